@@ -1,0 +1,1 @@
+"""Black-box optimization with geometrically coupled samples."""
