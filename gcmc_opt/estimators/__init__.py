@@ -1,0 +1,1 @@
+"""Estimates of gradients and expectations from coupled samples, as plain functions."""
