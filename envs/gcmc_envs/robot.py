@@ -1,0 +1,88 @@
+"""The robot in pybullet's URDF: its parts, its pose, and what varies between episodes."""
+
+import os
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pybullet_data
+
+from gcmc_envs.client import Client, silence
+from gcmc_envs.motors import STANDING, Array
+
+# A leg is two chains of motor, upper link and lower link, pinned together at the foot.
+# Chains run front left, back left, front right, back right; in each leg, left then right.
+MOTORS = (14, 17, 20, 23, 4, 1, 10, 7)
+UPPER_LINKS = tuple(motor + 1 for motor in MOTORS)
+LOWER_LINKS = tuple(motor + 2 for motor in MOTORS)  # also the knee joints
+SIGNS = (-1.0,) * 4 + (1.0,) * 4  # from a motor's angle to its joint's
+PINS = ((0.0, 0.01, 0.2), (0.0, 0.005, 0.2))  # in the left and the right lower link
+
+GRAVITY = 10.0
+START_HEIGHT = 0.2
+START_KNEE = -2.1834
+
+
+class Build(NamedTuple):
+    """What differs from one episode's robot to the next."""
+
+    base_mass: float = 3.0
+    link_mass: float = 0.05
+    motor_mass: float = 0.25
+    voltage: float = 16.0
+    damping: float = 0.0
+    friction: float = 1.0
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "Build":
+        """Uniform in the ranges of pybullet's `MinitaurEnvRandomizer`."""
+        low = (2.4, 0.04, 0.2, 14.8, 0.0, 0.8)
+        high = (3.6, 0.06, 0.3, 16.8, 0.01, 1.5)
+        return cls(*rng.uniform(low, high).tolist())
+
+
+class Simulator(Protocol):
+    """The physics under the task.
+
+    A reading has shape (31,): motor angles, speeds and sensed torques, the base's quaternion
+    and its position.
+    """
+
+    def reset(self, build: Build) -> Array:
+        """Stand a new robot on the floor, and return its reading."""
+
+    def step(self, action: Array) -> Array:
+        """Hold the action (8,) for one step, and return the reading."""
+
+    def knees(self) -> Array:
+        """The angles of the knee joints, (8,)."""
+
+    def close(self) -> None:
+        """Free what the simulator holds."""
+
+
+def load(client: Client, flags: int) -> int:
+    """Load the URDF with every joint at zero, and return the body's id."""
+    path = os.path.join(pybullet_data.getDataPath(), "quadruped", "minitaur.urdf")
+    with silence():
+        return int(client.loadURDF(path, (0, 0, START_HEIGHT), flags=flags))
+
+
+def bend(client: Client, body: int, angles: Array, knees: Array) -> None:
+    """Put the motors at `angles` (8,) and the knee joints at `knees` (8,)."""
+    for chain, sign in enumerate(SIGNS):
+        client.resetJointState(body, MOTORS[chain], sign * angles[chain])
+        client.resetJointState(body, LOWER_LINKS[chain], knees[chain])
+
+
+def stand(client: Client, body: int) -> None:
+    """Put the legs in the pose that every episode starts from."""
+    bend(client, body, np.full(8, STANDING), START_KNEE * np.array(SIGNS))
+
+
+def rebuild(client: Client, body: int, build: Build) -> None:
+    """Set the masses and the friction. Bullet works the inertias out again from the shapes."""
+    client.changeDynamics(body, -1, mass=build.base_mass)
+    for motor, upper, lower in zip(MOTORS, UPPER_LINKS, LOWER_LINKS, strict=True):
+        client.changeDynamics(body, motor, mass=build.motor_mass)
+        client.changeDynamics(body, upper, mass=build.link_mass)
+        client.changeDynamics(body, lower, mass=build.link_mass, lateralFriction=build.friction)
