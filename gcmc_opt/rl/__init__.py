@@ -1,0 +1,7 @@
+"""Policies for Gymnasium environments, and their evaluation on many workers."""
+
+from gcmc_opt._workers import WorkerError
+from gcmc_opt.rl.evaluator import PolicyEvaluator
+from gcmc_opt.rl.policies import LinearPolicy, MLPPolicy, load_policy
+
+__all__ = ["LinearPolicy", "MLPPolicy", "PolicyEvaluator", "WorkerError", "load_policy"]

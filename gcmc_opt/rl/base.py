@@ -1,0 +1,174 @@
+"""What every policy has: spaces, observation statistics, a flat parameter vector and a file."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+from numpy.typing import ArrayLike
+
+from gcmc_opt._support import archive, checks
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.files import PathLike
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.rl import spaces
+from gcmc_opt.rl.space_trees import space_from_tree, space_to_tree
+from gcmc_opt.rl.statistics import Statistics
+
+FILE_KIND = "policy"
+FILE_VERSION = 1
+
+
+class Policy(ABC):
+    """A deterministic map from observations to actions, set by one vector of parameters.
+
+    Attributes:
+        observation_space: The space of its observations.
+        action_space: The space of its actions.
+        normalize: Whether an evaluator keeps statistics for it.
+        statistics: The `count`, `mean` and `std` of the flattened observations so far.
+    """
+
+    def __init__(self, observation_space: Space, action_space: Space, normalize: bool) -> None:
+        self._inputs = spaces.observation_size(observation_space)
+        self._outputs, self._action = spaces.action_reader(action_space)
+        space_to_tree(observation_space)  # refuse now what could not be saved after training
+        self.observation_space = observation_space
+        self.action_space = action_space
+        self.normalize = bool(normalize)
+        self.statistics = Statistics.empty(self._inputs)
+
+    @property
+    def params(self) -> Array:
+        """All weights and biases, shape (d,). Assigning copies the new values."""
+        return self._get_params()
+
+    @params.setter
+    def params(self, values: ArrayLike) -> None:
+        params, shape = checks.floats("params", values), self._get_params().shape
+        if params.shape != shape:
+            raise ValueError(f"params must have shape {shape}, got {params.shape}")
+        if not np.isfinite(params).all():
+            raise ValueError("params must be finite")
+        self._set_params(params)
+
+    def __call__(self, observation: Any) -> Any:
+        """The action for one observation, always inside the action space.
+
+        A coordinate that is NaN or infinite is read as its mean.
+        """
+        flat = self.flatten(observation)
+        return self.act(np.where(np.isfinite(flat), flat, self.statistics.mean))
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, Any]:
+        """The action as Stable-Baselines3 asks for it.
+
+        Args:
+            observation: One observation, or a vector environment's batch of n.
+            state: Returned as it is, since the policy has no memory.
+            episode_start: Ignored.
+            deterministic: Ignored, since the policy always is.
+
+        Returns:
+            The action, with a first axis of length n for a batch, and `state`.
+        """
+        batch = spaces.unbatch(self.observation_space, observation)
+        action = self(observation) if batch is None else [self(item) for item in batch]
+        return np.asarray(action, dtype=self.action_space.dtype), state
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole policy to exactly `path`, atomically and without pickle."""
+        archive.write_archive(path, FILE_KIND, FILE_VERSION, self.to_tree())
+
+    def check_spaces(self, observation_space: Space, action_space: Space) -> None:
+        """Raise a ValueError unless these are the spaces that the policy was made for."""
+        for name, ours, theirs in (
+            ("observation", self.observation_space, observation_space),
+            ("action", self.action_space, action_space),
+        ):
+            if ours != theirs:
+                raise ValueError(
+                    f"the policy was made for the {name} space {_brief(ours)}, but this "
+                    f"environment has {_brief(theirs)}: use the environment that it was made for"
+                )
+
+    def flatten(self, observation: Any) -> Array:
+        """One observation as the vector that `act` takes."""
+        try:
+            flat = spaces.flatten(self.observation_space, observation)
+            if flat.size != self._inputs:
+                raise ValueError(f"it has {flat.size} numbers, not {self._inputs}")
+        except (TypeError, ValueError, LookupError) as error:
+            space = _brief(self.observation_space)
+            raise ValueError(
+                f"the observation does not fit the policy's observation space {space}: {error}"
+            ) from error
+        return flat
+
+    def act(self, flat: Array) -> Any:
+        """The action for a flat, finite observation."""
+        return self._action(self._forward(self.statistics.normalize(flat)))
+
+    def to_tree(self) -> Tree:
+        """The whole policy as plain values and arrays."""
+        return {
+            **self._network_tree(),
+            "observation_space": space_to_tree(self.observation_space),
+            "action_space": space_to_tree(self.action_space),
+            "normalize": self.normalize,
+            "statistics": self.statistics.to_tree(),
+            "params": self.params.copy(),
+        }
+
+    def __repr__(self) -> str:
+        sizes = f"{self._inputs} inputs, {self._outputs} outputs, {self.params.size} parameters"
+        return f"<{type(self).__name__}: {sizes}>"
+
+    def _restore(self, tree: Tree) -> None:
+        self.params = tree["params"]
+        self.statistics = Statistics.from_tree(tree["statistics"], self._inputs)
+        self.normalize = bool(tree["normalize"])
+
+    @abstractmethod
+    def _get_params(self) -> Array: ...
+
+    @abstractmethod
+    def _set_params(self, params: Array) -> None:
+        """Take over `params`, which is checked and is nobody else's."""
+
+    @abstractmethod
+    def _forward(self, inputs: Array) -> Array:
+        """The network's outputs, from a normalised observation that it must not change."""
+
+    @abstractmethod
+    def _network_tree(self) -> Tree:
+        """The policy's "type", and what else its network needs beside `params`."""
+
+
+def read_tree(path: PathLike) -> Tree:
+    """The tree in a policy file."""
+    return archive.read_archive(path, FILE_KIND, FILE_VERSION)
+
+
+def spaces_from_tree(tree: Tree) -> tuple[Space, Space]:
+    """The observation and action spaces of a stored policy."""
+    try:
+        observations = space_from_tree(tree["observation_space"])
+        actions = space_from_tree(tree["action_space"])
+    except AssertionError as error:  # how Gymnasium checks some arguments
+        raise ValueError(f"a space is not valid: {error}") from error
+    # A Discrete space states its size in one number, which must not decide what is allocated.
+    Statistics.from_tree(tree["statistics"], spaces.observation_size(observations))
+    return observations, actions
+
+
+def _brief(space: Space) -> str:
+    """A space on one short line. Boxes print their bounds in full."""
+    text = " ".join(str(space).split())
+    return text if len(text) <= 120 else f"{text[:70]} ... {text[-45:]}"

@@ -1,0 +1,190 @@
+"""From a generation of parameter vectors to their returns."""
+
+import logging
+from collections.abc import Iterable
+from functools import partial
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.trees import Tree
+from gcmc_opt._workers import open_pool
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.environments import EnvMaker, EnvSource
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Player
+from gcmc_opt.rl.statistics import Statistics
+
+log = logging.getLogger("gcmc_opt")
+
+
+class PolicyEvaluator:
+    """Plays candidate parameters on an environment, in persistent worker processes.
+
+    ```python
+    with PolicyEvaluator("CartPole-v1", policy, workers=2, seed=0) as evaluate:
+        for _ in range(100):
+            X = opt.ask()
+            opt.tell(X, evaluate(X))
+    ```
+
+    Each call is one generation. Its candidates share their environment seeds and observation
+    statistics, and what they observed is merged into `policy.statistics` afterwards. Results do
+    not depend on the workers, provided that an episode depends on its seed and actions alone.
+
+    Args:
+        env: A Gymnasium id, also as "module:Env-v0", or a function that makes an environment.
+        policy: Gives the network and receives the statistics. Its `params` are left alone.
+        workers: How many episodes run at once; None is one for each core. One local worker with
+            no `timeout` is the calling process itself.
+        seed: Decides the environment seeds of every generation.
+        episodes: How many episodes each candidate's return is the mean of.
+        max_steps: Ends every episode after so many steps. By default the environment's own limit
+            holds, or 100,000 if it declares none.
+        backend: "local", or "ray" with the `ray` extra.
+        address: The Ray cluster to join; None starts Ray on this machine.
+        timeout: Seconds that an episode may take before it is played again on a new worker.
+
+    Attributes:
+        generation: The calls so far.
+        episodes_run: The episodes in them.
+        steps: The environment steps in them.
+    """
+
+    def __init__(
+        self,
+        env: EnvSource,
+        policy: Policy,
+        *,
+        workers: int | None = None,
+        seed: Seed = None,
+        episodes: int = 1,
+        max_steps: int | None = None,
+        backend: str = "local",
+        address: str | None = None,
+        timeout: float | None = None,
+    ) -> None:
+        if not isinstance(policy, Policy):
+            raise TypeError(
+                f"policy must be a LinearPolicy, an MLPPolicy or a TorchPolicy, got {policy!r}"
+            )
+        self.policy = policy
+        self.episodes = checks.count("episodes", episodes)
+        self.generation = self.episodes_run = self.steps = 0
+        self._entropy = int(checks.generator(seed).integers(2**63))
+        self._warned = False
+        max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
+        setup = partial(Player, EnvMaker(env), policy, max_steps)
+        self._pool = open_pool(setup, workers, backend=backend, address=address, timeout=timeout)
+
+    def __call__(self, X: ArrayLike) -> Array:
+        """Play one generation. If that raises, the evaluator and the policy stay as they were.
+
+        Args:
+            X: The candidates, shape (n, d), as an array or a list of rows.
+
+        Returns:
+            Their mean returns, shape (n,). A candidate that met a NaN or infinite observation or
+            reward gets NaN, and adds nothing to the statistics.
+
+        Raises:
+            WorkerError: An episode killed its worker, or passed `timeout`, three times.
+        """
+        rows, size = checks.floats("X", X), self.policy.params.size
+        if rows.ndim != 2 or rows.shape[1] != size or len(rows) == 0:
+            raise ValueError(
+                f"X must have shape (n, {size}), a row of policy parameters for each candidate; "
+                f"got {rows.shape}"
+            )
+        if not np.isfinite(rows).all():
+            raise ValueError("X must be finite")
+        played = self._play(rows, self._seeds())
+        returns = np.reshape([episode.total for episode in played], (len(rows), -1)).mean(axis=1)
+
+        statistics = self.policy.statistics
+        if self.policy.normalize:
+            for episode, failed in zip(
+                played, np.isnan(returns).repeat(self.episodes), strict=True
+            ):
+                if episode.statistics and not failed:
+                    statistics = statistics.merged(episode.statistics)
+        steps = sum(episode.length for episode in played)
+        self.policy.statistics = statistics
+        self.steps += steps
+        self.episodes_run += len(played)
+        self.generation += 1
+        return returns
+
+    def score(self, params: ArrayLike, seeds: Iterable[int]) -> tuple[Array, NDArray[np.int64]]:
+        """Play one episode for each seed, and change no statistics or counters.
+
+        Args:
+            params: The parameters to play, shape (d,).
+            seeds: The k environment seeds.
+
+        Returns:
+            The returns and the lengths, each of shape (k,).
+        """
+        row, shape = checks.floats("params", params), self.policy.params.shape
+        if row.shape != shape or not np.isfinite(row).all():
+            raise ValueError(f"params must be finite and of shape {shape}, got shape {row.shape}")
+        if not isinstance(seeds, Iterable):
+            raise TypeError(f"seeds must be a list of seeds, such as range(10); got {seeds!r}")
+        played = self._play(row[None], [checks.count("each seed", seed, 0) for seed in seeds])
+        lengths = np.array([episode.length for episode in played], dtype=np.int64)
+        return np.array([episode.total for episode in played]), lengths
+
+    def to_tree(self) -> Tree:
+        """What `restore` needs to go on from here, on any workers."""
+        return {
+            "entropy": self._entropy,
+            "episodes": self.episodes,
+            "generation": self.generation,
+            "episodes_run": self.episodes_run,
+            "steps": self.steps,
+            "statistics": self.policy.statistics.to_tree(),
+        }
+
+    def restore(self, tree: Tree) -> None:
+        """Go on from `to_tree()`. This also sets the policy's statistics."""
+        episodes = checks.count("episodes", tree["episodes"])
+        names = ("generation", "episodes_run", "steps")
+        counts = [checks.count(name, tree[name], minimum=0) for name in names]
+        entropy = checks.count("entropy", tree["entropy"], minimum=0)
+        size = self.policy.statistics.mean.size
+        self.policy.statistics = Statistics.from_tree(tree["statistics"], size)
+        self.generation, self.episodes_run, self.steps = counts
+        self._entropy, self.episodes = entropy, episodes
+
+    def close(self) -> None:
+        """Stop the workers and close their environments."""
+        self._pool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _seeds(self) -> list[int]:
+        """This generation's seeds. They have 31 bits, for simulators that keep one in a C int."""
+        sequence = np.random.SeedSequence(self._entropy, spawn_key=(self.generation,))
+        return (sequence.generate_state(self.episodes) >> 1).tolist()
+
+    def _play(self, rows: Array, seeds: list[int]) -> list[Episode]:
+        def label(index: int) -> str:
+            candidate, episode = divmod(index, len(seeds))
+            return f"the episode of candidate {candidate} with seed {seeds[episode]}"
+
+        tasks = [(row, seed) for row in rows for seed in seeds]
+        played = self._pool.map(tasks, self.policy.statistics, label=label)
+        if not self._warned and any(episode.endless for episode in played):
+            self._warned = True
+            log.warning(
+                "an episode was ended after %s steps, since the environment declares no time "
+                "limit; give it one, or set max_steps",
+                f"{DEFAULT_MAX_STEPS:,}",
+            )
+        return played

@@ -1,0 +1,148 @@
+"""Linear and multi-layer policies in NumPy."""
+
+import os
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from gcmc_opt._support import archive, checks
+from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.files import PathLike
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.rl import spaces
+from gcmc_opt.rl.base import Policy, read_tree, spaces_from_tree
+
+MAX_PARAMETERS = 100_000_000
+
+
+class _Layers(Policy):
+    """Affine layers with tanh between them. `params` holds each one's weights, then its biases."""
+
+    def __init__(
+        self, observation_space: Space, action_space: Space, hidden: Sequence[int], normalize: bool
+    ) -> None:
+        size = _parameter_count(observation_space, action_space, hidden)
+        if size > MAX_PARAMETERS:
+            raise ValueError(
+                f"this policy would have {size:,} parameters and need {8 * size / 2**30:,.1f} GiB "
+                f"for each candidate; the limit is {MAX_PARAMETERS:,}"
+            )
+        super().__init__(observation_space, action_space, normalize)
+        self.hidden = tuple(hidden)
+        self._set_params(np.zeros(size))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._set_params(self._params.copy())  # copying has cut the layers loose from the vector
+
+    def _get_params(self) -> Array:
+        return self._params
+
+    def _set_params(self, params: Array) -> None:
+        self._params = params
+        layers = []
+        for inputs, outputs in pairwise((self._inputs, *self.hidden, self._outputs)):
+            weights, biases, params = np.split(params, [outputs * inputs, outputs * (inputs + 1)])
+            layers.append((weights.reshape(outputs, inputs), biases))
+        self._hidden_layers, self._last_layer = layers[:-1], layers[-1]
+
+    def _forward(self, inputs: Array) -> Array:
+        for weights, biases in self._hidden_layers:
+            inputs = np.tanh(weights.dot(inputs) + biases)
+        weights, biases = self._last_layer
+        return weights.dot(inputs) + biases
+
+
+class LinearPolicy(_Layers):
+    """Outputs `W x + b` for the normalised observation `x`, starting from zero.
+
+    For a Box, outputs from -1 to 1 span each bounded coordinate, and the action is clipped to the
+    space. For a Discrete space, the largest output picks the action. `params` is `W`, of shape
+    (outputs, inputs), row by row, and then `b`.
+
+    Args:
+        observation_space: Any space that Gymnasium can flatten to a fixed length.
+        action_space: A Box or a Discrete space.
+        normalize: Whether an evaluator keeps observation statistics for it.
+    """
+
+    def __init__(
+        self, observation_space: Space, action_space: Space, *, normalize: bool = True
+    ) -> None:
+        super().__init__(observation_space, action_space, (), normalize)
+
+    def _network_tree(self) -> Tree:
+        return {"type": "linear"}
+
+
+class MLPPolicy(_Layers):
+    """A network with tanh hidden layers, whose outputs are read as those of `LinearPolicy`.
+
+    The last layer starts at zero, so the first action is the neutral one. Hidden weights start
+    at random, with variance 1 / inputs: were they zero too, no single weight would matter.
+
+    Args:
+        observation_space: Any space that Gymnasium can flatten to a fixed length.
+        action_space: A Box or a Discrete space.
+        hidden: The width of each hidden layer.
+        normalize: Whether an evaluator keeps observation statistics for it.
+        seed: For the first hidden weights.
+    """
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        hidden: Iterable[int] | int = (32, 32),
+        *,
+        normalize: bool = True,
+        seed: Seed = 0,
+    ) -> None:
+        rng = checks.generator(seed)
+        super().__init__(observation_space, action_space, _widths(hidden), normalize)
+        for weights, _ in self._hidden_layers:
+            weights[:] = rng.standard_normal(weights.shape) / np.sqrt(weights.shape[1])
+
+    def _network_tree(self) -> Tree:
+        return {"type": "mlp", "hidden": list(self.hidden)}
+
+
+def load_policy(path: PathLike) -> Policy:
+    """Restore what `policy.save(path)` wrote, with its spaces and observation statistics.
+
+    Raises:
+        ValueError: The file is cut, damaged, foreign or from a newer version.
+    """
+    tree = read_tree(path)
+    if tree.get("type") == "torch":
+        raise ValueError(
+            f"{os.fspath(path)} holds the weights of a PyTorch module but not its code: restore "
+            "it with gcmc_opt.integrations.torch_policy.TorchPolicy.load(path, module)"
+        )
+    with archive.damaged(path):
+        return policy_from_tree(tree)
+
+
+def policy_from_tree(tree: Tree) -> Policy:
+    """The inverse of `policy.to_tree()`."""
+    linear = checks.choice("policy type", tree["type"], ("linear", "mlp")) == "linear"
+    hidden = () if linear else _widths(tree["hidden"])
+    both = spaces_from_tree(tree)
+    if (size := _parameter_count(*both, hidden)) != tree["params"].size:
+        raise ValueError(f"its layers need {size} parameters, but it holds {tree['params'].size}")
+    policy = LinearPolicy(*both) if linear else MLPPolicy(*both, hidden)
+    policy._restore(tree)
+    return policy
+
+
+def _widths(hidden: Iterable[int] | int) -> list[int]:
+    widths = hidden if isinstance(hidden, Iterable) else [hidden]
+    return [checks.count("each width in hidden", width) for width in widths]
+
+
+def _parameter_count(observation_space: Space, action_space: Space, hidden: Sequence[int]) -> int:
+    first, last = spaces.observation_size(observation_space), spaces.action_reader(action_space)[0]
+    return sum((inputs + 1) * outputs for inputs, outputs in pairwise((first, *hidden, last)))
