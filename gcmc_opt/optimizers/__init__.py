@@ -1,0 +1,8 @@
+"""Optimizers behind one ask/tell contract."""
+
+from gcmc_opt.optimizers.base import Result
+from gcmc_opt.optimizers.gcmc import GCMC
+from gcmc_opt.optimizers.gradient_es import GradientES
+from gcmc_opt.optimizers.serialization import load
+
+__all__ = ["GCMC", "GradientES", "Result", "load"]

@@ -1,0 +1,5 @@
+"""The adaptive optimizer. `search` holds the recipe, and the other modules its parts."""
+
+from gcmc_opt.optimizers.gcmc.optimizer import GCMC
+
+__all__ = ["GCMC"]

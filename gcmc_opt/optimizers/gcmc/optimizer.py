@@ -1,0 +1,163 @@
+"""`GCMC`: its arguments, its defaults, its bounds and its restarts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt.optimizers import arguments, stopping
+from gcmc_opt.optimizers.base import Optimizer
+from gcmc_opt.optimizers.box import Box
+from gcmc_opt.optimizers.gcmc.guide import Guide
+from gcmc_opt.optimizers.gcmc.search import Search
+from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
+from gcmc_opt.optimizers.gcmc.start import Start
+
+MODEL_DIMENSION = 64  # the model is on by default up to here
+FULL_DIMENSION = 1000  # and the full covariance up to here
+MAX_MODEL_DIMENSION = 300
+MAX_FULL_DIMENSION = 10_000
+
+
+class GCMC(Optimizer):
+    """An evolution strategy on sweeps of mirrored, orthogonal samples. It needs no tuning.
+
+    ```python
+    opt = GCMC(np.ones(10), 0.5, seed=0)
+    while not opt.stop():
+        X = opt.ask()
+        opt.tell(X, [x @ x for x in X])
+    opt.result.xbest
+    ```
+
+    Args:
+        x0: The start, (d,).
+        sigma0: The first standard deviation: a number, or one for each coordinate. About a quarter
+            of the range in which the optimum should lie.
+        popsize: The rows in a generation, from 2 up. An odd number has one unpaired row: the mean,
+            or the model's minimum.
+        maximize: Seek high values.
+        bounds: `(lower, upper)`, each a number, None, or one of those for each coordinate.
+        restarts: How many times to start again from `x0`, with twice the pairs, in place of
+            stopping.
+        max_evaluations: Stop before a generation would pass this many.
+        target: Stop at a value this good.
+        seed: An int, a `Generator` or None.
+        model: Fit a quadratic model to the values, and follow it while it forecasts well.
+            By default up to d = 64.
+        diagonal: Learn one scale for each coordinate and no correlations, in time and memory
+            linear in d. By default above d = 1,000.
+        coupling: `"sweep"` makes directions orthogonal across generations, `"orthogonal"` within
+            one, and `"iid"` not at all. The last two are there for comparison.
+        curvature: Shape the samples by the sums of the pairs' values.
+    """
+
+    _x0: Array  # these two in the search's coordinates
+    _sigma0: Array
+    _box: Box | None
+    _restarts: int  # that are left
+    _model: bool
+    _diagonal: bool
+    _coupling: str
+    _curvature: bool
+    _start: Start
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        sigma0: ArrayLike,
+        *,
+        popsize: int | None = None,
+        maximize: bool = False,
+        bounds: Any = None,
+        restarts: int = 0,
+        max_evaluations: int | None = None,
+        target: float | None = None,
+        seed: Seed = None,
+        model: bool | None = None,
+        diagonal: bool | None = None,
+        coupling: str = "sweep",
+        curvature: bool = True,
+    ) -> None:
+        x = arguments.start_point("x0", x0)
+        columns = len(x)
+        sigma = arguments.step_sizes(sigma0, columns)
+        self._box = None if bounds is None else Box(bounds, x, sigma, rounded=True)
+        if self._box:
+            x, sigma = self._box.unfold(x), np.minimum(sigma[self._box.free], self._box.width / 3)
+        self._x0, self._sigma0 = x, sigma
+        self._model, self._diagonal = _choose_form(len(x), model, diagonal)
+        self._restarts = checks.count("restarts", restarts, minimum=0)
+        self._coupling = checks.choice("coupling", coupling, COUPLINGS)
+        self._curvature = arguments.flag("curvature", curvature)
+        if popsize is None:
+            popsize = default_popsize(len(x), self._model)
+        popsize = checks.count("popsize", popsize, minimum=2)
+        super().__init__(columns, popsize, maximize, max_evaluations, target, seed)
+        self._begin()
+
+    @property
+    def mean(self) -> Array:
+        """The centre of the search, (d,); a copy."""
+        x = self._start.search.x.copy()
+        return self._box.fold(x[None])[0] if self._box else x
+
+    def _begin(self) -> None:
+        d = len(self._x0)
+        shape: FullShape | DiagonalShape
+        if self._diagonal:
+            shape = DiagonalShape(d, self._popsize // 2, self._coupling)
+        else:
+            shape = FullShape(d, self._coupling)
+        self._start = Start(
+            Search(self._x0, self._sigma0, shape, self._curvature),
+            Guide(d) if self._model else None,
+            self._box.width / 3 if self._box else None,
+        )
+        self._progress = stopping.Progress(d, self._popsize)
+
+    def _propose(self) -> Array:
+        Y = self._start.propose(self._rng, self._popsize)
+        return self._box.fold(Y) if self._box else Y
+
+    def _update(self, costs: Array) -> None:
+        self._start.update(self._rng, costs)
+        if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
+            self._restarts -= 1
+            grown = 2 * self._popsize - self._popsize % 2
+            if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
+                self._popsize = grown
+            self._begin()
+
+    def _stds(self) -> Array:
+        stds = self._start.stds.copy()
+        return self._box.widen(stds, 0.0) if self._box else stds
+
+    def _reasons(self) -> dict[str, str]:
+        reasons = super()._reasons()
+        if self._start.noise.hides_progress:
+            reasons.pop("stalled", None)
+        return reasons | self._start.reasons()
+
+
+def default_popsize(d: int, model: bool) -> int:
+    return 2 * min(d, 2 + int(1.5 * math.log(d))) + model
+
+
+def _choose_form(d: int, model: bool | None, diagonal: bool | None) -> tuple[bool, bool]:
+    diagonal = d > FULL_DIMENSION if diagonal is None else arguments.flag("diagonal", diagonal)
+    if not diagonal and d > MAX_FULL_DIMENSION:
+        raise ValueError(
+            f"diagonal=False is limited to {MAX_FULL_DIMENSION:,} dimensions: "
+            f"{d:,} would need about {40 * d * d / 1e9:,.0f} GB of memory"
+        )
+    if model is None:
+        return d <= MODEL_DIMENSION and not diagonal, diagonal
+    if arguments.flag("model", model) and (diagonal or d > MAX_MODEL_DIMENSION):
+        raise ValueError(
+            f"model=True needs a full covariance and at most {MAX_MODEL_DIMENSION} dimensions"
+        )
+    return bool(model), diagonal

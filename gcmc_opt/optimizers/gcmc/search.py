@@ -1,0 +1,148 @@
+"""The recipe: mirrored pairs give a step from their differences and curvature from their sums.
+
+The paths and the step-size rule are those of Hansen's CMA-ES. Curvature from mirrored pairs is from
+Glasmachers and Krause's Hessian Estimation ES.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape
+from gcmc_opt.optimizers.shaping import centred_ranks
+from gcmc_opt.optimizers.stored import Stored
+
+CURVATURE_RATE = 0.275
+DAMP = 1.0
+C1 = 6.0
+CS = 1.0
+
+
+class Constants(NamedTuple):
+    chi: float  # E‖N(0, I)‖
+    weights: Array  # by rank, for the 2m candidates
+    mu: float  # μ', the effective number of parents among mirrored pairs
+    cc: float
+    c1: float
+    cs: float
+    ds: float
+
+
+@lru_cache(maxsize=64)
+def constants(d: int, m: int) -> Constants:
+    chi = math.sqrt(2) * math.exp(math.lgamma((d + 1) / 2) - math.lgamma(d / 2))
+    weights = np.maximum(0, math.log(m + 0.5) - np.log(np.arange(1, 2 * m + 1)))
+    weights /= weights.sum()
+    mu = 1 / float(weights @ weights)
+    cs = min(0.99, CS * (mu + 2) / (d + mu + 3))
+    return Constants(
+        chi=chi,
+        weights=weights,
+        mu=mu / (1 - (mu - 1) / (2 * m - 1)),
+        cc=4 / (d + 4),
+        c1=min(0.25, C1 / ((d + 1.3) ** 2 + mu)),
+        cs=cs,
+        ds=DAMP * (1 + cs + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)),
+    )
+
+
+class Pairs(Stored):
+    """The m pairs of a generation: x ± radius · length · unit · A u."""
+
+    U: Array
+    lengths: Array
+
+    def __init__(self, U: Array, lengths: Array) -> None:
+        self.U, self.lengths = U, lengths
+
+
+class Search(Stored):
+    """The distribution N(x, σ² unit AAᵀ unit) of one start, and its update."""
+
+    x: Array
+    unit: Array  # sigma0; kept apart from A, so that units of any size cost no digits
+    sigma: float
+    floor: float  # under noise the samples stay this wide while the steps go on shrinking
+    shape: FullShape | DiagonalShape
+    curvature: bool
+    ps: Array
+    g: float  # how much of ps has filled since the start
+
+    def __init__(
+        self, x: Array, unit: Array, shape: FullShape | DiagonalShape, curvature: bool
+    ) -> None:
+        self.x, self.unit, self.shape, self.curvature = x.copy(), unit, shape, curvature
+        self.sigma, self.floor = 1.0, 0.0
+        self.ps, self.g = np.zeros(len(x)), 0.0
+
+    @property
+    def width(self) -> float:
+        """The σ at which the samples are drawn."""
+        return max(self.sigma, self.floor)
+
+    def draw(self, rng: np.random.Generator, m: int) -> Pairs:
+        d = len(self.x)
+        if m <= d:
+            lengths = np.full(m, constants(d, m).chi)
+        else:
+            # Many pairs on one shell would crowd it, so each block of d gets a length of its own.
+            lengths = np.sqrt(rng.chisquare(d, math.ceil(m / d))).repeat(d)[:m]
+        return Pairs(self.shape.directions(rng, m), lengths)
+
+    def candidates(self, pairs: Pairs, out: Array) -> None:
+        """Fill `out`, (2m, d): row m + i mirrors row i."""
+        plus, minus = out[: len(pairs.U)], out[len(pairs.U) :]
+        self.shape.expand(pairs.U * pairs.lengths[:, None], self.width * self.unit, out=plus)
+        np.subtract(self.x, plus, out=minus)
+        plus += self.x
+
+    def update(self, pairs: Pairs, costs: Array) -> None:
+        """One generation, from the costs of its 2m candidates."""
+        m = len(pairs.U)
+        c = constants(len(self.x), m)
+        gain = self.sigma / self.width
+
+        w = np.empty(2 * m)
+        w[costs.argsort(kind="stable")] = c.weights
+        z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
+        self.x = self.x + self.shape.expand(z, self.sigma * self.unit)
+        z = self.shape.lift(z)
+
+        # Under noise the ranks say little, and the shape would only drift.
+        self.shape.path = (1 - c.cc) * self.shape.path + math.sqrt(c.cc * (2 - c.cc) * c.mu) * z
+        self.shape.learn(pairs.U, gain * self._stretches(costs), gain * c.c1)
+
+        self.g = (1 - c.cs) ** 2 * self.g + c.cs * (2 - c.cs)
+        self.ps = (1 - c.cs) * self.ps + math.sqrt(c.cs * (2 - c.cs) * c.mu) * z
+        excess = math.sqrt(self.ps @ self.ps) / c.chi - math.sqrt(self.g)
+        self.sigma *= math.exp(min(1, math.sqrt(gain) * c.cs / c.ds * excess))
+
+    def settle(self, widest: Array | None) -> Array:
+        """Keep A near size 1 and the standard deviations below `widest`, and return them."""
+        self.sigma = min(max(self.sigma, 1e-150), 1e30)
+        stds = self.shape.stds()
+        size = math.sqrt(stds @ stds / len(stds))
+        if not 0.8 < size < 1.25:
+            self.shape.rescale(np.full(len(stds), 1 / size))
+            self.sigma *= size
+            stds /= size
+        stds *= self.width * self.unit
+        if widest is not None and (stds > widest).any():
+            factors = np.minimum(1, widest / stds)
+            self.shape.rescale(factors)
+            stds *= factors
+        return stds
+
+    def _stretches(self, costs: Array) -> Array:
+        """q: how much to widen each direction, from the rank of its pair's sum in its block."""
+        m, d = len(costs) // 2, len(self.x)
+        if not self.curvature or d == 1:
+            return np.zeros(m)
+        sums = costs[:m] / 2 + costs[m:] / 2
+        if m <= d:
+            return -CURVATURE_RATE * centred_ranks(sums)
+        ranks = np.concatenate([centred_ranks(sums[i : i + d]) for i in range(0, m, d)])
+        return -CURVATURE_RATE * math.sqrt(d / m) * ranks

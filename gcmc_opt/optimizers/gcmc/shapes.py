@@ -1,0 +1,132 @@
+"""The factor A of the covariance σ²AAᵀ, in a full and a diagonal form.
+
+A shape hands out directions in coordinates of its own, `size` of them. `lift` takes those to the
+d whitened coordinates, keeping lengths and angles, and A takes these to the search space.
+"""
+
+import math
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.optimizers.stored import Stored
+from gcmc_opt.sampling import sweeps
+from gcmc_opt.sampling.directions import haar_rows, orthogonal_fixed
+
+COUPLINGS = ("sweep", "orthogonal", "iid")
+GROUPS = 256
+BOOST = 0.5
+
+
+class Shape(Stored):
+    """What both forms share: the supply of unit directions, and the path of the steps."""
+
+    coupling: str
+    unused: Array  # the rest of the sweep
+    path: Array  # pc, whitened by the current A, so that no inverse of A is needed
+
+    def __init__(self, d: int, size: int, coupling: str) -> None:
+        self.coupling, self.unused, self.path = coupling, np.empty((0, size)), np.zeros(d)
+
+    def directions(self, rng: np.random.Generator, m: int) -> Array:
+        """m unit rows, orthogonal within each block of `size`."""
+        size = self.unused.shape[1]
+        if self.coupling == "iid":
+            rows = rng.standard_normal((m, size))
+            return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+        if m > size:
+            return orthogonal_fixed(rng, m, size) / math.sqrt(size)
+        if self.coupling == "orthogonal":
+            return haar_rows(rng, m, size)
+        rows, self.unused = sweeps.next_rows(rng, self.unused, m)
+        return rows
+
+
+class FullShape(Shape):
+    """Any covariance, at O(m d²) a generation and with no eigendecomposition."""
+
+    A: Array
+
+    def __init__(self, d: int, coupling: str) -> None:
+        super().__init__(d, d, coupling)
+        self.A = np.eye(d)
+
+    def lift(self, z: Array) -> Array:
+        return z
+
+    def expand(self, Z: Array, scale: Array, out: Array | None = None) -> Array:
+        """The rows scale * (A z)."""
+        out = np.matmul(Z, self.A.T, out=out)
+        out *= scale
+        return out
+
+    def learn(self, U: Array, q: Array, c1: float) -> None:
+        """Stretch each direction u by exp(q), then add the path to the covariance at rate c1."""
+        self.path = self.path + (np.expm1(-q) * (U @ self.path)) @ U
+        # (I + b p pᵀ)² = I + c1 / (1 - c1) p pᵀ
+        odds = c1 / (1 - c1)
+        root = math.sqrt(1 + odds * (self.path @ self.path))
+        V = np.concatenate([U, self.path[None]])
+        AV = self.A @ V.T
+        AV[:, :-1] *= np.expm1(q)
+        AV[:, -1] += AV[:, :-1] @ (U @ self.path)
+        AV[:, -1] *= odds / (1 + root)
+        self.A += AV @ V
+        self.A *= math.sqrt(1 - c1)
+        self.path /= root * math.sqrt(1 - c1)
+
+    def stds(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self.A, self.A))
+
+    def rescale(self, factors: Array) -> None:
+        self.A *= factors[:, None]
+
+
+class DiagonalShape(Shape):
+    """One scale for each coordinate, at O(m d) a generation.
+
+    Each sweep deals the coordinates at random into groups, with random signs, and takes a Haar
+    basis of the space of groups. That is a partial basis of dense, exactly orthogonal directions,
+    for d random numbers a sweep.
+    """
+
+    a: Array
+    group: np.ndarray  # of each coordinate
+    entry: Array  # its sign, over the root of its group's size
+
+    def __init__(self, d: int, m: int, coupling: str) -> None:
+        super().__init__(d, min(d, max(m, GROUPS)), coupling)
+        self.a, self.group, self.entry = np.ones(d), np.zeros(0, np.intp), np.zeros(0)
+
+    def directions(self, rng: np.random.Generator, m: int) -> Array:
+        left, size = self.unused.shape
+        if left < m:
+            self.unused = np.empty((0, size))
+            self.group = rng.permutation(len(self.a)) % size
+            signs = 2.0 * rng.integers(2, size=len(self.a)) - 1
+            self.entry = signs / np.sqrt(np.bincount(self.group))[self.group]
+        return super().directions(rng, m)
+
+    def lift(self, z: Array) -> Array:
+        return z[self.group] * self.entry
+
+    def expand(self, Z: Array, scale: Array, out: Array | None = None) -> Array:
+        # With the default mode, `take` would fill a buffer as large as `out` first.
+        out = np.take(Z, self.group, axis=-1, out=out, mode="clip")
+        out *= self.entry * self.a * scale
+        return out
+
+    def learn(self, U: Array, q: Array, c1: float) -> None:
+        """The diagonal of the full form's update, faster since d numbers are all it must learn."""
+        d = len(self.a)
+        c1 = min(0.25, c1 * (d + 2) / 6)  # after Ros and Hansen's separable CMA-ES
+        change = np.exp(BOOST * math.sqrt(d) * (q @ U**2)[self.group] * self.entry**2)
+        change *= np.sqrt(1 - c1 + c1 * self.path**2)
+        self.a *= change
+        self.path /= change
+
+    def stds(self) -> Array:
+        return self.a.copy()
+
+    def rescale(self, factors: Array) -> None:
+        self.a *= factors

@@ -1,0 +1,152 @@
+"""Gradient descent on estimates from coupled samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt.estimators import gradients
+from gcmc_opt.optimizers import arguments, stopping
+from gcmc_opt.optimizers.base import Optimizer
+from gcmc_opt.optimizers.box import Box
+from gcmc_opt.optimizers.shaping import centred_ranks, finite
+from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
+from gcmc_opt.sampling.directions import SAMPLERS
+
+
+class GradientES(Optimizer):
+    """The algorithm of Rowland, Choromanski et al. (2018): fixed σ, and steps along a gradient.
+
+    ```python
+    opt = GradientES(np.ones(20), 0.1, learning_rate=0.1, max_evaluations=5000, seed=0)
+    while not opt.stop():
+        X = opt.ask()
+        opt.tell(X, [x @ x for x in X])
+    opt.mean
+    ```
+
+    With `step="adam"`, `shaping="rank"` and `sampler="iid"` it is OpenAI-ES.
+
+    Args:
+        x0: The start, (d,).
+        sigma0: The size of the perturbations: a number, or one for each coordinate. Steps are
+            taken in units in which all coordinates have the largest of them.
+        directions: m, the number of directions in a generation.
+        sampler: `"iid"`, `"orthogonal"`, `"orthogonal-fixed"`, `"hadamard"`, `"halton"` or
+            `"sobol"`.
+        estimator: `"vanilla"` (a `popsize` of m), `"forward"` (m + 1), `"antithetic"` (2m) or
+            `"antithetic-coupled"` (2m + 1).
+        learning_rate: The factor from gradient to step.
+        step: `"sgd"` or `"adam"`.
+        shaping: None to step on the values, or `"rank"` to step on their centred ranks.
+        maximize: Seek high values.
+        bounds: `(lower, upper)`, each a number or one for each coordinate.
+        max_evaluations: Stop before a generation would pass this many.
+        target: Stop at a value this good.
+        seed: An int, a `Generator` or None.
+    """
+
+    _x: Array  # before it is folded into the box
+    _sigma: Array
+    _box: Box | None
+    _directions: int
+    _sampler: str
+    _estimator: str
+    _ranked: bool
+    _step: Sgd | Adam
+    _rows: Array | None  # the perturbations behind the asked rows
+    _gradient: Array | None
+    _reach: float  # beyond this many σ from zero, the run has diverged
+    _diverged: bool
+    _still: int  # generations in a row with a negligible step
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        sigma0: ArrayLike,
+        *,
+        directions: int = 8,
+        sampler: str = "orthogonal",
+        estimator: str = "antithetic",
+        learning_rate: float = 0.01,
+        step: str = "sgd",
+        shaping: str | None = None,
+        maximize: bool = False,
+        bounds: Any = None,
+        max_evaluations: int | None = None,
+        target: float | None = None,
+        seed: Seed = None,
+    ) -> None:
+        x = arguments.start_point("x0", x0)
+        self._directions = checks.count("directions", directions)
+        self._sampler = checks.choice("sampler", sampler, SAMPLERS)
+        self._estimator = checks.choice("estimator", estimator, gradients.ESTIMATORS)
+        popsize = gradients.evaluations(self._directions, estimator)
+        super().__init__(len(x), popsize, maximize, max_evaluations, target, seed)
+
+        sigma = arguments.step_sizes(sigma0, len(x))
+        self._box = None if bounds is None else Box(bounds, x, sigma, rounded=False)
+        if self._box:
+            x, sigma = self._box.unfold(x), np.minimum(sigma[self._box.free], self._box.width / 2)
+        self._x, self._sigma = x, sigma
+        if shaping is not None:
+            checks.choice("shaping", shaping, ["rank"])
+        self._ranked = shaping is not None
+        rule = STEPS[checks.choice("step", step, STEPS)]
+        self._step = rule(checks.positive("learning_rate", learning_rate))
+        self._rows = self._gradient = None
+        self._reach = max(1e12, 1e3 * float(np.abs(x / sigma).max()))
+        self._diverged, self._still = False, 0
+
+    @property
+    def mean(self) -> Array:
+        """The current point, (d,); a copy."""
+        return self._box.fold(self._x[None].copy())[0] if self._box else self._x.copy()
+
+    @property
+    def gradient(self) -> Array | None:
+        """The last estimate of the gradient of f as told, (d,), whatever the shaping or sign.
+
+        None before the first `tell`. Within a few σ of a bound, it is that of f clipped there.
+        """
+        if self._gradient is None:
+            return None
+        return (self._box.widen(self._gradient, 0.0) if self._box else self._gradient).copy()
+
+    def _propose(self) -> Array:
+        m, d = self._directions, len(self._x)
+        rows = gradients.perturbations(self._rng, m, d, self._sampler, self._estimator)
+        self._rows = rows[:m].copy() if self._estimator == "antithetic" else rows.copy()
+        rows *= self._sigma
+        rows += self._x
+        return self._box.fold(rows) if self._box else rows
+
+    def _update(self, costs: Array) -> None:
+        rows, self._rows = self._rows, None
+        assert rows is not None
+        with np.errstate(over="ignore", invalid="ignore"):
+            slope = gradients.combine(self._estimator, rows, finite(costs), self._sigma)
+            self._gradient = self._sign * slope
+            if self._ranked:
+                slope = gradients.combine(self._estimator, rows, centred_ranks(costs), self._sigma)
+            units = self._sigma / self._sigma.max()
+            step = units * self._step(units * slope)
+            x = self._x - step
+            # A step that is refused leaves the last sound point as the answer.
+            self._diverged = not np.abs(x / self._sigma).max() < self._reach
+        if not self._diverged:
+            self._x = self._box.reflect(x) if self._box else x
+            tiny = 0 < np.abs(step / self._sigma).max() < stopping.STEP_TOLERANCE
+            self._still = self._still + 1 if tiny else self._still * (not step.any())
+
+    def _stds(self) -> Array:
+        return (self._box.widen(self._sigma, 0.0) if self._box else self._sigma).copy()
+
+    def _reasons(self) -> dict[str, str]:
+        if self._diverged:
+            return {"diverging": "the step is huge: f is unbounded, or learning_rate too large"}
+        if self._still >= 10:
+            return {"converged": f"the steps are below {stopping.STEP_TOLERANCE:g} of sigma0"}
+        return super()._reasons()
