@@ -120,7 +120,9 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
         self._simulator = self._viewer = None
 
     def _make_simulator(self) -> Simulator:
-        return BulletSimulator(iterations=20, self_collision=False)
+        from gcmc_envs.tuned.simulator import TunedSimulator  # Numba is slow to import
+
+        return TunedSimulator()
 
     def _running(self) -> Simulator:
         if self._simulator is None:

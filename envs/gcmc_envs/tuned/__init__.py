@@ -1,0 +1,1 @@
+"""The tuned physics: Bullet's equations, worked out for this one robot and compiled."""
