@@ -5,6 +5,7 @@ used: one death there breaks the whole pool, and a single task cannot be stopped
 """
 
 import os
+import pickle
 import signal
 import time
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ _CLOSE_SECONDS = 5.0
 class LocalWorker(Worker):
     """One process, with a pipe for messages and one that only ties its life to ours."""
 
+    stirred = False  # reading the pipe will not block
+
     def __init__(self, setup: bytes) -> None:
         context = get_context("loky")
         self.pipe, their_pipe = context.Pipe()
@@ -46,7 +49,7 @@ class LocalWorker(Worker):
 
     def send(self, *message: Any) -> None:
         with suppress(OSError):
-            self.pipe.send(message)
+            self.pipe.send_bytes(pickle.dumps(message))
 
     def ping(self) -> None:
         self.send("ready", self._setup)
@@ -58,7 +61,7 @@ class LocalWorker(Worker):
 
     def receive(self) -> bytes:
         with suppress(EOFError, OSError):
-            if self.pipe.poll():
+            if self.stirred or self.pipe.poll():
                 return self.pipe.recv_bytes()
         self.process.join(_CLOSE_SECONDS)
         raise WorkerLost(_fate(self.process.exitcode))
@@ -80,9 +83,11 @@ class LocalPool(Scheduler[LocalWorker]):
         return LocalWorker(self._setup)
 
     def _wait(self, workers: list[LocalWorker], seconds: float) -> list[LocalWorker]:
-        ready = set(connection.wait([worker.pipe for worker in workers], seconds))
+        ready = connection.wait([worker.pipe for worker in workers], seconds)
+        for worker in workers:
+            worker.stirred = worker.pipe in ready
         # A dead worker's pipe stays open while a process that it forked lives.
-        return [w for w in workers if w.pipe in ready or not (ready or w.process.is_alive())]
+        return [w for w in workers if w.stirred or not (ready or w.process.is_alive())]
 
     def _retire(self, workers: list[LocalWorker]) -> None:
         for worker in workers:

@@ -1,6 +1,7 @@
 """What every policy has: spaces, observation statistics, a flat parameter vector and a file."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,8 @@ class Policy(ABC):
 
         A coordinate that is NaN or infinite is read as its mean.
         """
-        flat = self.flatten(observation)
-        return self.act(np.where(np.isfinite(flat), flat, self.statistics.mean))
+        flat = self._flatten(observation)
+        return self._actor()(np.where(np.isfinite(flat), flat, self.statistics.mean))
 
     def predict(
         self,
@@ -98,8 +99,8 @@ class Policy(ABC):
                     f"environment has {_brief(theirs)}: use the environment that it was made for"
                 )
 
-    def flatten(self, observation: Any) -> Array:
-        """One observation as the vector that `act` takes."""
+    def _flatten(self, observation: Any) -> Array:
+        """One observation as the vector that `_actor` takes."""
         try:
             flat = spaces.flatten(self.observation_space, observation)
             if flat.size != self._inputs:
@@ -111,9 +112,13 @@ class Policy(ABC):
             ) from error
         return flat
 
-    def act(self, flat: Array) -> Any:
-        """The action for a flat, finite observation."""
-        return self._action(self._forward(self.statistics.normalize(flat)))
+    def _actor(self) -> Callable[[Array], Any]:
+        """From a flat, finite observation to its action, until `params` or `statistics` change.
+
+        The parts are closures, because on arrays this small each look-up and call counts.
+        """
+        normalize, forward, read = self.statistics.normalizer(), self._network(), self._action
+        return lambda flat: read(forward(normalize(flat)))
 
     def to_tree(self) -> Tree:
         """The whole policy as plain values and arrays."""
@@ -143,8 +148,8 @@ class Policy(ABC):
         """Take over `params`, which is checked and is nobody else's."""
 
     @abstractmethod
-    def _forward(self, inputs: Array) -> Array:
-        """The network's outputs, from a normalised observation that it must not change."""
+    def _network(self) -> Callable[[Array], Array]:
+        """From a normalised observation, which it must not change, to the outputs."""
 
     @abstractmethod
     def _network_tree(self) -> Tree:

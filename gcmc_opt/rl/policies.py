@@ -1,7 +1,7 @@
 """Linear and multi-layer policies in NumPy."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -45,15 +45,20 @@ class _Layers(Policy):
         self._params = params
         layers = []
         for inputs, outputs in pairwise((self._inputs, *self.hidden, self._outputs)):
-            weights, biases, params = np.split(params, [outputs * inputs, outputs * (inputs + 1)])
-            layers.append((weights.reshape(outputs, inputs), biases))
+            middle, end = outputs * inputs, outputs * (inputs + 1)
+            layers.append((params[:middle].reshape(outputs, inputs), params[middle:end]))
+            params = params[end:]
         self._hidden_layers, self._last_layer = layers[:-1], layers[-1]
 
-    def _forward(self, inputs: Array) -> Array:
-        for weights, biases in self._hidden_layers:
-            inputs = np.tanh(weights.dot(inputs) + biases)
-        weights, biases = self._last_layer
-        return weights.dot(inputs) + biases
+    def _network(self) -> Callable[[Array], Array]:
+        hidden, (last_weights, last_biases) = self._hidden_layers, self._last_layer
+
+        def forward(inputs: Array) -> Array:
+            for weights, biases in hidden:
+                inputs = np.tanh(weights.dot(inputs) + biases)
+            return last_weights.dot(inputs) + last_biases
+
+        return forward
 
 
 class LinearPolicy(_Layers):

@@ -53,9 +53,9 @@ def action_reader(space: spaces.Space) -> tuple[int, Callable[[Array], Any]]:
     """How many outputs a network needs for `space`, and what makes an action of them."""
     _check_is_space("action_space", space)
     if isinstance(space, spaces.Box):
-        return space.low.size, _BoxAction(space)
+        return space.low.size, _BoxAction(space).read
     if isinstance(space, spaces.Discrete):
-        return int(space.n), _DiscreteAction(space)
+        return int(space.n), _DiscreteAction(space).read
     raise ValueError(
         f"the action space {space} is not supported: use an environment with Box or Discrete "
         "actions, or wrap this one in gymnasium.wrappers.TransformAction"
@@ -75,15 +75,16 @@ class _BoxAction:
         self.low, self.high = np.clip([low, high], -largest, largest)
         low, high = np.where(bounded, low, -1), np.where(bounded, high, 1)
         self.centre, self.reach = (high + low) / 2, (high - low) / 2
+        self.stretched = bool((low != -1).any() or (high != 1).any())
+        self.plain = not self.whole and len(space.shape) == 1
 
-    def __call__(self, output: Array) -> np.ndarray:
-        action = output * self.reach
-        action += self.centre
-        # Unlike clip, these two also bring a NaN inside.
-        np.fmin(np.fmax(action, self.low, out=action), self.high, out=action)
-        if self.whole:
-            np.rint(action, out=action)
-        return action.astype(self.dtype).reshape(self.shape)
+    def read(self, output: Array) -> np.ndarray:
+        if self.stretched:
+            output = output * self.reach + self.centre
+        action = np.fmin(np.fmax(output, self.low), self.high)  # unlike clip, also for a NaN
+        if self.plain:
+            return action.astype(self.dtype)
+        return (np.rint(action) if self.whole else action).astype(self.dtype).reshape(self.shape)
 
 
 class _DiscreteAction:
@@ -92,7 +93,7 @@ class _DiscreteAction:
     def __init__(self, space: spaces.Discrete) -> None:
         self.start = int(space.start)
 
-    def __call__(self, output: Array) -> int:
+    def read(self, output: Array) -> int:
         return self.start + int(output.argmax())
 
 

@@ -1,5 +1,6 @@
 """The running mean and variance of observations, and the scaling that follows from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -37,8 +38,10 @@ class Statistics:
         """The moments of `rows`, shape (count, n)."""
         if len(rows) == 0:
             return cls.empty(rows.shape[1])
-        mean = rows[0] + (rows - rows[0]).mean(axis=0)  # exact for a constant coordinate
-        return cls(len(rows), mean, np.square(rows - mean).sum(axis=0))
+        gaps = rows - rows[0]  # so that the mean of a constant coordinate is exact
+        shift = gaps.sum(axis=0) / len(rows)
+        gaps -= shift
+        return cls(len(rows), rows[0] + shift, np.einsum("ij,ij->j", gaps, gaps))
 
     def merged(self, other: "Statistics") -> "Statistics":
         """The moments of both sets together, by the update of Chan, Golub and LeVeque."""
@@ -54,21 +57,21 @@ class Statistics:
         """The standard deviation, shape (n,)."""
         return np.sqrt(self.squares / max(self.count, 1))
 
-    def normalize(self, observation: Array) -> Array:
-        """A flat observation in standard deviations from the mean; itself while there are none."""
+    def normalizer(self) -> Callable[[Array], Array]:
+        """From a flat observation to standard deviations from the mean; while empty, to itself."""
         if self.count == 0:
-            return observation
-        scaled = observation - self.mean
-        scaled *= self._scale
-        return np.maximum(np.minimum(scaled, CLIP, out=scaled), -CLIP, out=scaled)
+            return lambda observation: observation
+        mean, (scale, low, high) = self.mean, self._scaling
+        return lambda observation: np.maximum(np.minimum((observation - mean) * scale, high), low)
 
     @cached_property
-    def _scale(self) -> Array:
+    def _scaling(self) -> tuple[Array, Array, Array]:
         # A coordinate that has varied by no more than rounding reads as zero. Its weights have
         # never been tested, and dividing by its deviation would only amplify noise.
         std = self.std
         varies = std > 1e-12 * np.maximum(np.abs(self.mean), 1)
-        return np.divide(1, std, out=np.zeros_like(std), where=varies)
+        high = np.full_like(std, CLIP)  # NumPy would convert a scalar at every step
+        return np.divide(1, std, out=np.zeros_like(std), where=varies), -high, high
 
     def to_tree(self) -> Tree:
         return {"count": self.count, "mean": self.mean.copy(), "squares": self.squares.copy()}
