@@ -87,6 +87,11 @@ class Optimizer(Stored, ABC):
         return self._popsize
 
     @property
+    def maximize(self) -> bool:
+        """Whether it seeks high values."""
+        return self._sign < 0
+
+    @property
     def max_evaluations(self) -> int | None:
         """The budget. Set it higher to go on with a search that has spent it."""
         return self._max_evaluations
