@@ -1,0 +1,26 @@
+"""The `gcmc` command. The work is imported by each command as it runs, so that help is quick."""
+
+import typer
+
+from gcmc_opt.cli import comparing, playback, training
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="Train and compare policies on Gymnasium environments with ask/tell optimizers.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("train")(training.train)
+app.command("eval")(playback.evaluate)
+app.command("render")(playback.render)
+app.command("plot")(playback.plot)
+app.command("compare")(comparing.compare)
+
+
+def main() -> None:
+    """Run the command line in `sys.argv`."""
+    app(prog_name="gcmc")

@@ -1,0 +1,3 @@
+from gcmc_opt.cli import main
+
+main()

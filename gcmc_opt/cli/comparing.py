@@ -1,0 +1,94 @@
+"""`gcmc compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gcmc_opt.cli import terminal
+from gcmc_opt.cli.playback import EnvArgs
+from gcmc_opt.cli.terminal import argument, command, flag, say
+from gcmc_opt.cli.training import Text
+
+
+def compare(
+    env: Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")] = None,
+    optimizers: Annotated[
+        Text,
+        flag(
+            "Any of gcmc, gradient-es, openai-es, cma, cma-diagonal, ars and ppo; "
+            "cma:popsize=40 fixes a setting. Default: gcmc,cma.",
+            "NAME,NAME",
+        ),
+    ] = None,
+    seeds: Annotated[Text, flag("Reported runs of each optimizer. Default: 10.", "N")] = None,
+    steps: Annotated[Text, flag("Environment steps a run. Default: 500000.", "N")] = None,
+    out: Annotated[Path, flag("Default: runs/compare.", "DIR")] = Path("runs/compare"),
+    policy: Annotated[Text, flag("linear (default) or mlp.", "NAME")] = None,
+    hidden: Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")] = None,
+    env_arg: EnvArgs = None,
+    final_env: Annotated[
+        Text, flag("Where final scores are taken. Default: ENV, or its reference physics.", "ID")
+    ] = None,
+    episodes: Annotated[Text, flag("Episodes in a final score. Default: 10.", "N")] = None,
+    threshold: Annotated[Text, flag("The return to reach. Default: ENV's own.", "X")] = None,
+    grid: Annotated[Text, flag("Values of sigma0 to try. Default: 0.03,0.1,0.3.", "X,X")] = None,
+    popsizes: Annotated[
+        Text, flag("Population sizes to try with each, such as default,40.", "N,N")
+    ] = None,
+    tuning_seeds: Annotated[
+        Text, flag("Unreported runs of each setting; 0 for no tuning. Default: 2.", "N")
+    ] = None,
+    tuning_steps: Annotated[Text, flag("Steps a tuning run. Default: --steps.", "N")] = None,
+    workers: Annotated[Text, flag("Runs at once. Default: all cores.", "N")] = None,
+    retry_failed: Annotated[bool, flag("Repeat failed runs.", None, "--retry-failed")] = False,
+    report: Annotated[
+        bool, flag("Run nothing; report on what has finished.", None, "--report")
+    ] = False,
+) -> None:
+    """Compare optimizers over seeds.
+
+    Runs that DIR already holds are not repeated, and settings that are left out are taken from it.
+    """
+    from gcmc_opt import experiments
+    from gcmc_opt.experiments import interrupts, text
+    from gcmc_opt.experiments.comparison.plan import Plan
+    from gcmc_opt.experiments.comparison.report import overview
+
+    def numbers(typed: str | None) -> Any:
+        if typed is None:
+            return None
+        return [None if item == "default" else text.literal(item) for item in text.items(typed)]
+
+    with terminal.one_line_errors(), interrupts.caught():
+        try:
+            if report:
+                rows = experiments.report(out)
+            else:
+                rows = experiments.compare(
+                    env,
+                    optimizers,
+                    out=out,
+                    seeds=text.literal(seeds),
+                    steps=text.literal(steps),
+                    policy=policy and text.dashed(policy),
+                    hidden=numbers(hidden),
+                    env_args=text.assignments(env_arg) if env_arg else None,
+                    final_env=final_env,
+                    episodes=text.literal(episodes),
+                    threshold=text.literal(threshold),
+                    grid=numbers(grid),
+                    popsizes=numbers(popsizes),
+                    tuning_seeds=text.literal(tuning_seeds),
+                    tuning_steps=text.literal(tuning_steps),
+                    retry_failed=retry_failed,
+                    workers=text.literal(workers),
+                    log=lambda line: say(line, error=True),
+                )
+        except KeyboardInterrupt as interrupt:
+            again = command("compare", "--out", out)
+            say("Stopped. The finished runs are kept. To go on:", again, error=True)
+            raise typer.Exit(terminal.exit_code(interrupt)) from None
+        say(*overview(Plan.load(out), rows).splitlines(), "", f"Wrote {out / 'report.md'}")
+    if any(row["failed"] for row in rows):
+        raise typer.Exit(1)

@@ -1,0 +1,79 @@
+"""What the commands share: declaring flags, printing, progress bars, errors."""
+
+import contextlib
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import typer
+
+
+def flag(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def argument(help: str, metavar: str) -> Any:
+    return typer.Argument(help=help, metavar=metavar, show_default=False)
+
+
+def say(*lines: object, error: bool = False) -> None:
+    """Print each line as plain text, whatever the names in it hold."""
+    from gcmc_opt.experiments.text import printable
+
+    stream = sys.stderr if error else sys.stdout
+    for line in lines:
+        text = printable(line).encode(stream.encoding or "utf-8", "backslashreplace")
+        print(text.decode(stream.encoding or "utf-8"), file=stream, flush=True)
+
+
+def command(*words: object) -> str:
+    """A `gcmc` command that can be pasted into a shell."""
+    return shlex.join(["gcmc", *map(str, words)])
+
+
+@contextlib.contextmanager
+def one_line_errors() -> Iterator[None]:
+    """End with a line and no traceback on the errors that bad input raises."""
+    try:
+        yield
+    except (ValueError, TypeError, ImportError, MemoryError, OSError) as error:
+        say(f"error: {describe(error)}", error=True)
+        raise typer.Exit(2) from error
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return " ".join(str(error).splitlines())
+
+
+def exit_code(interrupt: KeyboardInterrupt) -> int:
+    return getattr(interrupt, "exit_code", 130)
+
+
+@contextlib.contextmanager
+def progress_bar(total: float, done: float, quiet: bool) -> Iterator[Callable[[float, str], None]]:
+    """Yields `show(done, status)`: a bar on a terminal, and a line every ten seconds in a log."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
+    bar = Progress(*columns, console=console)
+    task = bar.add_task("starting", total=total, completed=int(done))
+    begun, logged = time.monotonic(), -float("inf")
+
+    def show(now_done: float, status: str) -> None:
+        nonlocal logged
+        now = time.monotonic()
+        left = round((now - begun) * max(0, total - now_done) / max(now_done - done, 1e-9))
+        status += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} left"
+        bar.update(task, completed=now_done, description=status)
+        if not (quiet or console.is_terminal) and (now - logged >= 10 or now_done >= total):
+            logged = now
+            say(status, error=True)
+
+    with bar if console.is_terminal and not quiet else contextlib.nullcontext():
+        yield show

@@ -1,0 +1,129 @@
+"""`gcmc train`."""
+
+import contextlib
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gcmc_opt.cli import terminal
+from gcmc_opt.cli.terminal import argument, command, flag, say
+
+if TYPE_CHECKING:
+    from gcmc_opt.experiments.training import Run
+
+# Numbers come as text too, so that flags and TOML files go through the same checks.
+Text = str | None
+
+
+def train(
+    env: Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")] = None,
+    optimizer: Annotated[
+        Text, flag("gcmc (default), gradient-es, openai-es, cma or cma-diagonal.", "NAME")
+    ] = None,
+    policy: Annotated[Text, flag("linear (default) or mlp.", "NAME")] = None,
+    hidden: Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")] = None,
+    steps: Annotated[Text, flag("Environment steps in all. Default: 500000.", "N")] = None,
+    seed: Annotated[Text, flag("Default: 0.", "N")] = None,
+    out: Annotated[Path | None, flag("Default: a new folder under runs/.", "RUN")] = None,
+    config: Annotated[Path | None, flag("Settings in TOML; flags override it.", "FILE")] = None,
+    resume: Annotated[Path | None, flag("Continue a run; --steps extends it.", "RUN")] = None,
+    sigma0: Annotated[Text, flag("The first step size. Default: 0.1.", "X")] = None,
+    popsize: Annotated[
+        Text, flag("Candidates a generation. Default: the optimizer's.", "N")
+    ] = None,
+    episodes: Annotated[Text, flag("Episodes for each candidate. Default: 1.", "N")] = None,
+    sampler: Annotated[Text, flag("For gradient-es. Default: orthogonal.", "NAME")] = None,
+    estimator: Annotated[Text, flag("For gradient-es. Default: antithetic.", "NAME")] = None,
+    directions: Annotated[Text, flag("For gradient-es. Default: 8.", "N")] = None,
+    learning_rate: Annotated[Text, flag("For gradient-es. Default: sigma0 / 10.", "X")] = None,
+    option: Annotated[
+        list[str] | None, flag("Another argument of the optimizer; repeatable.", "NAME=VALUE")
+    ] = None,
+    env_arg: Annotated[
+        list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
+    ] = None,
+    workers: Annotated[Text, flag("Worker processes. Default: all cores.", "N")] = None,
+    backend: Annotated[Text, flag("local (default) or ray.", "NAME")] = None,
+    address: Annotated[
+        Text, flag("A Ray cluster. Default: start a local Ray.", "HOST:PORT")
+    ] = None,
+    timeout: Annotated[
+        Text, flag("Replace a worker whose episode takes longer.", "SECONDS")
+    ] = None,
+    quiet: Annotated[bool, flag("Show no progress.", None, "--quiet")] = False,
+) -> None:
+    """Train a policy. Ctrl-C saves the run, and --resume continues it exactly."""
+    typed = dict(locals())
+    from gcmc_opt.experiments import config as configs
+    from gcmc_opt.experiments import interrupts, text
+
+    with interrupts.caught(), contextlib.ExitStack() as stack:
+        with terminal.one_line_errors():
+            for name in ("config", "resume", "option", "env_arg", "quiet"):
+                del typed[name]
+            typed["out"] = out and str(out)
+            typed["options"] = option and text.assignments(option)
+            typed["env_args"] = env_arg and text.assignments(env_arg)
+            flags = configs.checked({name: v for name, v in typed.items() if v not in (None, [])})
+            run = stack.enter_context(_open(flags, config, resume))
+        code = _train(run, quiet)
+    raise typer.Exit(code)
+
+
+def _open(
+    flags: dict[str, Any], config: Path | None, resume: Path | None
+) -> "contextlib.AbstractContextManager[Run]":
+    from gcmc_opt.experiments import config as configs
+    from gcmc_opt.experiments import training
+
+    if resume is not None:
+        if config is not None or "out" in flags:
+            raise ValueError("--resume goes on in the run's own folder; drop --config and --out")
+        return training.resumed(resume, flags)
+    values = configs.overridden(configs.read(config) if config else {}, flags)
+    out = values.pop("out", None)
+    settings = configs.Config(**values)
+    folder = Path(out).expanduser() if out else training.free_folder(settings)
+    return training.started(folder, settings)
+
+
+def _train(run: "Run", quiet: bool) -> int:
+    """Train with a progress bar, and say how to go on. Returns the exit code."""
+    from gcmc_opt.experiments.tasks import reference
+
+    config, again = run.config, command("train", "--resume", run.folder)
+
+    def status() -> str:
+        last = run.last
+        return (
+            f"generation {last['generation']:.0f}, {last['steps']:,.0f} steps, "
+            f"return {last['mean_return']:.2f}"
+        )
+
+    try:
+        if run.last["steps"] >= config.steps:
+            say(f"The run has its {config.steps:,} steps already; a larger --steps extends it.")
+        elif not quiet:
+            start = f" from generation {len(run.rows)}" if run.rows else ""
+            say(f"Training {config.env} with {config.optimizer} in {run.folder}{start}", error=True)
+        with terminal.progress_bar(config.steps, run.last["steps"], quiet) as show:
+            run.train(lambda: show(run.last["steps"], status()))
+    except KeyboardInterrupt as interrupt:
+        say(f"Stopped and saved after generation {len(run.rows)}. To go on:", again, error=True)
+        return terminal.exit_code(interrupt)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            say(f"error: {terminal.describe(error)}", error=True)
+        else:
+            traceback.print_exception(error)
+        say("The last checkpoint is intact. Once the cause is mended:", again, error=True)
+        return 1
+    judge = reference(config.env)
+    say(
+        f"Finished at {status()}. To score the policy, and to film it:",
+        command("eval", run.folder, *(["--env", judge] if judge != config.env else [])),
+        command("render", run.folder),
+    )
+    return 0

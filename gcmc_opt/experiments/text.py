@@ -1,0 +1,109 @@
+"""Text that people typed or named: decoding it, and showing it as plain text."""
+
+import codecs
+import difflib
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+MAX_BYTES = 2**30
+_UNSAFE = {"Cc", "Cs", "Zl", "Zp"}  # Unicode categories
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_text(path: Path, *, errors: str = "strict") -> str:
+    """The file's text, whatever Unicode encoding and line ends it was saved with."""
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise ValueError(f"{path} is {size / 2**30:.1f} GiB; the limit for a text file is 1 GiB")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:  # UTF-16 with no mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding, errors)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from error
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from error
+
+
+def key(name: str) -> str:
+    """`Learning-Rate ` and `learning rate` both as `learning_rate`."""
+    return re.sub(r"[\s_-]+", "_", name.strip().lower())
+
+
+def dashed(name: str) -> str:
+    """`Gradient_ES` as `gradient-es`."""
+    return key(name).replace("_", "-")
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    return difflib.get_close_matches(name, list(known), n=1, cutoff=0)[0]
+
+
+def items(value: Any) -> list[Any]:
+    """A list from a sequence, from one value, or from text with commas."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def literal(text: Any) -> Any:
+    """The number, boolean or list that `text` spells, or else `text` itself."""
+    if not isinstance(text, str):
+        return text
+    text = text.strip()
+    try:
+        value = tomllib.loads(f"x = {text.lower() if text.isalpha() else text}")["x"]
+    except tomllib.TOMLDecodeError:
+        return float(text) if re.fullmatch(r"-?\.\d+", text) else text
+    return value if isinstance(value, int | float | list | str) else text
+
+
+def assignments(typed: Iterable[str]) -> dict[str, Any]:
+    """`["a=1", "b=x"]` as `{"a": 1, "b": "x"}`."""
+    found = {}
+    for item in typed:
+        name, equals, value = item.partition("=")
+        if not equals or not name.strip():
+            raise ValueError(f"expected NAME=VALUE, got {item!r}")
+        found[name.strip()] = literal(value)
+    return found
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control characters spelled out so that no terminal obeys them."""
+    return "".join(
+        char.encode("unicode_escape").decode() if unicodedata.category(char) in _UNSAFE else char
+        for char in str(text)
+    )
+
+
+def csv_cell(text: str) -> str:
+    """`text`, which no spreadsheet will take for a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def markdown(text: str) -> str:
+    """`text`, which no Markdown renderer will take for markup."""
+    text = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", printable(text))
+    return text.replace("&", "&amp;").replace("<", "&lt;")
