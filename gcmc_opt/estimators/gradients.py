@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt.estimators.arguments import scalar_values, vector
+from gcmc_opt.sampling.arguments import scalar_values, vector
 from gcmc_opt.sampling.pairings import check_scheme, draw
 
 

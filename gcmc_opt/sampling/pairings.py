@@ -39,6 +39,14 @@ def check_scheme(sampler: str, pairing: str | None) -> None:
         checks.choice("pairing", pairing, PAIRINGS)
 
 
+def direction_count(name: str, n: int, pairing: str | None) -> int:
+    """The number of directions that give n samples."""
+    n = checks.count(name, n)
+    if pairing is not None and n % 2:
+        raise ValueError(f"{pairing!r} samples come in pairs, so {name} must be even, got {n}")
+    return n if pairing is None else n // 2
+
+
 def draw(
     rng: np.random.Generator,
     m: int,

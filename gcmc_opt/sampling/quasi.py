@@ -1,6 +1,7 @@
 """Randomised quasi-Monte Carlo samplers: scrambled points through the normal quantile."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ def halton(rng: np.random.Generator, m: int, d: int, batch: tuple[int, ...] = ()
     sets = math.prod(batch)
     points = np.zeros((sets, m, d))
     cells = np.empty(d)
-    for column, base in enumerate(_primes(d)):
+    for column, base in enumerate(primes(d)):
         index, cell = np.arange(m), 1.0
         while top := int(index[-1]):
             index, digits = np.divmod(index, base)
@@ -32,6 +33,17 @@ def halton(rng: np.random.Generator, m: int, d: int, batch: tuple[int, ...] = ()
 
 def sobol(rng: np.random.Generator, m: int, d: int, batch: tuple[int, ...] = ()) -> Array:
     """The first m points of a scrambled Sobol' sequence. They balance best at a power of two."""
+    points = np.empty((math.prod(batch), m, d))
+    for one in points:
+        # An integer seed: SciPy would spawn from a Generator, which its saved state leaves out.
+        engine = sobol_engine(d, rng=int(rng.integers(2**63)))
+        one[:] = engine.random_base2((m - 1).bit_length())[:m]
+    points += 2.0**-31  # the middle of each cell, so never 0
+    return _gaussian(points).reshape(*batch, m, d)
+
+
+def sobol_engine(d: int, **options: Any) -> Any:
+    """SciPy's engine, with 30 bits."""
     from scipy.stats import qmc
 
     if d > qmc.Sobol.MAXDIM:
@@ -39,13 +51,7 @@ def sobol(rng: np.random.Generator, m: int, d: int, batch: tuple[int, ...] = ())
             f"the 'sobol' sampler has at most {qmc.Sobol.MAXDIM} dimensions, got {d}; "
             "use 'orthogonal' or 'hadamard'"
         )
-    points = np.empty((math.prod(batch), m, d))
-    for one in points:
-        # An integer seed: SciPy would spawn from a Generator, which its saved state leaves out.
-        engine = qmc.Sobol(d, bits=30, rng=int(rng.integers(2**63)))
-        one[:] = engine.random_base2((m - 1).bit_length())[:m]
-    points += 2.0**-31  # the middle of each cell, so never 0
-    return _gaussian(points).reshape(*batch, m, d)
+    return qmc.Sobol(d, bits=30, **options)
 
 
 def _gaussian(points: Array) -> Array:
@@ -61,7 +67,8 @@ def _distinct(rng: np.random.Generator, sets: int, k: int, base: int) -> NDArray
     return np.array([rng.choice(base, k, replace=False) for _ in range(sets)])
 
 
-def _primes(n: int) -> list[int]:
+def primes(n: int) -> list[int]:
+    """The first n primes."""
     limit = 12 + int(n * math.log(n * math.log(n + 2)))  # above the n-th prime (Rosser)
     sieve = np.ones(limit, dtype=bool)
     sieve[:2] = False

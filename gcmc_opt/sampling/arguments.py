@@ -1,4 +1,4 @@
-"""Checks that the estimators share, of their arguments and of what the user's function returns."""
+"""Checks of array arguments, and of what the user's function returns."""
 
 from collections.abc import Callable
 from typing import Any
