@@ -2,12 +2,13 @@
 
 import gcmc_envs  # noqa: F401  (registers the environments)
 from gcmc_opt import estimators
-from gcmc_opt.optimizers import GCMC, GradientES, load
+from gcmc_opt.optimizers import GCMC, BernoulliES, GradientES, load
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, PolicyEvaluator, load_policy
 from gcmc_opt.sampling import sample
 
 __all__ = [
     "GCMC",
+    "BernoulliES",
     "GradientES",
     "LinearPolicy",
     "MLPPolicy",
