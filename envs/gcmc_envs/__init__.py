@@ -10,5 +10,11 @@ for _id, _class in [
 ]:
     if _id not in gymnasium.registry:
         gymnasium.register(
-            _id, f"gcmc_envs.task:{_class}", max_episode_steps=1000, reward_threshold=15.0
+            _id,
+            f"gcmc_envs.task:{_class}",
+            max_episode_steps=1000,
+            reward_threshold=15.0,
+            # The environment makes these checks itself, and each wrapper slows every step.
+            order_enforce=False,
+            disable_env_checker=True,
         )

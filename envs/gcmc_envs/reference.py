@@ -5,10 +5,11 @@ import os
 import numpy as np
 import pybullet_data
 
-from gcmc_envs import motors, robot
+from gcmc_envs import motors, robot, sensors
 from gcmc_envs.client import Client, silence
 from gcmc_envs.motors import Array
 from gcmc_envs.robot import LOWER_LINKS, MOTORS, PINS, SIGNS, Build
+from gcmc_envs.sensors import Reading
 
 
 class BulletSimulator:
@@ -19,7 +20,7 @@ class BulletSimulator:
         self._iterations = iterations
         self._self_collision = self_collision
 
-    def reset(self, build: Build) -> Array:
+    def reset(self, build: Build) -> Reading:
         # Only a new world forgets everything: contact caches survive restoreState.
         self._make_world()
         if build != Build():
@@ -28,13 +29,16 @@ class BulletSimulator:
         self._heat = [0.0] * 8
         return self._hold([motors.STANDING] * 8, motors.SETTLING)
 
-    def step(self, action: Array) -> Array:
+    def step(self, action: Array) -> Reading:
         targets = np.empty(8)
         motors.leg_targets(action, targets)
         return self._hold(targets.tolist(), motors.SUBSTEPS)
 
-    def knees(self) -> Array:
-        return np.array([knee[0] for knee in self._client.getJointStates(self._body, LOWER_LINKS)])
+    def pose(self) -> tuple[Array, Array, Array, Array]:
+        joints = self._client.getJointStates(self._body, MOTORS + LOWER_LINKS)
+        angles = np.array([joint[0] for joint in joints])
+        position, quaternion = self._client.getBasePositionAndOrientation(self._body)
+        return np.array(position), np.array(quaternion), angles[:8] * SIGNS, angles[8:]
 
     def close(self) -> None:
         self._client.close()
@@ -62,7 +66,7 @@ class BulletSimulator:
             body, MOTORS + LOWER_LINKS, client.VELOCITY_CONTROL, forces=[0.0] * 16
         )
 
-    def _hold(self, targets: list[float], substeps: int) -> Array:
+    def _hold(self, targets: list[float], substeps: int) -> Reading:
         client, body, heat = self._client, self._body, self._heat
         voltage, damping = self._build.voltage, self._build.damping
         torques, sensed = [0.0] * 8, [0.0] * 8
@@ -76,4 +80,6 @@ class BulletSimulator:
             client.stepSimulation()
         joints = np.array([joint[:2] for joint in client.getJointStates(body, MOTORS)])
         position, quaternion = client.getBasePositionAndOrientation(body)
-        return np.concatenate([*(joints.T * SIGNS), sensed, quaternion, position])
+        angles, speeds = (joints.T * SIGNS).tolist()
+        observation = np.empty(28, np.float32)
+        return observation, sensors.read(angles, speeds, sensed, quaternion, position, observation)

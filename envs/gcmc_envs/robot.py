@@ -8,6 +8,7 @@ import pybullet_data
 
 from gcmc_envs.client import Client, silence
 from gcmc_envs.motors import STANDING, Array
+from gcmc_envs.sensors import Reading
 
 # A leg is two chains of motor, upper link and lower link, pinned together at the foot.
 # Chains run front left, back left, front right, back right; in each leg, left then right.
@@ -41,20 +42,16 @@ class Build(NamedTuple):
 
 
 class Simulator(Protocol):
-    """The physics under the task.
+    """The physics under the task."""
 
-    A reading has shape (31,): motor angles, speeds and sensed torques, the base's quaternion
-    and its position.
-    """
+    def reset(self, build: Build) -> Reading:
+        """Stand a new robot on the floor."""
 
-    def reset(self, build: Build) -> Array:
-        """Stand a new robot on the floor, and return its reading."""
+    def step(self, action: Array) -> Reading:
+        """Hold the action (8,) for one step."""
 
-    def step(self, action: Array) -> Array:
-        """Hold the action (8,) for one step, and return the reading."""
-
-    def knees(self) -> Array:
-        """The angles of the knee joints, (8,)."""
+    def pose(self) -> tuple[Array, Array, Array, Array]:
+        """The base's position and quaternion, and the angles of the motors and of the knees."""
 
     def close(self) -> None:
         """Free what the simulator holds."""

@@ -8,23 +8,19 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils import EzPickle
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from gcmc_envs import motors
+from gcmc_envs import motors, sensors
 from gcmc_envs.motors import Array
 from gcmc_envs.reference import BulletSimulator
 from gcmc_envs.robot import Build, Simulator
+from gcmc_envs.sensors import Observation
 from gcmc_envs.viewer import Viewer
-
-Observation = NDArray[np.float32]
 
 MIN_HEIGHT = 0.13  # m
 MIN_UPRIGHT = 0.85  # cosine of the base's tilt
 
-# Angles, speeds, torques, quaternion. pybullet bounds the angles by π, which its own
-# actions overshoot.
-_HIGH = np.repeat(np.float32([2 * math.pi, 168, 5.71, 1.01]), [8, 8, 8, 4])
-_LOW = -_HIGH
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
 class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
@@ -63,7 +59,8 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
         if render_mode not in (None, "human", "rgb_array"):
             raise ValueError(f"render_mode must be 'human' or 'rgb_array', got {render_mode!r}")
         self.action_space = Box(-1, 1, (8,), np.float32)
-        self.observation_space = Box(_LOW, _HIGH, dtype=np.float32)
+        high = np.repeat(np.array(sensors.LIMITS, np.float32), [8, 8, 8, 4])
+        self.observation_space = Box(-high, high, dtype=np.float32)
         self.render_mode = render_mode
         self._randomize = randomize
         self._weights = [_weight(name, value) for name, value in weights.items()]
@@ -81,16 +78,18 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
             self._simulator = self._make_simulator()
         # As in pybullet, the first step is measured from the origin, not from where the base is.
         self._position = (0.0, 0.0, 0.0)
-        return self._observe(self._simulator.reset(build)), build._asdict()
+        observation, _ = self._simulator.reset(build)
+        if self.render_mode == "human":
+            self.render()
+        return observation, build._asdict()
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Hold four swings and four extensions, each clipped to [-1, 1], for 10 ms."""
-        reading = self._running().step(_action(action))
-        qx, qy, _, _, x, y, z = reading[24:].tolist()
+        observation, (x, y, z, upright, power) = self._running().step(_action(action))
         last_x, last_y, last_z = self._position
         self._position = x, y, z
         # As in pybullet, this is the work of one substep, and motors that brake offset the rest.
-        work = abs(float(reading[8:16].dot(reading[16:24]))) * motors.TIME_STEP
+        work = abs(power) * motors.TIME_STEP
         distance, energy, drift, shake = self._weights
         reward = (
             distance * (x - last_x)
@@ -98,19 +97,20 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
             - drift * abs(y - last_y)
             - shake * abs(z - last_z)
         )
-        fallen = z < MIN_HEIGHT or 1 - 2 * (qx * qx + qy * qy) < MIN_UPRIGHT
-        return self._observe(reading), reward, fallen, False, {"x_position": x, "y_position": y}
+        fallen = z < MIN_HEIGHT or upright < MIN_UPRIGHT
+        if self.render_mode == "human":
+            self.render()
+        return observation, reward, fallen, False, {"x_position": x, "y_position": y}
 
     def render(self) -> Any:
         """A frame of shape (360, 480, 3) in mode "rgb_array"; otherwise None."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() needs gymnasium.make(..., render_mode='rgb_array')")
             return None
-        knees = self._running().knees()
+        pose = self._running().pose()
         if self._viewer is None:
             self._viewer = Viewer(window=self.render_mode == "human")
-        reading = self._reading
-        return self._viewer.show(reading[28:], reading[24:28], reading[:8], knees)
+        return self._viewer.show(*pose)
 
     def close(self) -> None:
         """Free the simulator and the window. A later `reset` makes new ones."""
@@ -129,12 +129,6 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
             raise gymnasium.error.ResetNeeded("call reset() before step() or render()")
         return self._simulator
 
-    def _observe(self, reading: Array) -> Observation:
-        self._reading = reading
-        if self.render_mode == "human":
-            self.render()
-        return np.minimum(np.maximum(reading[:28].astype(np.float32), _LOW), _HIGH)
-
 
 class MinitaurReferenceEnv(MinitaurEnv):
     """`gcmc/MinitaurReference-v0`: the same task on the physics of `MinitaurBulletEnv-v0`."""
@@ -152,12 +146,16 @@ def _weight(name: str, value: Any) -> float:
 
 
 def _action(action: ArrayLike) -> Array:
+    # What policies send, checked in a tenth of the time.
+    usual = type(action) is np.ndarray and action.shape == (8,) and action.dtype in _FLOATS
+    if usual and not math.isnan(sum(action.tolist())):
+        return action.astype(np.float64)
     try:
         array = np.asarray(action).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError) as error:
         raise ValueError(f"action must be 8 numbers, got {action!r}") from error
     if array.shape != (8,):
         raise ValueError(f"action must have shape (8,), got {array.shape}")
-    if math.isnan(array.dot(array)):
+    if np.isnan(array).any():
         raise ValueError(f"action must not hold NaN, got {array}")
     return array

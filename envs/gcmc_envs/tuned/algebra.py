@@ -1,4 +1,4 @@
-"""Vectors and matrices of size three as tuples, which Numba keeps in registers."""
+"""Small vectors and matrices as tuples, which Numba keeps in registers."""
 
 import math
 from typing import Any
@@ -7,6 +7,7 @@ from numba import njit
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
+Four = tuple[float, float, float, float]
 
 # No fastmath: results must not depend on the processor that a worker runs on.
 compiled: Any = njit(error_model="numpy", no_cpython_wrapper=True, forceinline=True)
@@ -18,8 +19,22 @@ def vector(a: Any) -> Vector:
 
 
 @compiled
-def matrix(a: Any) -> Matrix:
-    return (a[0, 0], a[0, 1], a[0, 2]), (a[1, 0], a[1, 1], a[1, 2]), (a[2, 0], a[2, 1], a[2, 2])
+def column(a: Any, i: int) -> Vector:
+    return a[0, i], a[1, i], a[2, i]
+
+
+@compiled
+def matrix(a: Any, i: int) -> Matrix:
+    return (
+        (a[0, 0, i], a[0, 1, i], a[0, 2, i]),
+        (a[1, 0, i], a[1, 1, i], a[1, 2, i]),
+        (a[2, 0, i], a[2, 1, i], a[2, 2, i]),
+    )
+
+
+@compiled
+def store_column(target: Any, start: int, i: int, a: Vector) -> None:
+    target[start, i], target[start + 1, i], target[start + 2, i] = a
 
 
 @compiled
@@ -76,3 +91,24 @@ def rotation(axis: Vector, w: float) -> Matrix:
         (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
         (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
     )
+
+
+@compiled
+def dot4(a: Four, b: Four) -> float:
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
+
+
+@compiled
+def scale4(k: float, a: Four) -> Four:
+    return k * a[0], k * a[1], k * a[2], k * a[3]
+
+
+@compiled
+def shift4(a: Four, k: float, b: Four) -> Four:
+    """a + k b."""
+    return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2], a[3] + k * b[3]
+
+
+@compiled
+def four(a: Any) -> Four:
+    return a[0], a[1], a[2], a[3]

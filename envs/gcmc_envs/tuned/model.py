@@ -1,12 +1,11 @@
 """The robot as 17 rigid parts and the points that can touch the floor, measured from the URDF.
 
-Each of the eight chains has a crank (motor and upper link) and a shin (lower link) on parallel
-axes. The URDF puts a lower link's centre of mass at its knee. So that mass rides on the crank,
-the shin is pure inertia, and with both angles taken from the base the joints' block of the mass
-matrix is diagonal. Vectors are in the base's frame, with every joint at zero.
+The URDF puts a lower link's centre of mass at its knee. So that mass rides on the crank, the shin
+is pure inertia, and the joints' block of the mass matrix is diagonal.
 """
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -14,112 +13,92 @@ from numpy.typing import NDArray
 
 from gcmc_envs import robot
 from gcmc_envs.client import Client
-from gcmc_envs.motors import STANDING, Array
+from gcmc_envs.motors import STANDING, TIME_STEP, Array
 from gcmc_envs.robot import LOWER_LINKS, MOTORS, PINS, SIGNS, UPPER_LINKS, Build
+from gcmc_envs.tuned.state import BASE, PARTS, POINTS, SHIN, STATE
 
-Records = NDArray[Any]
-
-BASE = 16  # part 2c is the crank of chain c, and part 2c + 1 its shin
 RAILS = (0, 13)  # links fixed to the base
 MOTOR_RADIUS, MOTOR_LENGTH = 0.0434, 0.026
 
-PART = np.dtype(
-    [
-        ("mass", "f8"),
-        ("hinge", "f8", 3),
-        ("axis", "f8", 3),
-        ("centre", "f8", 3),  # of mass, from the hinge
-        ("inertia", "f8", (3, 3)),  # about the centre
-        ("end", "f8", 3),  # from a crank's hinge to the knee, or from the knee to a shin's pin
-        ("angle", "f8"),
-        ("speed", "f8"),
-        ("torque", "f8"),
-        ("heat", "f8"),
-        # Worked out in each substep:
-        ("turn", "f8", (3, 3)),  # the rotation by `angle`
-        ("compliance", "f8"),  # 1 / sqrt(the joint's entry of the mass matrix)
-        ("coupling", "f8", 6),  # its entries with the base, times the compliance
-    ]
-)
-
-POINT = np.dtype(
-    [
-        ("crank", "i8"),
-        ("on_crank", "f8", 3),  # from the hinge
-        ("on_shin", "f8", 3),  # and onward from the knee
-        ("radius", "f8"),  # if not 0, the lowest point of this circle around the axis
-        ("friction", "f8"),
-        ("stiffness", "f8"),  # 0 for a rigid contact
-        ("damping", "f8"),
-        ("touching", "i8"),
-    ]
-)
+# Bullet's constants.
+CONTACT_ERP = 0.08
+FLOOR_DAMPING = 0.1
 
 
 class Model:
-    """Makes the records of any build, from one reading of the URDF."""
+    """Makes the starting state of any build, from one reading of the URDF."""
 
     def __init__(self) -> None:
         client = Client()
         body = robot.load(client, client.URDF_IGNORE_VISUAL_SHAPES)
-        self._parts = np.zeros(BASE + 1, PART)
-        # Mass, first moment and inertia about the hinge, for one kg in each of four groups of
-        # links: the base, the legs' links and the motors, as in Build, and the rails.
-        self._moments = np.zeros((4, BASE + 1, 13))
-        self._knee_signs = np.zeros(8)
         self._rail_mass = client.getDynamicsInfo(body, RAILS[0])[0]
         links = {i: _Link(client, body, i) for i in range(-1, client.getNumJoints(body))}
         client.close()
 
+        self._states = np.zeros(1, STATE)
+        self._state = state = self._states[0]
+        # Mass, first moment and inertia about the hinge, for one kg in each of four groups of
+        # links: the base, the legs' links and the motors, as in Build, and the rails.
+        self._moments = np.zeros((4, PARTS, 13))
+        self._knee_signs = np.zeros(8)
         for group, link in [(0, -1), (3, RAILS[0]), (3, RAILS[1])]:
             self._add(group, BASE, links[link].origin, links[link].inertia)
-        points = []
         for chain in range(8):
             motor, upper, lower = (links[i[chain]] for i in (MOTORS, UPPER_LINKS, LOWER_LINKS))
-            points += self._add_chain(chain, motor, upper, lower)
-        self._points = np.array(points, POINT)
+            self._add_parts(chain, motor, upper, lower)
+            self._add_points(chain, motor, upper, lower)
+        state["half_cos"] = [math.cos(angle / 2) for angle in state["angle"]]
+        state["half_sin"] = [math.sin(angle / 2) for angle in state["angle"]]
+        state["position"], state["quaternion"] = (0, 0, robot.START_HEIGHT), (0, 0, 0, 1)
+        state["targets"], state["touched"] = STANDING, -1
 
-    def records(self, build: Build) -> tuple[Records, Records]:
-        """The parts (17,) in the starting pose, and the contact points."""
-        parts, points = self._parts.copy(), self._points.copy()
+    def start(self, build: Build) -> NDArray[Any]:
+        """The robot before it drops onto its feet, as an array of one record."""
+        states = self._states.copy()
+        state = states[0]
         masses = np.array([build.base_mass, build.link_mass, build.motor_mass, self._rail_mass])
         moments = (masses[:, None, None] * self._moments).sum(axis=0)
-        parts["mass"] = mass = moments[:, 0]
-        parts["centre"] = centre = moments[:, 1:4] / np.where(mass > 0, mass, 1)[:, None]
-        parts["inertia"] = moments[:, 4:].reshape(-1, 3, 3) - mass[:, None, None] * _offset(centre)
-        points["friction"][points["stiffness"] > 0] = build.friction
-        return parts, points
+        mass = moments[:, 0]
+        centre = moments[:, 1:4] / np.where(mass > 0, mass, 1)[:, None]
+        inertia = moments[:, 4:].reshape(-1, 3, 3) - mass[:, None, None] * _offset(centre)
+        state["mass"], state["centre"], state["inertia"] = mass, centre.T, inertia.T
+        state["friction"].reshape(8, POINTS)[:, :8] = build.friction  # the shin's corners
+        state["voltage"], state["damping"] = build.voltage, build.damping
+        return states
 
-    def knees(self, parts: Records) -> Array:
-        """The angles of the URDF's knee joints, (8,)."""
-        angles = parts["angle"][:BASE]
-        return self._knee_signs * (angles[1::2] - angles[::2])
+    def knees(self, angles: Array) -> Array:
+        """The angles (8,) of the URDF's knee joints, from those of the parts."""
+        return self._knee_signs * (angles[SHIN:BASE] - angles[:SHIN])
 
     def _add(self, group: int, part: int, centre: Array, inertia: Array) -> None:
         self._moments[group, part] += [1, *centre, *(inertia + _offset(centre)).flat]
 
-    def _add_chain(self, chain: int, motor: "_Link", upper: "_Link", lower: "_Link") -> list[Any]:
-        index, hinge, zero = 2 * chain, motor.origin, np.zeros(3)
-        crank, shin = self._parts[index : index + 2]
-        crank["hinge"] = hinge
-        crank["axis"] = shin["axis"] = SIGNS[chain] * motor.axes[:, 2]
-        crank["end"] = knee = lower.origin - hinge
-        shin["end"] = lower.place(PINS[chain % 2])
-        self._knee_signs[chain] = sign = np.sign(lower.axes[:, 1] @ crank["axis"])
-        crank["angle"] = STANDING
-        shin["angle"] = STANDING + sign * SIGNS[chain] * robot.START_KNEE
-        self._add(2, index, zero, motor.inertia)
-        self._add(1, index, upper.origin - hinge, upper.inertia)
-        self._add(1, index, knee, np.zeros((3, 3)))
-        self._moments[1, index + 1, 4:] = lower.inertia.flat
+    def _add_parts(self, crank: int, motor: "_Link", upper: "_Link", lower: "_Link") -> None:
+        state, shin, hinge = self._state, SHIN + crank, motor.origin
+        state["hinge"][:, crank] = hinge
+        state["axis"][:, crank] = state["axis"][:, shin] = axis = SIGNS[crank] * motor.axes[:, 2]
+        state["end"][:, crank] = knee = lower.origin - hinge
+        state["end"][:, shin] = lower.place(PINS[crank % 2])
+        self._knee_signs[crank] = sign = np.sign(lower.axes[:, 1] @ axis)
+        state["angle"][[crank, shin]] = STANDING, STANDING + sign * SIGNS[crank] * robot.START_KNEE
+        self._add(2, crank, np.zeros(3), motor.inertia)
+        self._add(1, crank, upper.origin - hinge, upper.inertia)
+        self._add(1, crank, knee, np.zeros((3, 3)))
+        self._moments[1, shin, 4:] = lower.inertia.flat
 
-        points = [(index, knee, corner, 0, *lower.surface, 0) for corner in lower.corners()]
+    def _add_points(self, chain: int, motor: "_Link", upper: "_Link", lower: "_Link") -> None:
+        hinge, zero, corners = motor.origin, np.zeros(3), lower.corners()
+        toes_first = corners[1::2] + corners[::2]
+        points = [(lower.origin - hinge, corner, 0.0, *lower.surface) for corner in toes_first]
         for corner in upper.corners()[1::2]:  # the other four are inside the motor's rim
-            points.append((index, upper.origin - hinge + corner, zero, 0, *upper.surface, 0))
+            points.append((upper.origin - hinge + corner, zero, 0.0, *upper.surface))
         for side in (-0.5, 0.5) if motor.shapes else ():  # the URDF gives one motor no shape
             rim = motor.place((0, 0, side * MOTOR_LENGTH))
-            points.append((index, rim, zero, MOTOR_RADIUS, *motor.surface, 0))
-        return points
+            points.append((rim, zero, MOTOR_RADIUS, *motor.surface))
+        self._state["points"][chain] = len(points)
+        fields = "on_crank", "on_shin", "radius", "friction", "erp", "softness"
+        for field, values in zip(fields, zip(*points, strict=True), strict=True):
+            self._state[field][POINTS * chain :][: len(points)] = values
 
 
 class _Link:
@@ -135,7 +114,10 @@ class _Link:
         self.axes = np.reshape(client.getMatrixFromQuaternion(pose[1]), (3, 3))
         mass, friction, inertia, *_, damping, stiffness = client.getDynamicsInfo(body, index)[:10]
         self.inertia = (self.axes[:, None] * self.axes * inertia).sum(axis=2) / mass
-        self.surface = friction, max(stiffness, 0), max(damping, 0)
+        self.surface = friction, CONTACT_ERP, 0.0
+        if stiffness > 0:  # a spring and a damper, integrated implicitly
+            both = TIME_STEP * stiffness + damping + FLOOR_DAMPING
+            self.surface = friction, TIME_STEP * stiffness / both, 1 / (both * TIME_STEP)
         self.shapes = client.getCollisionShapeData(body, index)
 
     def place(self, local: Any) -> Array:
