@@ -19,9 +19,7 @@ from loky.backend import resource_tracker as loky_tracker
 
 from gcmc_opt._workers.child import serve
 from gcmc_opt._workers.protocol import ONE_THREAD, Setup, pack
-from gcmc_opt._workers.scheduler import Batch, Scheduler, Worker, WorkerLost
-
-_CLOSE_SECONDS = 5.0
+from gcmc_opt._workers.scheduler import CLOSE_SECONDS, Batch, Scheduler, Worker, WorkerLost
 
 
 class LocalWorker(Worker):
@@ -63,7 +61,7 @@ class LocalWorker(Worker):
         with suppress(EOFError, OSError):
             if self.stirred or self.pipe.poll():
                 return self.pipe.recv_bytes()
-        self.process.join(_CLOSE_SECONDS)
+        self.process.join(CLOSE_SECONDS)
         raise WorkerLost(_fate(self.process.exitcode))
 
     def kill(self) -> None:
@@ -92,7 +90,7 @@ class LocalPool(Scheduler[LocalWorker]):
     def _retire(self, workers: list[LocalWorker]) -> None:
         for worker in workers:
             worker.send("close")
-        deadline = time.monotonic() + _CLOSE_SECONDS
+        deadline = time.monotonic() + CLOSE_SECONDS
         for worker in workers:
             worker.process.join(max(0, deadline - time.monotonic()))
 

@@ -12,6 +12,7 @@ from gcmc_opt._workers.pool import Label, Pool, WorkerError
 from gcmc_opt._workers.protocol import pack, unpack_reply
 
 TRIES = 3
+CLOSE_SECONDS = 5.0
 _GLANCE_SECONDS = 1.0
 
 log = logging.getLogger("gcmc_opt")
