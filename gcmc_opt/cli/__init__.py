@@ -1,5 +1,8 @@
 """The `gcmc` command. The work is imported by each command as it runs, so that help is quick."""
 
+import os
+import sys
+
 import typer
 
 from gcmc_opt.cli import comparing, playback, training
@@ -23,4 +26,5 @@ app.command("compare")(comparing.compare)
 
 def main() -> None:
     """Run the command line in `sys.argv`."""
+    sys.path.append(os.getcwd())  # so that MODULE:ID finds a module in this folder
     app(prog_name="gcmc")

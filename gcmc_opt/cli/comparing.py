@@ -52,7 +52,7 @@ def compare(
     """
     from gcmc_opt import experiments
     from gcmc_opt.experiments import interrupts, text
-    from gcmc_opt.experiments.comparison.plan import Plan
+    from gcmc_opt.experiments.comparison.plan import MANIFEST, Plan
     from gcmc_opt.experiments.comparison.report import overview
 
     def numbers(typed: str | None) -> Any:
@@ -86,8 +86,9 @@ def compare(
                     log=lambda line: say(line, error=True),
                 )
         except KeyboardInterrupt as interrupt:
-            again = command("compare", "--out", out)
-            say("Stopped. The finished runs are kept. To go on:", again, error=True)
+            if (out / MANIFEST).exists():
+                again = command("compare", "--out", out)
+                say("Stopped. The finished runs are kept. To go on:", again, error=True)
             raise typer.Exit(terminal.exit_code(interrupt)) from None
         say(*overview(Plan.load(out), rows).splitlines(), "", f"Wrote {out / 'report.md'}")
     if any(row["failed"] for row in rows):

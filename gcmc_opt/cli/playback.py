@@ -15,7 +15,9 @@ Env = Annotated[str | None, flag("A Gymnasium id. Default: the run's own.", "ID"
 EnvArgs = Annotated[
     list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
 ]
-Seed = Annotated[int, flag("Chooses the episodes. Default: 0.", "N")]
+Seed = Annotated[
+    int, flag("The reset seed of the first episode; the next count up. Default: 0.", "N")
+]
 
 
 def evaluate(

@@ -91,7 +91,9 @@ def _open(
 
 def _train(run: "Run", quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
+    from gcmc_opt.experiments import interrupts
     from gcmc_opt.experiments.tasks import reference
+    from gcmc_opt.rl import WorkerError
 
     config, again = run.config, command("train", "--resume", run.folder)
 
@@ -103,18 +105,21 @@ def _train(run: "Run", quiet: bool) -> int:
         )
 
     try:
-        if run.last["steps"] >= config.steps:
+        if (done := run.last["steps"]) >= config.steps:
             say(f"The run has its {config.steps:,} steps already; a larger --steps extends it.")
         elif not quiet:
             start = f" from generation {len(run.rows)}" if run.rows else ""
             say(f"Training {config.env} with {config.optimizer} in {run.folder}{start}", error=True)
-        with terminal.progress_bar(config.steps, run.last["steps"], quiet) as show:
+        # The signals are caught anew, since Ray takes SIGTERM for itself as it starts.
+        with interrupts.caught(), terminal.progress_bar(config.steps, done, quiet) as show:
             run.train(lambda: show(run.last["steps"], status()))
+        run.plot()
     except KeyboardInterrupt as interrupt:
         say(f"Stopped and saved after generation {len(run.rows)}. To go on:", again, error=True)
+        run.plot()
         return terminal.exit_code(interrupt)
     except Exception as error:
-        if isinstance(error, OSError) and error.errno:
+        if isinstance(error, WorkerError) or _is_about(error, run.folder):
             say(f"error: {terminal.describe(error)}", error=True)
         else:
             traceback.print_exception(error)
@@ -127,3 +132,8 @@ def _train(run: "Run", quiet: bool) -> int:
         command("render", run.folder),
     )
     return 0
+
+
+def _is_about(error: Exception, folder: Path) -> bool:
+    """Whether writing the run's files failed, and not something within the environment."""
+    return isinstance(error, OSError) and Path(str(error.filename)).parent == folder

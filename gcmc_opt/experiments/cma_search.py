@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcmc_opt._support import checks
+from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array
+from gcmc_opt.optimizers.arguments import check_size
+
+MAX_FULL_DIMENSION = 10_000
 
 
 class CmaSearch:
@@ -27,6 +30,12 @@ class CmaSearch:
             checks.choice("option of cma", name, known)
         if "popsize" in options:
             options["popsize"] = checks.count("popsize", options["popsize"], minimum=3)
+            check_size(options["popsize"], len(x0))
+        if len(x0) > MAX_FULL_DIMENSION and options.get("CMA_diagonal") is not True:
+            raise ValueError(
+                f"cma is limited to {MAX_FULL_DIMENSION:,} parameters: {len(x0):,} would need "
+                f"about {40 * len(x0) ** 2 / 1e9:,.0f} GB of memory; choose cma-diagonal"
+            )
         rng = np.random.default_rng(seed)
         fixed = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
         self._es = cma.CMAEvolutionStrategy(x0, sigma0, {**options, **fixed})
@@ -57,7 +66,7 @@ class CmaSearch:
         for values in tree["told"]:
             self.tell(self.ask(), values)
         if not np.array_equal(self.mean, tree["mean"]):
-            raise RuntimeError(
+            raise archive.ArchiveError(
                 f"cma {self._version} does not retrace the stored run, made with cma "
                 f"{tree['cma']}; resume it with the versions and the kind of CPU that began it"
             )

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from gcmc_opt._support import checks, files
+from gcmc_opt._workers import BACKENDS
 from gcmc_opt.estimators.gradients import ESTIMATORS
 from gcmc_opt.experiments import text
 from gcmc_opt.experiments.folders import check_format
@@ -84,8 +85,10 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
 def read(path: Path) -> dict[str, Any]:
     """The checked settings in a TOML file."""
     typed = text.read_toml(path)
+    if not typed:
+        raise ValueError(f"{path} holds no settings")
     for name in [name for name in typed if text.key(name) == "format"]:
-        check_format(path, typed.pop(name), FORMAT)
+        check_format(path, text.literal(typed.pop(name)), FORMAT)
     try:
         return checked(typed)
     except (TypeError, ValueError) as error:
@@ -158,7 +161,7 @@ _READERS: dict[str, Reader] = {item.name: _count for item in fields(Config)} | {
     "sampler": _one_of(SAMPLERS),
     "estimator": _one_of(ESTIMATORS),
     "learning_rate": _positive,
-    "backend": _one_of(["local", "ray"]),
+    "backend": _one_of(BACKENDS),
     "address": _string,
     "timeout": _positive,
     "env_args": _table,

@@ -48,7 +48,7 @@ def fitting(task: Task, policy: Any) -> Iterator[gymnasium.Env]:
 
 
 def score(env: gymnasium.Env, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
-    returns, lengths = tasks.play(env, policy, tasks.fresh_seeds(seed, episodes))
+    returns, lengths = tasks.play(env, policy, range(seed, seed + episodes))
     mean, std = float(np.mean(returns)), float(np.std(returns))
     return {"mean": mean, "std": std, "returns": returns, "lengths": lengths}
 
@@ -70,12 +70,14 @@ def film(
         rate = env.metadata.get("render_fps", 30)
     stride = math.ceil(rate / min(fps, 50))  # viewers slow down a GIF that is any faster
     with task.opened(render_mode="rgb_array") as env:
-        episode = tasks.rewards(env, policy, tasks.fresh_seeds(seed, 1)[0])
+        episode = tasks.rewards(env, policy, seed)
         moments = itertools.islice(episode, 0, math.ceil(seconds * rate), stride)
         try:
             frames = [_shrunk(env.render(), width) for _ in moments]
         except gymnasium.error.DependencyNotInstalled as error:
             raise ModuleNotFoundError(f"cannot film {task.name}: {error}") from error
+        except (TypeError, ValueError) as error:  # not bad input, so it keeps its traceback
+            raise RuntimeError(f"{task.name} failed while it was being filmed") from error
     out.parent.mkdir(parents=True, exist_ok=True)
     (_write_gif if is_gif else _write_mp4)(out, frames, rate / stride)
     return len(frames)

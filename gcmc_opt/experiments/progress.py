@@ -36,8 +36,11 @@ def write(path: Path, rows: Iterable[Sequence[float]]) -> None:
 
 
 def append(path: Path, row: Sequence[float]) -> None:
-    with path.open("ab") as file:
-        file.write(_line(row).encode())
+    try:
+        with path.open("ab") as file:
+            file.write(_line(row).encode())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
 
 
 def _line(row: Sequence[float]) -> str:
@@ -47,8 +50,7 @@ def _line(row: Sequence[float]) -> str:
 
 def read(path: Path, needed: Sequence[str]) -> dict[str, Array]:
     """The known columns that the file has, in the order of `needed[0]`; NaN for an empty cell."""
-    # Only ASCII matters here, so a note in a legacy code page does no harm.
-    content = text.read_text(path, errors="replace")
+    content = text.read_text(path)
     try:
         rows = _rows(content, needed)
         mark = _decimal_mark(rows)
@@ -76,7 +78,8 @@ def _rows(content: str, needed: Sequence[str]) -> Rows:
     rows = []
     for cells in reader:
         line = start + 1 + reader.line_num
-        if not any(map(str.strip, cells)) or [text.key(cell) for cell in cells] == header:
+        blank = all(cell.strip().lower() in _MISSING for cell in cells)
+        if blank or [text.key(cell) for cell in cells] == header:
             continue
         if cells[0].lstrip().startswith("#"):
             continue

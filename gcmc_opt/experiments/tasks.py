@@ -11,6 +11,7 @@ import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS
 
 MINITAUR = "gcmc/Minitaur-v0"
 STEPS = 500_000
@@ -49,9 +50,9 @@ class Task:
                 f"unknown environment {self.name!r}: {error} Give a registered Gymnasium id, "
                 "or MODULE:ID to import the module that registers it"
             ) from error
-        except TypeError as error:
-            if not arguments:
-                raise
+        except (TypeError, ValueError) as error:
+            if not arguments:  # a fault of the environment's own, which needs its traceback
+                raise RuntimeError(f"{self.name} failed while it was being made") from error
             cause = str(error).split(" was raised from the environment creator")[0]
             raise ValueError(f"cannot make {self.name} with {arguments}: {cause}") from error
 
@@ -91,13 +92,14 @@ def new_policy(env: gymnasium.Env, hidden: Sequence[int] | None, seed: int) -> A
 
 def fresh_seeds(seed: int, number: int, stream: int = 0) -> list[int]:
     """Episode seeds that have nothing to do with those of training, or of another stream."""
-    return np.random.SeedSequence([0x5C07E, stream, seed]).generate_state(number).tolist()
+    sequence = np.random.SeedSequence([0x5C07E, stream, seed])
+    return (sequence.generate_state(number) >> 1).tolist()  # they fit a C int
 
 
 def rewards(env: gymnasium.Env, act: Act, seed: int) -> Iterator[float]:
     """Play one episode, pausing after each step."""
     observation, _ = env.reset(seed=seed)
-    while True:
+    for _ in range((env.spec and env.spec.max_episode_steps) or DEFAULT_MAX_STEPS):
         observation, reward, terminated, truncated, _ = env.step(act(observation))
         yield float(reward)
         if terminated or truncated:

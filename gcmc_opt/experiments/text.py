@@ -21,8 +21,11 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path, *, errors: str = "strict") -> str:
-    """The file's text, whatever Unicode encoding and line ends it was saved with."""
+def read_text(path: Path) -> str:
+    """The file's text, whatever Unicode encoding and line ends it was saved with.
+
+    Bytes of a legacy code page become U+FFFD, so that they do no harm in a comment or a note.
+    """
     size = path.stat().st_size
     if size > MAX_BYTES:
         raise ValueError(f"{path} is {size / 2**30:.1f} GiB; the limit for a text file is 1 GiB")
@@ -30,19 +33,21 @@ def read_text(path: Path, *, errors: str = "strict") -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding, errors)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from error
-    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", data.decode(encoding, "replace")).rstrip("\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    content = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        values = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from error
+        found = re.search(r"at line (\d+)", str(error))
+        line = content.split("\n")[int(found[1]) - 1 if found else -1]
+        raise ValueError(f"{path} is not valid TOML: {error}: {line[:80]!r}") from error
+    for name, value in values.items():
+        if "\ufffd" in f"{name}{value}":
+            raise ValueError(f"{path}: {name} is not in Unicode; save the file as UTF-8")
+    return values
 
 
 def key(name: str) -> str:

@@ -29,7 +29,7 @@ from gcmc_opt.optimizers import serialization
 from gcmc_opt.rl import PolicyEvaluator, policies
 
 KIND, VERSION = "training checkpoint", 1
-SAVING_SHARE = 0.05  # of the time at most, so quick generations are saved in batches
+SAVING_SHARE = 0.02  # of the time at most, so quick generations are saved in batches
 
 
 class Run:
@@ -73,7 +73,10 @@ class Run:
                     due = self._save()
                 on_generation()
             self._save()
-        plot_runs([self.folder], self.folder / CURVE)
+
+    def plot(self) -> None:
+        if self.rows:
+            plot_runs([self.folder], self.folder / CURVE)
 
     def _rollouts(self, X: Array) -> Array:
         try:
@@ -155,7 +158,7 @@ def started(folder: Path, config: Config) -> Iterator[Run]:
 def resumed(folder: Path, flags: Mapping[str, Any]) -> Iterator[Run]:
     """The run in `folder`, at its last checkpoint, with the checked `flags` applied."""
     if not (folder / CONFIG).is_file():
-        raise ValueError(f"{folder} holds no run to resume: there is no {CONFIG} in it")
+        raise ValueError(f"{folder} holds no run to resume (no {CONFIG}); start one with --out")
     with folders.locked(folder), contextlib.ExitStack() as stack:
         stored = configs.read(folder / CONFIG)
         stored.pop("out", None)

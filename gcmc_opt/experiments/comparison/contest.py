@@ -17,6 +17,8 @@ from gcmc_opt.experiments.config import given
 from gcmc_opt.experiments.searches import SEARCHES, Factory
 from gcmc_opt.experiments.tasks import EnvSource, Task
 
+MAX_SEEDS = 1000
+
 Optimizers = str | Iterable[str] | Mapping[str, str | Factory]
 
 
@@ -114,6 +116,8 @@ def _effort(seeds: Any, grid: Any, popsizes: Any, tuning_seeds: Any, steps: Any)
     effort = given({"seeds": seeds, "tuning_seeds": tuning_seeds, "tuning_steps": steps})
     for name, value in effort.items():
         effort[name] = checks.count(name, value, minimum=0 if name == "tuning_seeds" else 1)
+        if name.endswith("seeds") and value > MAX_SEEDS:
+            raise ValueError(f"{name} is limited to {MAX_SEEDS:,}, got {value!r}")
     if grid is not None:
         effort["grid"] = sorted({checks.positive("grid", value) for value in text.items(grid)})
     if popsizes is not None:
@@ -131,9 +135,10 @@ def _setup(
     if env_args is None:
         env_args = then.get("env_args", {})
     task = Task(tasks.registered(env or then.get("env", tasks.MINITAUR)), env_args)
-    if final_env is None:
-        own = then.get("final_env") != then.get("env")
-        final_env = then["final_env"] if own else tasks.reference(task.source)
+    if final_env is None and old:
+        final_env = task.source if old.setup.final_env == old.setup.env else old.setup.final_env
+    elif final_env is None:
+        final_env = tasks.reference(task.source)
     final_task = Task(tasks.registered(final_env), env_args)
     values: dict[str, Any] = {"policy": "linear", "hidden": None}
     values |= {"steps": tasks.STEPS, "episodes": 10} | then

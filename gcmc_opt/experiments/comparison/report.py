@@ -45,7 +45,7 @@ def report(out: files.PathLike) -> list[dict[str, Any]]:
             plan.folder / picture,
             [curve for name in plan.entrants if (curve := _curve(plan, name, x))],
             x=x,
-            y="return of the mean policy (IQM, 95% interval)",
+            y="return (IQM, 95% interval)",
             title=plan.setup.env,
             threshold=plan.threshold,
         )
@@ -124,7 +124,8 @@ def _curve(plan: Plan, name: str, x: str) -> plots.Curve | None:
     end = np.median([curve[x][-1] for curve in curves])
     grid = np.linspace(0, end, max(len(curve[x]) for curve in curves))
     returns = np.array([np.interp(grid, curve[x], curve["return"]) for curve in curves]).T
-    return plots.Curve(name, grid, statistics.iqm(returns), statistics.iqm_interval(returns))
+    low, high = np.transpose([statistics.iqm_interval(point) for point in returns])
+    return plots.Curve(name, grid, statistics.iqm(returns), (low, high))
 
 
 def _number(value: float | None, spec: str | None = None) -> str:

@@ -20,13 +20,12 @@ def iqm(scores: ArrayLike) -> Array:
     return ordered[..., n // 4 : n - n // 4].mean(axis=-1)
 
 
-def iqm_interval(scores: ArrayLike) -> tuple[Array, Array]:
-    """The percentile bootstrap's 95% interval for `iqm(scores)`."""
-    ordered = np.sort(np.asarray(scores, dtype=float), axis=-1)
-    n = ordered.shape[-1]
-    picks = np.random.default_rng(0).integers(n, size=(RESAMPLES, n))
-    low, high = np.percentile(iqm(ordered[..., picks]), [2.5, 97.5], axis=-1)
-    return low, high
+def iqm_interval(scores: ArrayLike) -> tuple[float, float]:
+    """The percentile bootstrap's 95% interval for the `iqm` of one row of scores."""
+    ordered = np.sort(np.asarray(scores, dtype=float))
+    resamples = np.random.default_rng(0).choice(ordered, (RESAMPLES, len(ordered)))
+    low, high = np.percentile(iqm(resamples), [2.5, 97.5])
+    return float(low), float(high)
 
 
 def probability_of_beating(ours: Sequence[float], theirs: Sequence[float]) -> float:

@@ -43,7 +43,7 @@ def _row(plan: Plan, name: str) -> Row:
     if good:
         row["iqm"] = float(statistics.iqm(scores))
     if len(good) > 1:
-        row["low"], row["high"] = map(float, statistics.iqm_interval(scores))
+        row["low"], row["high"] = statistics.iqm_interval(scores)
     theirs = results(plan, baseline(plan))
     if runs and theirs and name != baseline(plan):
         sides = ([run.get("score", -math.inf) for run in side] for side in (runs, theirs))
