@@ -131,6 +131,13 @@ class Optimizer(Stored, ABC):
             self._asked = self._propose()
         return self._asked.copy()
 
+    def ask_and_eval(
+        self, f: Callable[..., Any], args: tuple[Any, ...] = ()
+    ) -> tuple[Array, list[float]]:
+        """The rows of `ask` and the values of `f` at them: `opt.tell(*opt.ask_and_eval(f))`."""
+        X, objective = self.ask(), driver.Objective(f, args, vectorized=False)
+        return X, [objective(None, row[None])[0] for row in X]
+
     def tell(self, X: ArrayLike, values: ArrayLike) -> None:
         """Report the value of each asked row. After an error the optimizer is as it was.
 
@@ -226,6 +233,18 @@ class Optimizer(Stored, ABC):
                 f"best {self._sign * self._best_cost:< 17.10g}  sigma {self._step_size():.2e}"
                 + reasons
             )
+
+    def result_pretty(self) -> Result:
+        """Print where the search stands, and return `result`."""
+        result = self.result
+        with np.printoptions(threshold=8, linewidth=200):
+            print(
+                f"stop: {result.stop or 'no reason yet'}\n"
+                f"best value {result.fbest:.10g}, at {result.evals_best} of "
+                f"{result.evaluations} evaluations\n"
+                f"best point {result.xbest}\nmean {result.xfavorite}\nstds {result.stds}"
+            )
+        return result
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the values, the step size and the spread over the run.
