@@ -1,0 +1,295 @@
+import json
+import math
+import pickle
+import threading
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import TrialState
+
+from gcmc_opt.integrations import _optuna_space, _optuna_store
+from gcmc_opt.integrations.optuna import GCMCSampler
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "optuna-study-v1.json"
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def sphere(trial):
+    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xyz")
+
+
+def new_study(storage=None, direction="minimize", pruner=None, seed=0, **options):
+    sampler = GCMCSampler(seed=seed, **options)
+    return optuna.create_study(
+        storage=storage,
+        sampler=sampler,
+        pruner=pruner,
+        study_name="study",
+        direction=direction,
+        load_if_exists=True,
+    )
+
+
+def run(objective, n, study=None, **options):
+    study = study or new_study()
+    study.optimize(objective, n, **options)
+    return study
+
+
+def points(study):
+    return [trial.params for trial in study.trials]
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_every_kind_of_numeric_parameter(direction, sign):
+    def objective(trial):
+        errors = [
+            trial.suggest_float("float", -5, 5) - 1,
+            math.log10(trial.suggest_float("log", 1e-8, 1, log=True)) + 6,
+            trial.suggest_float("stepped", 0.1, 2.1, step=0.25) - 0.6,
+            (trial.suggest_int("int", -9, 21, step=3) - 21) / 6,
+            math.log(trial.suggest_int("log int", 1, 1000, log=True) / 4),
+            trial.suggest_int("single", 3, 3) - 3,
+        ]
+        return sign * sum(error**2 for error in errors)
+
+    best = run(objective, 400, new_study(direction=direction)).best_params
+    expected = {"float": 1, "log": 1e-6, "stepped": 0.6, "int": 21, "log int": 4, "single": 3}
+    assert best == pytest.approx(expected, rel=0.1)
+
+
+@given(
+    st.sampled_from(
+        [
+            FloatDistribution(-1, 0.3),
+            FloatDistribution(1e-300, 7, log=True),
+            FloatDistribution(0.1, 0.7, step=0.1),
+            IntDistribution(-7, 8, step=5),
+            IntDistribution(1, 10**6, log=True),
+        ]
+    ),
+    st.floats(0, 1),
+)
+def test_the_cube_maps_onto_legal_values(distribution, share):
+    space = {"p": distribution}
+    params = _optuna_space.to_params(space, np.array([share]))
+    optuna.trial.create_trial(params=params, distributions=space, value=0)  # Optuna's own check
+    assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
+    again = _optuna_space.to_params(space, _optuna_space.to_point(space, params))
+    assert again == pytest.approx(params)
+
+
+def test_categorical_and_conditional_parameters():
+    def objective(trial):
+        if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+            return sphere(trial) + 5 + trial.suggest_float("extra", 0, 1)
+        return sphere(trial)
+
+    study = run(objective, 150)
+    assert study.best_params["kind"] == "b"
+    assert study.best_value < 0.5
+
+
+def test_a_small_grid_is_searched_again_and_again():
+    def needle(trial):
+        n, m = trial.suggest_int("n", 0, 7), trial.suggest_int("m", 0, 7)
+        return -1 if n == 7 and m >= 6 else (n - 2) ** 2 + (m - 2) ** 2
+
+    assert run(needle, 300).best_value == -1
+
+
+def test_failed_trials_steer_the_search_away():
+    def objective(trial):
+        value = sphere(trial)
+        if trial.params["x"] < 0:
+            raise ArithmeticError
+        if trial.params["y"] < 0:
+            raise optuna.TrialPruned
+        return math.inf if trial.params["z"] < 0 else value
+
+    study = run(objective, 250, catch=ArithmeticError)
+    assert {t.state for t in study.trials} > {TrialState.FAIL, TrialState.PRUNED}
+    assert study.best_value < 1e-3
+
+
+@pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])
+def test_pruned_trials_are_ranked_whatever_the_unit_of_their_reports(pruner):
+    def objective(trial):
+        value = sphere(trial)
+        for step in range(4):
+            trial.report(value - 1000, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = run(objective, 200, new_study(pruner=pruner()))
+    assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
+    assert study.best_value < 0.02
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
+def test_infeasible_trials_rank_behind_feasible_ones():
+    def objective(trial):
+        value = sphere(trial)
+        trial.set_constraint("x", trial.params["x"] - 1)
+        return value
+
+    assert run(objective, 300).best_value == pytest.approx(1, abs=0.1)
+
+
+def test_enqueued_trials_neither_enter_nor_disturb_a_search():
+    study = run(sphere, 10)
+    study.enqueue_trial({"x": -5, "y": -5, "z": -5})
+    study.enqueue_trial({"x": 5})
+    queued = points(run(sphere, 22, study))
+    assert queued[11]["x"] == 5
+    assert queued[:10] + queued[12:] == points(run(sphere, 30))
+
+
+def test_an_enqueued_first_trial_is_the_start():
+    study = new_study(sigma0=1e-3)
+    study.enqueue_trial({"x": -4, "y": 1, "z": 4})
+    assert points(run(sphere, 2, study))[1] == pytest.approx({"x": -4, "y": 1, "z": 4}, abs=0.1)
+
+
+def test_a_study_of_another_sampler_goes_on_from_its_best():
+    study = run(sphere, 20, optuna.create_study(sampler=optuna.samplers.RandomSampler(0)))
+    best, study.sampler = study.best_params, GCMCSampler(seed=0, sigma0=1e-3)
+    assert points(run(sphere, 1, study))[-1] == pytest.approx(best, abs=0.1)
+
+
+def test_startup_trials_are_independent():
+    study = new_study(n_startup_trials=5, independent_sampler=optuna.samplers.RandomSampler(1))
+    random = optuna.create_study(sampler=optuna.samplers.RandomSampler(1))
+    ours, theirs = points(run(sphere, 6, study)), points(run(sphere, 6, random))
+    assert ours[:5] == theirs[:5]
+    assert ours[5] != theirs[5]
+
+
+def test_a_parameter_may_be_dropped():
+    study = run(lambda trial: sphere(trial) + trial.suggest_float("w", 1, 2), 20)
+    assert run(sphere, 180, study).best_value < 1e-2
+
+
+def test_threads_share_the_rows():
+    together = threading.Barrier(4, timeout=60)
+
+    def objective(trial):
+        value = sphere(trial)
+        together.wait()
+        return value
+
+    study = run(objective, 400, n_jobs=4)
+    assert len({tuple(point.values()) for point in points(study)[:100]}) > 90
+    assert study.best_value < 1e-2
+
+
+@pytest.mark.parametrize("batch", [5, 15])
+def test_batches_that_finish_in_reverse(batch):
+    study = new_study(popsize=7)
+    for _ in range(35):
+        trials = [study.ask() for _ in range(batch)]
+        for trial, value in reversed([(trial, sphere(trial)) for trial in trials]):
+            study.tell(trial, value)
+    assert study.best_value < 0.05
+
+
+def test_the_row_of_a_killed_trial_is_given_out_again():
+    study = run(sphere, 3, new_study(popsize=6))
+    sphere(killed := study.ask())
+    run(sphere, 200, study)
+    assert points(study).count(killed.params) == 2
+    assert study.best_value < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+def test_a_restart_changes_nothing(kind, tmp_path):
+    for n in (6, 1, 11):
+        if kind == "sqlite":
+            storage = f"sqlite:///{tmp_path / 'study.db'}"
+        else:
+            storage = JournalStorage(JournalFileBackend(str(tmp_path / "journal")))
+        study = run(sphere, n, new_study(storage))
+    assert points(study) == points(run(sphere, 18))
+
+
+def test_two_samplers_share_one_search():
+    storage = optuna.storages.InMemoryStorage()
+    studies = [new_study(storage), new_study(storage, seed=1)]
+    run(sphere, 2, studies[0])
+    for turn in range(20):
+        run(sphere, 1, studies[turn % 2])
+    assert points(studies[0]) == points(run(sphere, 22))
+
+
+def test_the_seed_decides_the_run_and_the_study_can_be_pickled():
+    resumed = run(sphere, 10, pickle.loads(pickle.dumps(run(sphere, 10))))
+    assert points(resumed) == points(run(sphere, 20))
+    assert points(resumed)[1] != points(run(sphere, 2, new_study(seed=1)))[1]
+
+
+@pytest.mark.parametrize("writes", [0, 1, 2])
+def test_a_kill_while_the_state_is_written_loses_nothing(writes, monkeypatch):
+    monkeypatch.setattr(_optuna_store, "PART_LENGTH", 500)
+    study = run(sphere, 1 + 3 * 6, new_study(popsize=6))
+    write, left = study._storage.set_study_system_attr, iter(range(writes))
+
+    def dying(*arguments):
+        if next(left, None) is None:
+            raise InterruptedError
+        write(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(study._storage, "set_study_system_attr", dying)
+        run(sphere, 1, study, catch=InterruptedError)
+    resumed = points(run(sphere, 10, study))
+    assert resumed.pop(19) == {}
+    assert resumed == points(run(sphere, 29, new_study(popsize=6)))
+
+
+def sample_study():
+    """The stored study."""
+    sample = json.loads(SAMPLE.read_text())
+    study = new_study(seed=99)
+    space = dict.fromkeys("xyz", FloatDistribution(-5, 5))
+    for fields in sample["trials"]:
+        study.add_trial(optuna.trial.create_trial(distributions=space, **fields))
+    for key, value in sample["system_attrs"].items():
+        study._storage.set_study_system_attr(study._study_id, key, value)
+    return study, sample
+
+
+def test_a_study_of_format_1_goes_on():
+    study, sample = sample_study()
+    assert points(run(sphere, 1, study))[-1] == pytest.approx(sample["next"])
+    assert run(sphere, 180, study).best_value < 1e-3
+
+
+def test_a_study_of_a_newer_format_is_refused():
+    study, sample = sample_study()
+    head = sample["system_attrs"]["gcmc:0:0"] | {"version": 2}
+    study._storage.set_study_system_attr(study._study_id, "gcmc:0:0", head)
+    with pytest.raises(ValueError, match="upgrade gcmc-opt"):
+        run(sphere, 1, study)
+
+
+def test_several_objectives_are_refused():
+    study = optuna.create_study(sampler=GCMCSampler(), directions=["minimize"] * 2)
+    with pytest.raises(ValueError, match="multi-objective"):
+        run(lambda trial: (sphere(trial), 0), 1, study)
+
+
+@pytest.mark.parametrize(
+    "name", ["seed", "sigma0", "popsize", "n_startup_trials", "independent_sampler"]
+)
+def test_bad_arguments(name):
+    with pytest.raises((TypeError, ValueError), match=name):
+        GCMCSampler(**{name: -1})
