@@ -19,6 +19,8 @@ from gcmc_opt.rl.statistics import Statistics
 FILE_KIND = "policy"
 FILE_VERSION = 1
 
+_MISFITS = (TypeError, ValueError, LookupError)
+
 
 class Policy(ABC):
     """A deterministic map from observations to actions, set by one vector of parameters.
@@ -79,7 +81,10 @@ class Policy(ABC):
         Returns:
             The action, with a first axis of length n for a batch, and `state`.
         """
-        batch = spaces.unbatch(self.observation_space, observation)
+        try:
+            batch = spaces.unbatch(self.observation_space, observation)
+        except _MISFITS as error:
+            raise self._misfit(error) from error
         action = self(observation) if batch is None else [self(item) for item in batch]
         return np.asarray(action, dtype=self.action_space.dtype), state
 
@@ -105,12 +110,14 @@ class Policy(ABC):
             flat = spaces.flatten(self.observation_space, observation)
             if flat.size != self._inputs:
                 raise ValueError(f"it has {flat.size} numbers, not {self._inputs}")
-        except (TypeError, ValueError, LookupError) as error:
-            space = _brief(self.observation_space)
-            raise ValueError(
-                f"the observation does not fit the policy's observation space {space}: {error}"
-            ) from error
+        except _MISFITS as error:
+            raise self._misfit(error) from error
         return flat
+
+    def _misfit(self, error: Exception) -> ValueError:
+        space = _brief(self.observation_space)
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        return ValueError(f"the observation does not fit the policy's space {space}: {cause}")
 
     def _actor(self) -> Callable[[Array], Any]:
         """From a flat, finite observation to its action, until `params` or `statistics` change.

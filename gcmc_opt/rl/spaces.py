@@ -26,6 +26,8 @@ def observation_size(space: spaces.Space) -> int:
 
 def flatten(space: spaces.Space, observation: Any) -> Array:
     """One observation as a float64 vector, which may share its memory."""
+    if isinstance(space, spaces.Discrete) and not 0 <= observation - space.start < space.n:
+        raise ValueError(f"{observation} is out of range")  # Gymnasium would count from the end
     if not isinstance(space, spaces.Box):
         observation = spaces.flatten(space, observation)
     return np.asarray(observation, dtype=np.float64).ravel()

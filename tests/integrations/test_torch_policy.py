@@ -1,0 +1,115 @@
+import copy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gymnasium.spaces import Box, Discrete
+
+from gcmc_opt import MLPPolicy, load_policy
+from tests.rl import toys
+
+torch = pytest.importorskip("torch")
+nn = torch.nn
+
+from gcmc_opt.integrations.torch_policy import TorchPolicy  # noqa: E402
+
+SPACES = toys.Drift.observation_space, toys.Drift.action_space
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+def network(width=4):
+    return nn.Sequential(nn.Linear(3, width), nn.Tanh(), nn.Linear(width, 2))
+
+
+def test_it_plays_as_the_numpy_mlp_does():
+    theirs = toys.history(subject=TorchPolicy(network().double(), *SPACES), workers=1)
+    ours = toys.history(subject=toys.policy(MLPPolicy, hidden=4), workers=1)
+    np.testing.assert_allclose(np.hstack(theirs), np.hstack(ours), rtol=1e-5)
+
+
+def test_a_local_class_gives_the_same_results_on_workers():
+    class Own(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.layers, self.drop = network(300), nn.Dropout()
+
+        def forward(self, x):
+            return self.layers(self.drop(x.relu_())) / 10
+
+    one, two = (toys.history(subject=TorchPolicy(Own(), *SPACES), workers=n) for n in (1, 2))
+    assert one == two
+
+
+def test_params_are_torch_s_vector_and_the_given_module_is_left_alone():
+    module = network()
+    vector = nn.utils.parameters_to_vector(module.parameters()).tolist()
+    policy = TorchPolicy(module, *SPACES)
+    assert policy.params.tolist() == vector
+    policy.params = np.arange(26)
+    assert nn.utils.parameters_to_vector(policy.module.parameters()).tolist() == list(range(26))
+    assert nn.utils.parameters_to_vector(module.parameters()).tolist() == vector
+    assert module.training
+
+
+def test_images_keep_their_shape_and_lazy_layers_work():
+    module = nn.Sequential(nn.Conv2d(2, 1, 2), nn.Flatten(), nn.LazyLinear(5))
+    space = Box(0, 255, (2, 3, 3), np.uint8, seed=0)
+    policy = TorchPolicy(module, space, Discrete(5))
+    images = np.stack([space.sample() for _ in range(20)])
+    expected = policy.module(torch.tensor(images).float()).argmax(1)
+    assert policy.predict(images)[0].tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_frozen_weights_and_buffers_are_saved_but_not_searched(dtype, tmp_path):
+    def build():
+        frozen = nn.Linear(3, 3).requires_grad_(False)
+        return nn.Sequential(frozen, nn.BatchNorm1d(3), nn.Linear(3, 2)).to(dtype)
+
+    module = build()
+    module(torch.randn(8, 3, dtype=dtype))
+    policy = TorchPolicy(module, *SPACES)
+    assert policy.params.size == 6 + 8
+    toys.history(subject=policy, workers=1, generations=1)
+    policy.save(tmp_path / "policy.npz")
+    for other in (TorchPolicy.load(tmp_path / "policy.npz", build()), copy.deepcopy(policy)):
+        torch.testing.assert_close(other.module.state_dict(), module.state_dict(), rtol=0, atol=0)
+        assert other([1, 2, 3]).tolist() == policy([1, 2, 3]).tolist()
+
+
+def test_version_1_sample():
+    sample = Path(__file__).parent.parent / "samples" / "policy-torch-v1.npz"
+    module = nn.Linear(2, 1)
+    module.bias.requires_grad_(False)
+    # Weights (0.25, -0.5), and a frozen bias of 0.125.
+    assert TorchPolicy.load(sample, module)([3, 1]).tolist() == [0.375]
+
+
+def test_the_wrong_loader_or_module_is_named(tmp_path):
+    TorchPolicy(network(), *SPACES).save(tmp_path / "torch.npz")
+    toys.policy().save(tmp_path / "linear.npz")
+    with pytest.raises(ValueError, match=r"TorchPolicy\.load"):
+        load_policy(tmp_path / "torch.npz")
+    with pytest.raises(ValueError, match="load_policy"):
+        TorchPolicy.load(tmp_path / "linear.npz", network())
+    with pytest.raises(ValueError, match=r"torch\.npz .* '0\.weight' .*\(4, 3\).*\(5, 3\)"):
+        TorchPolicy.load(tmp_path / "torch.npz", network(5))
+
+
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [
+        (nn.Linear, "must be a torch.nn.Module"),
+        (nn.Tanh(), "requires_grad"),
+        (nn.Linear(4, 2), r"batch of shape \(1, 3\)"),
+        (nn.Linear(3, 5), "gives 5 outputs"),
+        (nn.LSTM(3, 2), "returns a tuple"),
+    ],
+)
+def test_a_module_that_does_not_fit_is_refused(module, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        TorchPolicy(module, *SPACES)

@@ -1,0 +1,166 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from gcmc_opt._workers import WorkerError, open_pool
+from tests.rl import toys
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches processes in /proc")
+
+
+def caller():
+    return lambda shared, task: task(shared)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with open_pool(caller, 2) as pool:
+        yield pool
+
+
+def pids(pool, folder):
+    """Both workers' ids: each task waits until the other has begun."""
+
+    def meet(_):
+        (folder / str(os.getpid())).touch()
+        toys.wait_for(lambda: len(list(folder.iterdir())) == 2)
+        return os.getpid()
+
+    folder.mkdir()
+    return set(pool.map([meet, meet]))
+
+
+def test_results_keep_their_order_and_see_this_call_s_shared_value(pool):
+    for shared in (10, None, 20):
+        tasks = [lambda shared, i=i: (shared, i) for i in range(7)]
+        assert pool.map(tasks, shared) == [(shared, i) for i in range(7)]
+    assert pool.map([]) == []
+
+
+def test_large_messages_pass_both_ways(pool):
+    big = np.arange(10**6)
+    for result in pool.map([lambda shared: shared + big] * 3, big):
+        np.testing.assert_array_equal(result, 2 * big)
+
+
+def test_a_slow_task_holds_up_no_other(pool, tmp_path):
+    def slow(_):
+        return toys.wait_for(lambda: len(list(tmp_path.iterdir())) == 6)
+
+    quick = [lambda _, i=i: (tmp_path / str(i)).touch() for i in range(6)]
+    assert pool.map([slow, *quick])[0]
+
+
+def test_workers_persist(pool, tmp_path):
+    assert pids(pool, tmp_path / "a") == pids(pool, tmp_path / "b")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_work_has_one_blas_thread(workers, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with open_pool(caller, workers) as pool:
+        assert pool.map([lambda _: {lib["num_threads"] for lib in threadpool_info()}]) == [{1}]
+
+
+def test_an_error_arrives_with_its_own_traceback_and_no_late_reply_follows(pool):
+    def faulty_simulator(_):
+        raise KeyError("wheel")
+
+    with pytest.raises(KeyError, match="wheel") as caught:
+        pool.map([faulty_simulator, lambda _: toys.hang()])
+    assert "in faulty_simulator" in str(caught.value.__cause__)
+    assert pool.map([lambda _: 1, lambda _: 2]) == [1, 2]
+
+
+def test_an_error_that_cannot_travel_keeps_its_message(pool):
+    def task(_):
+        raise OSError("no licence", threading.Lock())
+
+    with pytest.raises(RuntimeError, match=r"OSError.*no licence"):
+        pool.map([task])
+
+
+def test_work_that_cannot_travel_is_named(pool):
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot send"):
+        pool.map([lambda _: lock])
+
+
+def test_workers_that_were_killed_while_idle_are_replaced(pool, tmp_path):
+    before = pids(pool, tmp_path / "a")
+    for pid in before:
+        os.kill(pid, signal.SIGKILL)
+    assert pids(pool, tmp_path / "b").isdisjoint(before)
+
+
+def test_a_death_is_seen_though_a_fork_holds_the_pipe(pool, tmp_path):
+    def task(_):
+        if toys.first_time(tmp_path / "struck"):
+            toys.hang() if os.fork() == 0 else toys.die()
+        return "done"
+
+    assert pool.map([task]) == ["done"]
+
+
+def test_a_task_that_always_hangs_ends_in_an_error():
+    with open_pool(caller, 1, timeout=0.2) as pool, pytest.raises(WorkerError) as caught:
+        pool.map([lambda _: toys.hang()])
+    assert "task 0 failed 3 times; the last worker passed the time limit of 0.2 s" in str(
+        caught.value
+    )
+
+
+def test_a_worker_that_cannot_start_says_why():
+    with pytest.raises(WorkerError, match=r"starting a worker failed 3 times.* code 7"):
+        open_pool(lambda: os._exit(7), 1, timeout=60)
+    with pytest.raises(ZeroDivisionError):
+        open_pool(lambda: 1 / 0, 2)
+
+
+def test_closing_lets_the_work_close_and_ends_the_workers(tmp_path):
+    class Work:
+        def __call__(self, shared, task):
+            return task(shared)
+
+        def close(self):
+            (tmp_path / f"closed-{os.getpid()}").touch()
+
+    with open_pool(Work, 2) as pool:
+        started = pids(pool, tmp_path / "a")
+    assert {int(path.name[7:]) for path in tmp_path.glob("closed-*")} == started
+    assert not any(map(toys.alive, started))
+    with pytest.raises(ValueError, match="closed"):
+        pool.map([1])
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_no_worker_or_its_child_outlives_the_parent(number, tmp_path):
+    program = f"""
+import os, pathlib, signal, subprocess
+from gcmc_opt._workers import open_pool
+from tests.rl import toys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def work(shared, task):
+    for pid in os.getpid(), subprocess.Popen(["sleep", "600"]).pid:
+        pathlib.Path({str(tmp_path)!r}, str(pid)).touch()
+    toys.hang()
+try:
+    open_pool(lambda: work, 2).map([0, 1])
+except KeyboardInterrupt:
+    pass
+"""
+    options = {"cwd": Path(__file__).parents[2], "start_new_session": True}
+    with subprocess.Popen([sys.executable, "-c", program], stderr=-1, **options) as parent:
+        try:
+            toys.wait_for(lambda: len(list(tmp_path.iterdir())) == 4)
+        finally:
+            os.killpg(parent.pid, number)  # the whole group, as a terminal does
+        toys.wait_for(lambda: not any(toys.alive(path.name) for path in tmp_path.iterdir()))
+        assert b"Traceback" not in parent.stderr.read()
