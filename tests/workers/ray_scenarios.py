@@ -1,0 +1,108 @@
+"""The checks that need a running Ray. test_ray_pool.py runs them in isolation."""
+
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+import ray
+from ray.cluster_utils import Cluster
+
+from benchmarks import isolation
+from gcmc_opt import GCMC
+from gcmc_opt._workers import open_pool
+from tests.rl import toys
+
+
+def caller():
+    return lambda shared, task: task(shared)
+
+
+def one_machine(folder):
+    wrong_addresses_fail_at_once()
+    signal.signal(signal.SIGTERM, handler := lambda *_: None)
+    with open_pool(caller, 2, backend="ray", timeout=3) as pool:
+        assert signal.getsignal(signal.SIGTERM) is handler
+        a_batch_is_stored_once(pool)
+        errors_keep_their_traceback(pool)
+        for mishap in (toys.die, toys.hang):
+            flag = folder / mishap.__name__
+            tasks = [lambda _, f=flag, m=mishap: m() if toys.first_time(f) else "again"]
+            assert pool.map(tasks) == ["again"]
+        with pytest.raises(ValueError, match="already connected"):
+            open_pool(caller, 1, backend="ray", address="127.0.0.1:1")
+        [pid] = pool.map([lambda _: os.getpid()])
+    assert not ray.is_initialized()
+    toys.wait_for(lambda: not toys.alive(pid))
+
+
+def wrong_addresses_fail_at_once():
+    with socket.socket() as deaf, pytest.raises(ConnectionError, match="no Ray cluster answers"):
+        deaf.bind(("127.0.0.1", 0))
+        open_pool(caller, 1, backend="ray", address=f"127.0.0.1:{deaf.getsockname()[1]}")
+    with pytest.raises(ValueError, match="HOST:PORT"):
+        open_pool(caller, 1, backend="ray", address="127.0.0.1")
+
+
+def a_batch_is_stored_once(pool):
+    big = np.arange(10**5)
+    with mock.patch.object(ray, "put", wraps=ray.put) as put:
+        for shift in (0, 5):
+            tasks = [lambda shared, i=i: shared[i] for i in range(20)]
+            assert pool.map(tasks, big + shift) == list(range(shift, 20 + shift))
+    assert put.call_count == 2
+
+
+def errors_keep_their_traceback(pool):
+    def faulty_simulator(_):
+        raise KeyError("wheel")
+
+    with pytest.raises(KeyError, match="wheel") as caught:
+        pool.map([faulty_simulator])
+    assert "in faulty_simulator" in str(caught.value.__cause__)
+
+
+def two_nodes(folder):
+    cluster = Cluster(initialize_head=True, head_node_args={"include_dashboard": False})
+    doomed = cluster.add_node()
+    doomed_id, stuck, log = doomed.node_id, folder / "stuck", folder / "episodes"
+
+    def mishap(*_):
+        with log.open("a") as file:
+            file.write(".")
+        if ray.get_runtime_context().get_node_id() == doomed_id:
+            stuck.touch()
+            time.sleep(600)
+        toys.wait_for(stuck.exists, 300)  # so that the other node cannot finish alone
+
+    def kill():
+        toys.wait_for(stuck.exists, 300)
+        cluster.remove_node(doomed, allow_graceful=False)
+
+    threading.Thread(target=kill, daemon=True).start()
+    on_ray = {"backend": "ray", "address": cluster.address}
+    assert toys.history(lambda: toys.Drift(mishap), **on_ray) == toys.history(workers=1)
+    assert len(log.read_text()) == 3 * 5 * 2 + 1  # only the running episode was played twice
+
+    # The program's own connection is used, and left open.
+    ray.init(cluster.address)
+    spread, alone = (GCMC(np.ones(4), 0.5, seed=0) for _ in range(2))
+    spread.optimize(lambda x: x @ x, iterations=5, backend="ray")
+    alone.optimize(lambda x: x @ x, iterations=5)
+    assert spread.mean.tolist() == alone.mean.tolist()
+    assert ray.is_initialized()
+
+
+if __name__ == "__main__":
+    isolation.require()
+    with tempfile.TemporaryDirectory() as scratch:
+        globals()[sys.argv[1]](Path(scratch))
+    print(sys.argv[1], "passed", flush=True)
+    os._exit(0)  # the namespace ends what is left, sooner than Ray would
