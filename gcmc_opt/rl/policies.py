@@ -17,6 +17,10 @@ from gcmc_opt.rl.base import Policy, read_tree, spaces_from_tree
 
 MAX_PARAMETERS = 100_000_000
 
+# A linear policy of up to so many parameters adds from left to right, as its compiled form does.
+# BLAS adds in an order of its own.
+SMALL = 1024
+
 
 class _Layers(Policy):
     """Affine layers with tanh between them. `params` holds each one's weights, then its biases."""
@@ -78,6 +82,12 @@ class LinearPolicy(_Layers):
         self, observation_space: Space, action_space: Space, *, normalize: bool = True
     ) -> None:
         super().__init__(observation_space, action_space, (), normalize)
+
+    def _network(self) -> Callable[[Array], Array]:
+        if self._params.size > SMALL:
+            return super()._network()
+        weights, biases = self._last_layer
+        return lambda inputs: np.add.accumulate(weights * inputs, 1)[:, -1] + biases
 
     def _network_tree(self) -> Tree:
         return {"type": "linear"}

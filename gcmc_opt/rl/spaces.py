@@ -55,7 +55,7 @@ def action_reader(space: spaces.Space) -> tuple[int, Callable[[Array], Any]]:
     """How many outputs a network needs for `space`, and what makes an action of them."""
     _check_is_space("action_space", space)
     if isinstance(space, spaces.Box):
-        return space.low.size, _BoxAction(space).read
+        return space.low.size, BoxAction(space).read
     if isinstance(space, spaces.Discrete):
         return int(space.n), _DiscreteAction(space).read
     raise ValueError(
@@ -64,7 +64,7 @@ def action_reader(space: spaces.Space) -> tuple[int, Callable[[Array], Any]]:
     )
 
 
-class _BoxAction:
+class BoxAction:
     """Stretches [-1, 1] over each bounded coordinate, so that a step size needs no unit."""
 
     def __init__(self, space: spaces.Box) -> None:

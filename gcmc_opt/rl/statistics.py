@@ -59,19 +59,21 @@ class Statistics:
 
     def normalizer(self) -> Callable[[Array], Array]:
         """From a flat observation to standard deviations from the mean; while empty, to itself."""
-        if self.count == 0:
-            return lambda observation: observation
-        mean, (scale, low, high) = self.mean, self._scaling
+        mean, scale, low, high = self.scaling
         return lambda observation: np.maximum(np.minimum((observation - mean) * scale, high), low)
 
     @cached_property
-    def _scaling(self) -> tuple[Array, Array, Array]:
+    def scaling(self) -> tuple[Array, Array, Array, Array]:
+        """What to subtract, what to multiply by, and the two limits of the result."""
+        ones = np.ones_like(self.mean)  # NumPy would convert a scalar at every step
+        if self.count == 0:
+            return 0 * ones, ones, -np.inf * ones, np.inf * ones
         # A coordinate that has varied by no more than rounding reads as zero. Its weights have
         # never been tested, and dividing by its deviation would only amplify noise.
         std = self.std
         varies = std > 1e-12 * np.maximum(np.abs(self.mean), 1)
-        high = np.full_like(std, CLIP)  # NumPy would convert a scalar at every step
-        return np.divide(1, std, out=np.zeros_like(std), where=varies), -high, high
+        scale = np.divide(1, std, out=np.zeros_like(std), where=varies)
+        return self.mean, scale, -CLIP * ones, CLIP * ones
 
     def to_tree(self) -> Tree:
         return {"count": self.count, "mean": self.mean.copy(), "squares": self.squares.copy()}

@@ -1,0 +1,49 @@
+import numba  # noqa: F401  (the compiled step is used once Numba is loaded)
+import numpy as np
+import pytest
+from gymnasium.spaces import Box
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gcmc_opt import LinearPolicy
+from gcmc_opt.rl import compiled
+from gcmc_opt.rl.environments import EnvMaker
+from gcmc_opt.rl.rollouts import Player
+from gcmc_opt.rl.spaces import BoxAction
+from gcmc_opt.rl.statistics import Statistics
+from tests.rl import toys
+
+ACTIONS = [
+    Box(-1, 1, (8,)),
+    Box(-np.inf, np.inf, (1,), np.float64),
+    Box(np.array([0.1, -np.inf, 2]), np.array([0.7, 0.1, 2]), dtype=np.float64),
+]
+
+
+@pytest.mark.parametrize("actions", ACTIONS, ids=str)
+@given(seed=st.integers(0, 99), seen=st.sampled_from([0, 1, 9]), scale=st.sampled_from([0.01, 9]))
+def test_it_equals_the_numpy_policy_bit_for_bit(actions, seed, seen, scale):
+    rng, block = np.random.default_rng(seed), np.zeros((2, 28))
+    policy = LinearPolicy(Box(-np.inf, np.inf, (28,)), actions)
+    policy.params = rng.normal(0, scale, policy.params.size)
+    policy.statistics = Statistics.of(rng.normal(1, 1, (seen, 28)))
+    decide = compiled.decider(policy, BoxAction(actions), block, 1e200)
+    for dtype in (np.float32, np.float64):
+        observation = rng.normal(0, 8, 28).astype(dtype)
+        assert decide(observation, 1).tobytes() == policy(observation).tobytes()
+        assert block.tolist() == [[0] * 28, observation.tolist()]
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan, -np.inf, 1e300])
+def test_episodes_are_the_same_with_and_without_it(value):
+    def mishap(_, outcome):
+        outcome[0][2] = value
+
+    player = Player(EnvMaker(lambda: toys.Drift(mishap)), toys.policy(), None)
+    assert player._box
+    task = np.random.default_rng(0).normal(0, 0.3, 8), 0
+    fast = player(Statistics.empty(3), task)
+    player._box = None
+    plain = player(Statistics.empty(3), task)
+    np.testing.assert_equal(fast[:2], plain[:2])
+    assert np.isnan(fast.total) == (value != 0)
