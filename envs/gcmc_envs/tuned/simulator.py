@@ -31,7 +31,7 @@ class TunedSimulator:
         tolerance: It stops sooner once no contact's velocity changes by more, in m/s.
     """
 
-    def __init__(self, sweeps: int = 10, tolerance: float = 1e-2) -> None:
+    def __init__(self, sweeps: int = 10, tolerance: float = 3e-3) -> None:
         self._solver = sweeps, tolerance
         self._hold = _kernel()
         self._build: Build | None = None
