@@ -19,7 +19,7 @@ from gcmc_opt.sampling.arguments import scalar_values, vector
 ESTIMATORS = ("loorf", "arm", "disarm", "arms-dirichlet", "arms-gaussian")
 PAIRED = ("arm", "disarm")
 
-_COPULAS = {
+_COPULAS: dict[str, tuple[Callable[..., Array], Callable[..., Any]]] = {
     "loorf": (copulas.independent, lambda q, n: 0.0),
     "arms-dirichlet": (copulas.dirichlet, copulas.dirichlet_correlation),
     "arms-gaussian": (copulas.gaussian, copulas.gaussian_correlation),

@@ -33,7 +33,7 @@ class BernoulliES(Optimizer):
             `"disarm"`.
         estimator: `"loorf"`, `"arm"`, `"disarm"`, `"arms-dirichlet"` or `"arms-gaussian"`.
         learning_rate: The factor from gradient to step. The default is `popsize` / 8, and at
-            most 4. Lower it for a noisy f or a long run.
+            most 4; for `"arm"` a quarter of that. Lower it for a noisy f or a long run.
         maximize: Seek high values.
         max_evaluations: Stop before a generation would pass this many.
         target: Stop at a value this good.
@@ -68,8 +68,10 @@ class BernoulliES(Optimizer):
             )
         popsize = binary.sample_count("popsize", popsize, estimator)
         super().__init__(len(p), popsize, maximize, max_evaluations, target, seed)
-        rate = min(popsize / 8, 4) if learning_rate is None else learning_rate
-        self._learning_rate = checks.positive("learning_rate", rate)
+        if learning_rate is None:
+            # ARM alone stays noisy for a bit that has settled, and larger steps would unsettle it.
+            learning_rate = min(popsize / 8, 4) / (4 if estimator == "arm" else 1)
+        self._learning_rate = checks.positive("learning_rate", learning_rate)
         margin = min(1 / free, _WIDEST_MARGIN)
         self._lowest, self._highest = np.minimum(p, margin), np.maximum(p, 1 - margin)
         self._p, self._estimator, self._scores = p, estimator, None
