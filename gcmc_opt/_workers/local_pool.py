@@ -53,8 +53,9 @@ class LocalWorker(Worker):
         self.send("ready", self._setup)
         self._setup = None
 
-    def submit(self, batch: Batch, index: int) -> None:
-        self.send("run", None if batch is self._batch else batch.shared, batch.tasks[index])
+    def submit(self, batch: Batch, indices: list[int]) -> None:
+        shared = None if batch is self._batch else batch.shared
+        self.send("run", shared, [batch.tasks[index] for index in indices])
         self._batch = batch
 
     def receive(self) -> bytes:

@@ -72,9 +72,9 @@ class Server:
         """Set up; with None, only reply."""
         return _reply(lambda: self._prepare(setup))
 
-    def run(self, shared: bytes | None, task: bytes) -> bytes:
-        """Run one task. A `shared` of None keeps that of the last task."""
-        return _reply(lambda: self._run(shared, task))
+    def run(self, shared: bytes | None, tasks: list[bytes]) -> bytes:
+        """Run some tasks. A `shared` of None keeps that of the last call."""
+        return _reply(lambda: self._run(shared, tasks))
 
     def close(self) -> None:
         close_work(self._work)
@@ -84,11 +84,11 @@ class Server:
             self._work = pickle.loads(setup)()
             threadpool_limits(1)  # for libraries that were loaded before ONE_THREAD was set
 
-    def _run(self, shared: bytes | None, task: bytes) -> Any:
+    def _run(self, shared: bytes | None, tasks: list[bytes]) -> list[Any]:
         assert self._work is not None
         if shared is not None:
             self._shared = pickle.loads(shared)
-        return self._work(self._shared, pickle.loads(task))
+        return [self._work(self._shared, pickle.loads(task)) for task in tasks]
 
 
 def _reply(call: Callable[[], Any]) -> bytes:

@@ -19,17 +19,26 @@ _PATIENCE_SECONDS = 60.0
 Parcel = tuple[bytes, np.ndarray, np.ndarray]
 
 
-class GcmcWorker(Server):
-    """A server that is told only the index of each task."""
+def bundle_size(waiting: int, workers: int, task_seconds: float) -> int:
+    """How many tasks to send in one call, which costs Ray about a millisecond.
 
-    def run_index(self, index: int, parcel: Parcel | None) -> bytes:
-        """Run a task of `parcel`, or with None of the last parcel."""
+    Bundles shrink as the queue does, so that the workers finish together. They are also brief,
+    since a lost actor loses all of one; but the more workers, the less often each may call back.
+    """
+    seconds = max(0.05, 0.005 * workers)
+    return max(1, min(math.ceil(waiting / (2 * workers)), int(seconds / max(task_seconds, 1e-6))))
+
+
+class GcmcWorker(Server):
+    """A server that is told only the indices of its tasks."""
+
+    def run_indices(self, indices: list[int], parcel: Parcel | None) -> bytes:
+        """Run tasks of `parcel`, or with None of the last parcel."""
         shared = None
         if parcel is not None:
             shared, self._tasks, self._starts = parcel
-        return self.run(
-            shared, self._tasks[self._starts[index] : self._starts[index + 1]].tobytes()
-        )
+        tasks, starts = self._tasks, self._starts
+        return self.run(shared, [tasks[starts[i] : starts[i + 1]].tobytes() for i in indices])
 
 
 class Depot:
@@ -57,9 +66,9 @@ class RayWorker(Worker):
     def ping(self) -> None:
         self.reply, self._setup = self.actor.ready.remote(self._setup), None
 
-    def submit(self, batch: Batch, index: int) -> None:
+    def submit(self, batch: Batch, indices: list[int]) -> None:
         parcel = None if batch is self._batch else self._depot.reference(batch)
-        self.reply, self._batch = self.actor.run_index.remote(index, parcel), batch
+        self.reply, self._batch = self.actor.run_indices.remote(indices, parcel), batch
 
     def receive(self) -> bytes:
         try:
@@ -94,6 +103,9 @@ class RayPool(Scheduler[RayWorker]):
             self._session = stack.pop_all()
         super().__init__(size, timeout)
 
+    def _bundle(self, waiting: int) -> int:
+        return bundle_size(waiting, self.size, self._task_seconds)
+
     def _launch(self) -> RayWorker:
         return RayWorker(self._actors.remote(), self._setup, self._depot)
 
@@ -102,7 +114,7 @@ class RayPool(Scheduler[RayWorker]):
         ready, rest = ray.wait(list(owners), timeout=seconds)
         if ready and len(rest) > 1:  # one call for all the others that have come
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
-        if ready or any(worker.task is not None for worker in workers):
+        if ready or any(worker.tasks for worker in workers):
             self._heard = time.monotonic()
         elif time.monotonic() - self._heard > _PATIENCE_SECONDS:
             self._heard = math.inf

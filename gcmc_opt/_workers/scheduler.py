@@ -5,6 +5,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -38,7 +39,8 @@ class Worker(ABC):
     """The pool's end of one worker. Unless it is idle, it owes exactly one reply."""
 
     idle = False
-    task: int | None = None
+    tasks: Sequence[int] = ()  # none while it answers a ping
+    asked = 0.0
     deadline = math.inf
     failed_starts = 0  # of the workers that this one replaces, in a row
 
@@ -47,8 +49,8 @@ class Worker(ABC):
         """Ask it to set up, unless it has, and to reply."""
 
     @abstractmethod
-    def submit(self, batch: Batch, index: int) -> None:
-        """Start a task. If the worker is gone, that shows in `receive`."""
+    def submit(self, batch: Batch, indices: list[int]) -> None:
+        """Start some tasks. If the worker is gone, that shows in `receive`."""
 
     @abstractmethod
     def receive(self) -> bytes:
@@ -71,6 +73,7 @@ class Scheduler(Pool, Generic[W]):
         self.size = size
         self._timeout = math.inf if timeout is None else timeout
         self._workers: list[W] = []
+        self._task_seconds = math.inf  # a running mean, with the cost of sending
         try:
             self._fill()
             while not any(worker.idle for worker in self._workers):
@@ -90,6 +93,10 @@ class Scheduler(Pool, Generic[W]):
     @abstractmethod
     def _retire(self, workers: list[W]) -> None:
         """Give idle workers a moment to close their work."""
+
+    def _bundle(self, waiting: int) -> int:
+        """How many of the `waiting` tasks one worker should take at once."""
+        return 1
 
     def _map(self, tasks: list[Any], shared: Any, label: Label) -> list[Any]:
         indices = range(len(tasks))
@@ -122,26 +129,29 @@ class Scheduler(Pool, Generic[W]):
             self._ping(worker)
 
     def _ping(self, worker: W) -> None:
-        self._expect(worker, None)
+        self._expect(worker, [])
         worker.ping()
 
     def _drop(self, worker: W) -> None:
         self._workers.remove(worker)
         worker.kill()
 
-    def _expect(self, worker: W, task: int | None) -> None:
-        worker.idle, worker.task = False, task
-        worker.deadline = time.monotonic() + self._limit(worker)
+    def _expect(self, worker: W, tasks: list[int]) -> None:
+        worker.idle, worker.tasks, worker.asked = False, tasks, time.monotonic()
+        worker.deadline = worker.asked + self._limit(worker)
 
     def _limit(self, worker: W) -> float:
-        return self._timeout + (self.start_seconds if worker.task is None else 0)
+        return self._timeout + (0 if worker.tasks else self.start_seconds)
 
     def _hand_out(self, batch: Batch) -> None:
         for worker in self._workers:
             if worker.idle and batch.waiting:
-                index = batch.waiting.popleft()
-                self._expect(worker, index)
-                worker.submit(batch, index)
+                # A task goes alone if it may have to take the blame for a loss.
+                alone = self._timeout < math.inf or batch.waiting[0] in batch.failures
+                count = 1 if alone else self._bundle(len(batch.waiting))
+                indices = [batch.waiting.popleft() for _ in range(count)]
+                self._expect(worker, indices)
+                worker.submit(batch, indices)
 
     def _collect(self, batch: Batch) -> None:
         """Wait a little, then take the replies that have come and replace the lost workers."""
@@ -159,23 +169,28 @@ class Scheduler(Pool, Generic[W]):
                 self._replace(worker, batch, str(loss))
 
     def _accept(self, worker: W, batch: Batch) -> None:
-        result = unpack_reply(worker.receive())
-        if worker.task is not None:
-            batch.results[worker.task] = result
-        worker.idle, worker.task, worker.failed_starts = True, None, 0
+        results = unpack_reply(worker.receive())
+        if worker.tasks:
+            batch.results.update(zip(worker.tasks, results, strict=True))
+            seconds = (time.monotonic() - worker.asked) / len(results)
+            known = self._task_seconds if self._task_seconds < math.inf else seconds
+            self._task_seconds = 0.8 * known + 0.2 * seconds
+        worker.idle, worker.tasks, worker.failed_starts = True, (), 0
 
     def _replace(self, worker: W, batch: Batch, cause: str) -> None:
         self._drop(worker)
-        if worker.task is None:
-            what, failures = "starting a worker", worker.failed_starts + 1
+        if worker.tasks:
+            first, *others = worker.tasks
+            batch.failures.update(worker.tasks)
+            batch.waiting.extendleft(worker.tasks)
+            what = batch.label(first) + (f" and {len(others)} more" if others else "")
+            failures = batch.failures[first]
         else:
-            batch.failures[worker.task] += 1
-            batch.waiting.appendleft(worker.task)
-            what, failures = batch.label(worker.task), batch.failures[worker.task]
+            what, failures = "starting a worker", worker.failed_starts + 1
         if failures >= TRIES:
             raise WorkerError(f"{what} failed {TRIES} times; the last worker {cause}") from None
         log.warning("%s: the worker %s; trying again", what, cause)
-        self._fill(failures if worker.task is None else 0)
+        self._fill(0 if worker.tasks else failures)
 
         # Workers often die together, and a task must not spend its tries on dead ones.
         for other in self._workers:

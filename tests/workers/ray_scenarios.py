@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
@@ -17,7 +18,9 @@ from ray.cluster_utils import Cluster
 
 from benchmarks import isolation
 from gcmc_opt import GCMC
-from gcmc_opt._workers import open_pool
+from gcmc_opt._workers import WorkerError, open_pool
+from gcmc_opt._workers.ray_session import session
+from gcmc_opt._workers.scheduler import log
 from tests.rl import toys
 
 
@@ -28,17 +31,18 @@ def caller():
 def one_machine(folder):
     wrong_addresses_fail_at_once()
     signal.signal(signal.SIGTERM, handler := lambda *_: None)
-    with open_pool(caller, 2, backend="ray", timeout=3) as pool:
+    with open_pool(caller, 2, backend="ray") as pool:
         assert signal.getsignal(signal.SIGTERM) is handler
         a_batch_is_stored_once(pool)
         errors_keep_their_traceback(pool)
-        for mishap in (toys.die, toys.hang):
-            flag = folder / mishap.__name__
-            tasks = [lambda _, f=flag, m=mishap: m() if toys.first_time(f) else "again"]
-            assert pool.map(tasks) == ["again"]
+        a_death_in_a_bundle_is_traced_to_its_task(pool)
         with pytest.raises(ValueError, match="already connected"):
             open_pool(caller, 1, backend="ray", address="127.0.0.1:1")
-        [pid] = pool.map([lambda _: os.getpid()])
+        stays = ExitStack()
+        stays.enter_context(session(None, 2))  # as a second pool does
+    with stays, open_pool(caller, 1, backend="ray", timeout=3) as pool:
+        flag = folder / "hung"
+        [pid] = pool.map([lambda _: toys.hang() if toys.first_time(flag) else os.getpid()])
     assert not ray.is_initialized()
     toys.wait_for(lambda: not toys.alive(pid))
 
@@ -60,6 +64,17 @@ def a_batch_is_stored_once(pool):
     assert put.call_count == 2
 
 
+def a_death_in_a_bundle_is_traced_to_its_task(pool):
+    tasks = [lambda _, i=i: toys.die() if i == 1 else i for i in range(12)]
+    pool._task_seconds = 0.001  # whatever the load on this machine
+    with (
+        mock.patch.object(log, "warning") as warning,
+        pytest.raises(WorkerError, match=r"task 1 failed 3 times.* was lost"),
+    ):
+        pool.map(tasks)
+    assert warning.call_args_list[0].args[1] == "task 0 and 2 more"
+
+
 def errors_keep_their_traceback(pool):
     def faulty_simulator(_):
         raise KeyError("wheel")
@@ -72,10 +87,10 @@ def errors_keep_their_traceback(pool):
 def two_nodes(folder):
     cluster = Cluster(initialize_head=True, head_node_args={"include_dashboard": False})
     doomed = cluster.add_node()
-    doomed_id, stuck, log = doomed.node_id, folder / "stuck", folder / "episodes"
+    doomed_id, stuck, tally = doomed.node_id, folder / "stuck", folder / "episodes"
 
     def mishap(*_):
-        with log.open("a") as file:
+        with tally.open("a") as file:
             file.write(".")
         if ray.get_runtime_context().get_node_id() == doomed_id:
             stuck.touch()
@@ -89,7 +104,7 @@ def two_nodes(folder):
     threading.Thread(target=kill, daemon=True).start()
     on_ray = {"backend": "ray", "address": cluster.address}
     assert toys.history(lambda: toys.Drift(mishap), **on_ray) == toys.history(workers=1)
-    assert len(log.read_text()) == 3 * 5 * 2 + 1  # only the running episode was played twice
+    assert len(tally.read_text()) == 3 * 5 * 2 + 1  # only the running episode was played twice
 
     # The program's own connection is used, and left open.
     ray.init(cluster.address)
