@@ -1,4 +1,4 @@
-"""pybullet's own Minitaur class as an oracle, and the open-loop gaits it is compared on."""
+"""pybullet's own Minitaur class as an oracle, and the gaits and physics compared with it."""
 
 import importlib
 import sys
@@ -10,7 +10,9 @@ import gymnasium
 import numpy as np
 import pybullet_data
 
-from gcmc_envs.client import pybullet
+from gcmc_envs.client import pybullet, silence
+from gcmc_envs.reference import BulletSimulator
+from gcmc_envs.tuned.simulator import TunedSimulator
 
 # Each leg's phase in turns: front left, back left, front right, back right.
 FOOTFALLS = {
@@ -42,13 +44,25 @@ def play(env, actions, seed=0):
     return float(sum(rewards)), len(rewards)
 
 
+def on(simulator, *settings):
+    """A maker of the Minitaur task on other physics than its own."""
+
+    def make():
+        env = gymnasium.make("gcmc/Minitaur-v0", randomize=False)
+        env.unwrapped._simulator = simulator(*settings)
+        return env
+
+    return make
+
+
 class Stock:
     """`MinitaurBulletEnv` behind Gymnasium's `reset`. It is not randomised unless asked."""
 
     def __init__(self, env_randomizer=None, **options):
         module = stock_module("minitaur_gym_env")
         # Left alone, it would first try to join any physics server on this machine.
-        direct = module.bc.BulletClient(pybullet.DIRECT)
+        with silence():
+            direct = module.bc.BulletClient(pybullet.DIRECT)
         with (
             mock.patch.object(module.bc, "BulletClient", lambda: direct),
             mock.patch("builtins.print"),
@@ -75,3 +89,17 @@ def stock_module(name):
     }
     with mock.patch.dict(sys.modules, stand_ins), mock.patch.object(sys, "path", sys.path[:]):
         return importlib.import_module(f"stock_bullet.{name}")
+
+
+STOCK, REFERENCE, TUNED = "stock class", "`gcmc/MinitaurReference-v0`", "`gcmc/Minitaur-v0`"
+
+# From the stock class to the tuned physics one change at a time, and one step beyond.
+PHYSICS = {
+    STOCK: Stock,
+    REFERENCE: lambda: gymnasium.make("gcmc/MinitaurReference-v0", randomize=False),
+    "Bullet, no self-collision": on(BulletSimulator, 60, False),
+    "Bullet, no self-collision, 20 iterations": on(BulletSimulator, 20, False),
+    "compiled, 200 sweeps to 0.1 mm/s": on(TunedSimulator, 200, 1e-4),
+    TUNED: lambda: gymnasium.make("gcmc/Minitaur-v0", randomize=False),
+    "compiled, 1 sweep": on(TunedSimulator, 1),
+}

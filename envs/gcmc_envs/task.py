@@ -145,7 +145,7 @@ def _weight(name: str, value: Any) -> float:
     return float(value)
 
 
-def _action(action: ArrayLike) -> Array:
+def _action(action: Any) -> Array:
     # What policies send, checked in a tenth of the time.
     usual = type(action) is np.ndarray and action.shape == (8,) and action.dtype in _FLOATS
     if usual and not math.isnan(sum(action.tolist())):

@@ -18,7 +18,7 @@ FIELD_OF_VIEW = 40.0  # degrees, vertical
 DISTANCE, YAW, PITCH = 1.15, 25.0, -17.0  # of the camera, from a point that follows the base
 AIM_HEIGHT = 0.15
 TILE = 0.5  # m
-SKY, FLOOR = np.float32([214, 226, 240]), np.float32([178, 190, 204])
+SKY, FLOOR = np.array([[214, 226, 240], [178, 190, 204]], np.float32)
 SCREEN_INTERVAL = 1 / 60  # s
 
 
@@ -95,7 +95,7 @@ class _Floor:
         self._x, self._y = (np.float32(eye[i] + reach * rays[..., i]) for i in (0, 1))
         # An edge is blurred over the ground that one pixel covers.
         self._sharpness = [1 / (np.hypot(*np.gradient(u)) + 1e-6) for u in (self._x, self._y)]
-        clear = np.float32(np.exp(-((reach / 6) ** 2)))[..., None]
+        clear = np.exp(-((reach / 6) ** 2)).astype(np.float32)[..., None]
         shadow = np.exp(-(((self._x / 0.3) ** 2 + (self._y / 0.18) ** 2) ** 2))[..., None]
         self._mean = (SKY + clear * (FLOOR - SKY)) * (1 - 0.25 * shadow)
         self._contrast = 0.16 * clear * self._mean

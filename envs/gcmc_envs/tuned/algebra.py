@@ -10,7 +10,8 @@ Matrix = tuple[Vector, Vector, Vector]
 Four = tuple[float, float, float, float]
 
 # No fastmath: results must not depend on the processor that a worker runs on.
-compiled: Any = njit(error_model="numpy", no_cpython_wrapper=True, forceinline=True)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "forceinline": True}
+compiled: Any = njit(**_OPTIONS)
 
 
 @compiled

@@ -1,5 +1,6 @@
 """The compiled step, behind the interface of `robot.Simulator`."""
 
+import contextlib
 import functools
 import hashlib
 from pathlib import Path
@@ -16,6 +17,7 @@ from gcmc_envs.tuned.algebra import compiled, rotation, vector
 from gcmc_envs.tuned.contacts import find, solve
 from gcmc_envs.tuned.dynamics import accelerate, advance
 from gcmc_envs.tuned.model import Model
+from gcmc_envs.tuned.state import STATE
 
 _drive = compiled(motors.drive)
 _leg_targets = compiled(motors.leg_targets)
@@ -68,7 +70,7 @@ def _kernel() -> Any:
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
     def hold(states: Any, action: Array, settle: bool, out: Observation) -> Measures:
-        _ = digest
+        _ = digest  # closes over it
         state = states[0]
         if not settle:
             _leg_targets(action, state.targets)
@@ -84,7 +86,10 @@ def _kernel() -> Any:
             advance(state, attitude)
         return _read(state.angle, state.speed, state.sensed, state.quaternion, state.position, out)
 
+    signature = numba.from_dtype(STATE)[::1], numba.float64[::1], numba.boolean, numba.float32[::1]
     try:
-        return numba.njit(hold, error_model="numpy", cache=True)
-    except RuntimeError:  # no folder that it may write to
-        return numba.njit(hold, error_model="numpy")
+        return numba.njit(signature, error_model="numpy", cache=True)(hold)
+    except Exception:  # nowhere to write, a full disk or a damaged cache; other errors come again
+        with contextlib.suppress(Exception):
+            numba.njit(hold, cache=True).recompile()  # compiles nothing, and empties the cache
+        return numba.njit(signature, error_model="numpy")(hold)

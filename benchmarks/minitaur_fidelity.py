@@ -1,0 +1,66 @@
+"""Returns on open-loop gaits against the stock class, and what each change of physics costs.
+
+The gaits are drawn at random, and none was used to tune the simulator. About five minutes.
+"""
+
+import numpy as np
+
+from benchmarks import report
+from benchmarks.minitaur_stock import FOOTFALLS, PHYSICS, REFERENCE, STOCK, TUNED, gait, play
+
+NAME = "minitaur_fidelity"
+NUDGED = "stock class, actions nudged by 1e-6"
+MOVING = 1.0  # below this return a gait treads on the spot, and a ratio says nothing
+
+
+def draw_gaits(count=15):
+    rng = np.random.default_rng(2018)
+    return [
+        (
+            list(FOOTFALLS)[i % len(FOOTFALLS)],
+            *rng.uniform((1.5, 0.2, 0.2), (4, 0.6, 0.5)).round(2).tolist(),
+            float(rng.choice((0.25, -0.25))),
+        )
+        for i in range(count)
+    ]
+
+
+def measure(names, gaits):
+    results = report.load(NAME, {})
+    for name in names:
+        env, episodes = PHYSICS[STOCK if name == NUDGED else name](), results.setdefault(name, [])
+        for settings in gaits[len(episodes) :]:
+            episodes.append(play(env, gait(*settings) + (1e-6 if name == NUDGED else 0)))
+            report.save(NAME, results)
+    return results
+
+
+def main():
+    gaits = draw_gaits()
+    names = [STOCK, NUDGED, *list(PHYSICS)[1:]]
+    results = measure(names, gaits)
+
+    def cell(name, i):
+        total, length = results[name][i]
+        return f"{total:.2f}" + (f" (fell at {length})" if length < 1000 else "")
+
+    shown = [STOCK, NUDGED, REFERENCE, TUNED]
+    rows = [[*settings, *(cell(name, i) for name in shown)] for i, settings in enumerate(gaits)]
+    header = ["gait", "Hz", "swing", "extension", "lead", *shown]
+    report.publish("minitaur_gaits", report.table(header, rows))
+
+    returns = {name: np.array(results[name])[:, 0] for name in names}
+    moving = np.abs(returns[STOCK]) > MOVING
+    rows = []
+    for name in names[1:]:
+        errors = np.abs(returns[name] - returns[STOCK])
+        shares = errors[moving] / np.abs(returns[STOCK][moving])
+        within = [f"{np.sum(shares <= bar)} of {len(shares)}" for bar in (0.02, 0.1)]
+        spread = [f"{np.median(shares):.1%}", f"{shares.max():.1%}"]
+        rows.append([name, *spread, *within, f"{errors[~moving].max():.2f}"])
+    header = ["physics", "median error", "worst", "within 2%", "within 10%", "worst on the spot"]
+    report.publish(NAME, report.table(header, rows))
+
+
+if __name__ == "__main__":
+    main()
