@@ -91,7 +91,6 @@ def _open(
 
 def _train(run: "Run", quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
-    from gcmc_opt.experiments import interrupts
     from gcmc_opt.experiments.tasks import reference
     from gcmc_opt.rl import WorkerError
 
@@ -110,8 +109,7 @@ def _train(run: "Run", quiet: bool) -> int:
         elif not quiet:
             start = f" from generation {len(run.rows)}" if run.rows else ""
             say(f"Training {config.env} with {config.optimizer} in {run.folder}{start}", error=True)
-        # The signals are caught anew, since Ray takes SIGTERM for itself as it starts.
-        with interrupts.caught(), terminal.progress_bar(config.steps, done, quiet) as show:
+        with terminal.progress_bar(config.steps, done, quiet) as show:
             run.train(lambda: show(run.last["steps"], status()))
         run.plot()
     except KeyboardInterrupt as interrupt:

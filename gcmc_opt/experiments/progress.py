@@ -52,8 +52,8 @@ def read(path: Path, needed: Sequence[str]) -> dict[str, Array]:
     """The known columns that the file has, in the order of `needed[0]`; NaN for an empty cell."""
     content = text.read_text(path)
     try:
-        rows = _rows(content, needed)
-        mark = _decimal_mark(rows)
+        rows, delimiter = _rows(content, needed)
+        mark = _decimal_mark(rows, delimiter)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from error
     columns = {
@@ -67,8 +67,8 @@ def read(path: Path, needed: Sequence[str]) -> dict[str, Array]:
 Rows = list[tuple[int, dict[str, str]]]
 
 
-def _rows(content: str, needed: Sequence[str]) -> Rows:
-    """Line numbers and cells of the rows under the header, whatever stands above that."""
+def _rows(content: str, needed: Sequence[str]) -> tuple[Rows, str]:
+    """The numbered rows under the header, whatever stands above that, and their delimiter."""
     lines = content.split("\n")
     start, delimiter, header = _header(lines, needed)
     reader = csv.reader(
@@ -94,7 +94,7 @@ def _rows(content: str, needed: Sequence[str]) -> Rows:
         rows.append((line, {name: cells[i] for name, i in known.items()}))
     if not rows:
         raise ValueError("there are no generations in it yet")
-    return rows
+    return rows, delimiter
 
 
 def _header(lines: list[str], needed: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -109,7 +109,7 @@ def _header(lines: list[str], needed: Sequence[str]) -> tuple[int, str, list[str
     raise ValueError(f"found no header with the columns {' and '.join(needed)}")
 
 
-def _decimal_mark(rows: Rows) -> str:
+def _decimal_mark(rows: Rows, delimiter: str) -> str:
     """The one mark under which every cell is a number; 1.234 alone does not tell."""
     marks, doubt = ".,", ""
     for line, cells in rows:
@@ -121,7 +121,8 @@ def _decimal_mark(rows: Rows) -> str:
             marks = "".join(mark for mark in marks if values[mark] is not None)
             if not marks:
                 raise ValueError(f"{where} is not a {'whole ' * (name in COUNTS)}number")
-            if len(marks) == 2 and repr(values["."]) != repr(values[","]):
+            as_written = delimiter == "," and "," not in cell and name not in COUNTS
+            if len(marks) == 2 and not as_written and repr(values["."]) != repr(values[","]):
                 doubt = doubt or f"{where} may be {values['.']:g} or {values[',']:g}"
     if len(marks) == 2 and doubt:
         raise ValueError(f"{doubt}; save it with more decimals and no thousands separators")

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -64,7 +65,7 @@ def compare(
         policy: `linear` or `mlp`. `linear`.
         hidden: The layer sizes of an `mlp`. (32, 32).
         env_args: Keyword arguments for `env` and `final_env`.
-        final_env: Where the final scores are taken. `env`, or the Minitaur's reference physics.
+        final_env: Where the reported scores are taken. `env`, or the Minitaur's reference physics.
         episodes: The number of episodes in a final score. 10.
         threshold: The return that counts as solved. The environment's `reward_threshold`.
         grid: The values of `sigma0` to tune over. 0.03, 0.1 and 0.3.
@@ -230,5 +231,7 @@ def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
                     raise ValueError(f"cannot start {name}: {error}") from error
         if threshold is not None:
             plan.threshold = checks.floats("threshold", threshold).item()
+            if not math.isfinite(plan.threshold):
+                raise ValueError(f"threshold must be finite, got {threshold!r}")
         elif plan.threshold is None and judge.spec and judge.spec.reward_threshold is not None:
             plan.threshold = float(judge.spec.reward_threshold)

@@ -18,6 +18,7 @@ FORMAT = 1
 MANIFEST = "comparison.json"
 GRID = (0.03, SIGMA0, 0.3)
 FIRST_TUNING_SEED = 1_000_000
+_MEASURED = ("score", "steps_used", "seconds", "cpu_seconds", "curve")
 
 Options = dict[str, Any]
 
@@ -68,6 +69,10 @@ class Trial:
     seed: int
 
     @property
+    def is_tuning(self) -> bool:
+        return self.seed >= FIRST_TUNING_SEED
+
+    @property
     def stem(self) -> Path:
         """Its files, less the suffix, within the comparison's folder."""
         setting = _slug(describe(self.options).replace(" ", ""))
@@ -101,7 +106,10 @@ class Plan:
         """What the trial gave, if it has run. A failed one has an `error` and no `score`."""
         path = self._path(trial)
         if path not in self._results and path.exists():
-            self._results[path] = _read(path)
+            result = _read(path)
+            if "error" not in result and not {*_MEASURED} <= {*result}:
+                raise ValueError(f"{path} is damaged; delete it, and that run is made again")
+            self._results[path] = result
         return self._results.get(path)
 
     def record(self, trial: Trial, result: dict[str, Any]) -> None:

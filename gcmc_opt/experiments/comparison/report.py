@@ -37,7 +37,7 @@ def report(out: files.PathLike) -> list[dict[str, Any]]:
     parts = [overview(plan, rows)]
     parts += ["![Return against steps](steps.png)", "![Return against time](time.png)"]
     if tuning := tuning_table(plan):
-        parts += ["## Tuning", "Mean scores on seeds that are not reported above.", tuning]
+        parts += ["## Tuning", "Mean scores on the training environment, with other seeds.", tuning]
     with files.atomic_write(plan.folder / "report.md") as file:
         file.write("\n\n".join(parts).encode() + b"\n")
     for x, picture in (("steps", "steps.png"), ("seconds", "time.png")):

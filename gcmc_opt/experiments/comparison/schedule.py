@@ -9,10 +9,10 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from gcmc_opt._workers import WorkerError
-from gcmc_opt._workers.local_pool import LocalPool, LocalWorker
-from gcmc_opt._workers.scheduler import Batch
+from gcmc_opt._workers.local_pool import LocalPool
+from gcmc_opt._workers.scheduler import TRIES, Batch
 from gcmc_opt.experiments import interrupts
-from gcmc_opt.experiments.comparison.plan import FIRST_TUNING_SEED, Trial, describe
+from gcmc_opt.experiments.comparison.plan import Trial, describe
 from gcmc_opt.experiments.comparison.trial import Arena
 
 Listener = Callable[[str], None]
@@ -41,9 +41,9 @@ def execute(arena: Arena, names: list[str], workers: int | None, log: Listener |
 
 
 def _outcome(trial: Trial, result: dict[str, Any]) -> str:
-    tuning = trial.seed - FIRST_TUNING_SEED
-    seed = f"seed {trial.seed}" if tuning < 0 else f"tuning seed {tuning}"
-    run = f"{trial.name} ({describe(trial.options)}), {seed}"
+    run = (
+        f"{trial.name} ({describe(trial.options)}), {'tuning ' * trial.is_tuning}seed {trial.seed}"
+    )
     if "error" in result:
         return f"{run}: failed, {result['error']}"
     return f"{run}: {result['score']:.4g} after {result['seconds']:.1f} s"
@@ -72,26 +72,25 @@ class _TrialPool(LocalPool):
 
     def __init__(self, arena: Arena, size: int, done: Done) -> None:
         self._done = done
+        self._owed: dict[int, Trial] = {}
         super().__init__(partial(_work, arena), size, None)
 
     def run(self, trials: list[Trial]) -> None:
-        self._trials = trials
+        self._owed = dict(enumerate(trials))
         self.map(trials, label=lambda index: f"the run of {trials[index].name}")
 
-    def _accept(self, worker: LocalWorker, batch: Batch) -> None:
-        index = worker.task
-        super()._accept(worker, batch)
-        if index is not None:
-            self._done(self._trials[index], batch.results[index])
+    def _bundle(self, waiting: int) -> int:
+        return 1
 
-    def _replace(self, worker: LocalWorker, batch: Batch, cause: str) -> None:
-        index = worker.task
+    def _collect(self, batch: Batch) -> None:
         try:
-            super()._replace(worker, batch, cause)
-        except WorkerError:
-            if index is None:
+            super()._collect(batch)
+        except WorkerError as error:
+            lost = [index for index in batch.waiting if batch.failures[index] >= TRIES]
+            if not lost:  # no worker starts
                 raise
-            batch.waiting.remove(index)
-            batch.results[index] = {"error": f"its process {cause}"}
-            self._done(self._trials[index], batch.results[index])
+            batch.waiting.remove(lost[0])
+            batch.results[lost[0]] = {"error": str(error)}
             self._fill()
+        for index in batch.results.keys() & self._owed:
+            self._done(self._owed.pop(index), batch.results[index])

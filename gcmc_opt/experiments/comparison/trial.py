@@ -126,7 +126,8 @@ class Arena:
             stem = self.plan.folder / trial.stem
             stem.parent.mkdir(parents=True, exist_ok=True)
             learner.save(stem)
-            with self.final_task.opened() as judge:
+            # The final environment may be slow, and is held out of the tuning.
+            with (self.task if trial.is_tuning else self.final_task).opened() as judge:
                 returns, lengths = play(judge, act, fresh_seeds(trial.seed, episodes))
         if not math.isfinite(sum(returns)):
             raise ValueError("the final policy's return is not finite")

@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from gcmc_opt.experiments import training
+from tests.cli import stage
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """A finished run that nothing stopped. Tests must not change it."""
+    return stage.train(tmp_path_factory.mktemp("runs") / "première étape", steps=2000)
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing takes longer than these runs do."""
+    monkeypatch.setattr(training.Run, "plot", lambda run: None)
+
+
+@pytest.fixture
+def cue(tmp_path, monkeypatch):
+    monkeypatch.setenv(stage.CUE, str(tmp_path / "cue"))
+    return tmp_path / "cue"
+
+
+@pytest.fixture
+def launch():
+    """Starts a command as a shell would, in a process group of its own."""
+    started = []
+
+    def start(*words):
+        command = [sys.executable, "-m", "gcmc_opt.cli", *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        environment = os.environ | {"PYTHONPATH": str(stage.ROOT)}
+        started.append(subprocess.Popen(command, env=environment, process_group=0, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()

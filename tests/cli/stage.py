@@ -1,0 +1,160 @@
+"""A small environment that misbehaves on cue, and ways to run `gcmc` on it."""
+
+import csv
+import itertools
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from typer.testing import CliRunner
+
+from gcmc_opt.cli import app
+from gcmc_opt.experiments import training
+
+ROOT = Path(__file__).parents[2]
+ENV = "tests.cli.stage:Echo-v0"
+CUE = "ECHO_CUE"  # names a file that holds "ACTION EPISODE", and "once" to be obeyed once
+
+
+class Echo(gymnasium.Env):
+    """Rewards repeating the first two observations, for 5 to 10 steps."""
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+    observation_space = gymnasium.spaces.Box(-1, 1, (3,), np.float64)
+    action_space = gymnasium.spaces.Box(-1, 1, (2,), np.float64)
+
+    def __init__(self, bonus=0.0, render_mode=None):
+        self.bonus, self.render_mode, self.episodes = bonus, render_mode, 0
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.episodes += 1
+        self.obey()
+        self.left = self.np_random.integers(5, 11)
+        self.x = self.np_random.uniform(-1, 1, 3)
+        return self.x, {}
+
+    def step(self, action):
+        reward = self.bonus - np.sum((action - self.x[:2]) ** 2)
+        self.left -= 1
+        self.x = self.np_random.uniform(-1, 1, 3)
+        return self.x, reward, bool(self.left == 0), False, {}
+
+    def render(self):
+        return np.full((30, 40, 3), 20 * self.left, np.uint8)
+
+    def obey(self):
+        try:
+            cue = Path(os.environ[CUE])
+            action, episode, *once = cue.read_text().split()
+            if self.episodes < int(episode):
+                return
+            if once:
+                cue.unlink()
+        except (KeyError, FileNotFoundError):
+            return
+        if action == "raise":
+            raise ValueError("the gearbox broke")
+        if action == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        cue.with_name(f"hanging-{os.getpid()}").touch()
+        time.sleep(600)
+
+
+class Unbuildable(gymnasium.Env):
+    def __init__(self):
+        raise ValueError("the blueprint is upside down")
+
+
+class Switchboard(Echo):
+    action_space = gymnasium.spaces.Text(3)
+
+
+gymnasium.register("Echo-v0", Echo, reward_threshold=-1.0)
+gymnasium.register("Unbuildable-v0", Unbuildable)
+gymnasium.register("Switchboard-v0", Switchboard)
+
+
+def gcmc(*words):
+    """Run a command in this process."""
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+def train(out, *words, steps=1000):
+    result = gcmc("train", ENV, "--out", out, "--steps", steps, "--workers", 1, *words)
+    assert result.exit_code == 0, result.output
+    return out
+
+
+def refusal(*words):
+    """The one line with which a command is refused."""
+    result = gcmc(*words)
+    assert result.exit_code == 2, result.output
+    (line,) = result.output.splitlines()
+    assert line.startswith("error: ")
+    return line
+
+
+def outcome(run):
+    """All that a run leaves, less the clock."""
+    with open(run / "progress.csv") as file:
+        rows = [row | {"seconds": None} for row in csv.DictReader(file)]
+    return rows, (run / "policy.npz").read_bytes()
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def forked(*words, **fate):
+    """Start a command in a process that has the package imported already."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    process = context.Process(target=_child, args=(list(map(str, words)),), kwargs=fate)
+    process.start()
+    return process
+
+
+def _child(words, saving_share=np.inf, kill_at=None, cut_at=None, survive=False, log=os.devnull):
+    training.SAVING_SHARE = saving_share
+    sys.stdout = sys.stderr = open(log, "w")  # noqa: SIM115
+    folder = words[words.index("--resume" if "--resume" in words else "--out") + 1]
+    operations = itertools.count()
+
+    def on_file_operation(event, arguments):
+        if event in ("open", "os.rename", "os.chmod", "os.remove"):  # noqa: SIM102
+            if str(arguments[0]).startswith(folder) and next(operations) == kill_at:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(on_file_operation)
+    if cut_at:  # a write that passes this size kills the process, or else fails as on a full disk
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN if survive else signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (cut_at, cut_at))
+    app(words)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+def hanging(folder):
+    """The ids of the processes that have obeyed the cue to hang."""
+    return [int(path.name.partition("-")[2]) for path in folder.glob("hanging-*")]
+
+
+def is_gone(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except OSError:
+        return True
