@@ -85,7 +85,7 @@ def _check_answers(address: str) -> None:
 
 
 def _check_same_cluster(address: str | None) -> None:
-    if address in (None, "auto", *_holders) or "://" in address:
+    if address is None or address in ("auto", *_holders) or "://" in address:
         return
     current = ray.get_runtime_context().gcs_address
     # One host has many names, so the port has to decide.

@@ -63,7 +63,8 @@ class EnvMaker:
 def _portable(spec: EnvSpec) -> EnvSpec:
     """`spec`, with a class of the main script in place of its name."""
     if isinstance(spec.entry_point, str) and spec.entry_point.startswith("__main__:"):
-        return replace(spec, entry_point=load_env_creator(spec.entry_point))
+        creator: Any = load_env_creator(spec.entry_point)
+        return replace(spec, entry_point=creator)
     return spec
 
 

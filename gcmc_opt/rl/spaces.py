@@ -36,7 +36,7 @@ def flatten(space: spaces.Space, observation: Any) -> Array:
 def unbatch(space: spaces.Space, observation: Any) -> list[Any] | None:
     """The observations in a vector environment's batch, or None if this is a single one."""
     if isinstance(space, spaces.Dict | spaces.Tuple):
-        keys = list(space.keys() if isinstance(space, spaces.Dict) else range(len(space)))
+        keys: Any = list(space) if isinstance(space, spaces.Dict) else range(len(space))
         parts: list[Any] = [unbatch(space.spaces[key], observation[key]) for key in keys]
         if any(part is None for part in parts):
             return None
@@ -72,7 +72,7 @@ class BoxAction:
         self.whole = self.dtype.kind != "f"
         low, high = (bound.astype(np.float64).ravel() for bound in (space.low, space.high))
         # The bounds must survive the cast back: 2**63 - 1 as a float is outside int64.
-        largest = 2.0**53 if self.whole else float(np.finfo(self.dtype).max)
+        largest = 2.0**53 if self.whole else float(np.finfo(self.dtype.name).max)
         bounded = np.maximum(np.abs(low), np.abs(high)) < min(largest, _UNBOUNDED)
         self.low, self.high = np.clip([low, high], -largest, largest)
         low, high = np.where(bounded, low, -1), np.where(bounded, high, 1)

@@ -37,7 +37,9 @@ class Seeds(gymnasium.Wrapper):
         return super().reset(seed=seed)
 
 
-@pytest.mark.parametrize("name", ["CartPole-v1", "Pendulum-v1", "FrozenLake-v1", "Blackjack-v1"])
+@pytest.mark.parametrize(
+    "name", ["CartPole-v1", "Pendulum-v1", "FrozenLake-v1", "Blackjack-v1", "gcmc/Minitaur-v0"]
+)
 @pytest.mark.parametrize("kind", [LinearPolicy, MLPPolicy])
 def test_scores_equal_a_loop_by_hand_bit_for_bit(name, kind):
     env = gymnasium.make(name)
