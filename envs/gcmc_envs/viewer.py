@@ -1,5 +1,6 @@
 """Pictures of the robot, from a simulation of their own so that looking changes nothing."""
 
+import ctypes
 import math
 import os
 import sys
@@ -26,9 +27,12 @@ class Viewer:
     """A camera that follows the robot over a chequered floor, in a window or into arrays."""
 
     def __init__(self, window: bool) -> None:
-        if window and sys.platform == "linux" and not os.environ.get("DISPLAY"):
-            # Bullet would end the process.
-            raise RuntimeError("render_mode='human' needs a display; 'rgb_array' does not")
+        if window and sys.platform == "linux" and not _display_opens():
+            # Bullet would end the process without a word.
+            raise RuntimeError(
+                "render_mode='human' needs a display, and cannot open "
+                f"DISPLAY={os.environ.get('DISPLAY', '')!r}; 'rgb_array' needs none"
+            )
         self._client = client = Client(window)
         self._window = window
         self._body = robot.load(client, flags=0)
@@ -80,6 +84,19 @@ class Viewer:
             return False
         self._drawn = time.monotonic()
         return True
+
+
+def _display_opens() -> bool:
+    try:
+        x11 = ctypes.CDLL("libX11.so.6")
+    except OSError:
+        return False
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    with silence():
+        display = x11.XOpenDisplay(None)
+    if display:
+        x11.XCloseDisplay(ctypes.c_void_p(display))
+    return bool(display)
 
 
 class _Floor:

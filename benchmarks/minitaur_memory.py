@@ -1,0 +1,48 @@
+"""Resident memory over 5,000 randomised resets of each Minitaur. Linux only; two minutes."""
+
+import multiprocessing
+import os
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+from benchmarks import report
+from gcmc_envs import motors
+
+NAME = "minitaur_memory"
+MARKS = (1, 100, 1000, 2000, 3000, 4000, 5000)
+
+
+def resident_megabytes():
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def measure(name):
+    env, sizes, settling = gymnasium.make(name), [], motors.SETTLING
+    for count in range(1, MARKS[-1] + 1):
+        # Every reset builds a new Bullet world. Letting the robot settle in it takes 15 times as
+        # long, so nine resets in ten leave that out.
+        if "Reference" in name:
+            motors.SETTLING = settling if count % 10 == 1 else 1
+        env.reset(seed=count)
+        env.step(np.zeros(8))
+        if count in MARKS:
+            sizes.append(resident_megabytes())
+    return sizes
+
+
+def main():
+    results = report.load(NAME, {})
+    for name in ("gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"):
+        if name not in results:
+            with multiprocessing.get_context("spawn").Pool(1) as fresh:
+                results[name] = fresh.apply(measure, [name])
+            report.save(NAME, results)
+    rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
+    report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The CPU time of a step, side by side on one core, and of compiling. Under a minute."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+from benchmarks import report
+from benchmarks.minitaur_stock import PHYSICS, STOCK, gait
+
+NAME = "minitaur_speed"
+ROUNDS = 5
+ACTIONS = gait("trot", 3, 0.5, 0.4, steps=300)
+
+FIRST_RESET = """
+import time, gymnasium, gcmc_envs
+start = time.process_time()
+gymnasium.make("gcmc/Minitaur-v0").reset()
+print(time.process_time() - start)
+"""
+
+
+def seconds_per_step(env):
+    spent, steps = 0.0, 0
+    while spent < 0.2:
+        env.reset()
+        start = time.process_time()
+        for action in ACTIONS:
+            env.step(action)
+        spent, steps = spent + time.process_time() - start, steps + len(ACTIONS)
+    return spent / steps
+
+
+def first_resets():
+    """Seconds in a new process: with an empty compile cache, and then with that cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, env = [sys.executable, "-c", FIRST_RESET], {**os.environ, "NUMBA_CACHE_DIR": cache}
+        return [float(subprocess.check_output(command, env=env)) for _ in range(2)]
+
+
+def main():
+    envs = {name: make() for name, make in PHYSICS.items()}
+    # Taking turns, so that a change in the machine's speed reaches all alike.
+    rounds = [[seconds_per_step(env) for env in envs.values()] for _ in range(ROUNDS)]
+    times = dict(zip(envs, np.transpose(rounds), strict=True))
+    cold, warm = first_resets()
+    steps = {name: values.tolist() for name, values in times.items()}
+    report.save(NAME, {"step": steps, "first_reset": cold, "cached_reset": warm})
+
+    rows = [
+        [name, report.interval(1e6 * t, ",.0f"), report.interval(times[STOCK] / t, ".1f")]
+        for name, t in times.items()
+    ]
+    report.publish(NAME, report.table(["physics", "µs a step", "times as fast as stock"], rows))
+    rows = [["the first after installing", f"{cold:.1f}"], ["a later one", f"{warm:.1f}"]]
+    report.publish("minitaur_compile", report.table(["process", "seconds to first reset"], rows))
+
+
+if __name__ == "__main__":
+    main()
