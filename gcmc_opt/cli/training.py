@@ -97,11 +97,8 @@ def _train(run: "Run", quiet: bool) -> int:
     config, again = run.config, command("train", "--resume", run.folder)
 
     def status() -> str:
-        last = run.last
-        return (
-            f"generation {last['generation']:.0f}, {last['steps']:,.0f} steps, "
-            f"return {last['mean_return']:.2f}"
-        )
+        steps, mean, best = (run.last[name] for name in ("steps", "mean_return", "max_return"))
+        return f"{steps:,.0f} steps, return {mean:.2f} (best {best:.2f})"
 
     try:
         if (done := run.last["steps"]) >= config.steps:
