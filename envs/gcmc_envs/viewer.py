@@ -41,7 +41,7 @@ class Viewer:
             client.configureDebugVisualizer(client.COV_ENABLE_GUI, 0)
             with silence():
                 client.loadURDF(os.path.join(pybullet_data.getDataPath(), "plane.urdf"))
-            client.resetDebugVisualizerCamera(0.6 * DISTANCE, YAW, PITCH, (0, 0, AIM_HEIGHT))
+            self._camera = 0.6 * DISTANCE, YAW, PITCH
         else:
             aim = (0, 0, AIM_HEIGHT)
             self._view = client.computeViewMatrixFromYawPitchRoll(aim, DISTANCE, YAW, PITCH, 0, 2)
@@ -59,8 +59,11 @@ class Viewer:
         robot.bend(client, self._body, angles, knees)
         if self._window:
             client.resetBasePositionAndOrientation(self._body, position, quaternion)
-            yaw, pitch, distance = client.getDebugVisualizerCamera()[8:11]  # the user's
-            client.resetDebugVisualizerCamera(distance, yaw, pitch, (x, y, AIM_HEIGHT))
+            # Keep the user's turn and zoom. Until the window has drawn our view, it reports zeros.
+            yaw, pitch, distance, aim = client.getDebugVisualizerCamera()[8:]
+            if math.isclose(aim[2], AIM_HEIGHT, abs_tol=1e-3):
+                self._camera = distance, yaw, pitch
+            client.resetDebugVisualizerCamera(*self._camera, (x, y, AIM_HEIGHT))
             return None
         # The robot stays before the camera, and the floor moves under it.
         client.resetBasePositionAndOrientation(self._body, (0, 0, z), quaternion)
