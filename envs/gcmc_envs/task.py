@@ -74,6 +74,8 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
         """Stand a new robot at the origin. `info` holds its masses and other properties."""
         super().reset(seed=seed)
         build = Build.draw(self.np_random) if self._randomize else Build()
+        if self.render_mode == "human" and self._viewer is None:
+            self._viewer = Viewer(window=True)  # first, so that the mouse can move its camera
         if self._simulator is None:
             self._simulator = self._make_simulator()
         # As in pybullet, the first step is measured from the origin, not from where the base is.
@@ -109,7 +111,7 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
             return None
         pose = self._running().pose()
         if self._viewer is None:
-            self._viewer = Viewer(window=self.render_mode == "human")
+            self._viewer = Viewer(window=False)
         return self._viewer.show(*pose)
 
     def close(self) -> None:

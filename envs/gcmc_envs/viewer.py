@@ -33,9 +33,10 @@ class Viewer:
                 "render_mode='human' needs a display, and cannot open "
                 f"DISPLAY={os.environ.get('DISPLAY', '')!r}; 'rgb_array' needs none"
             )
-        self._client = client = Client(window)
+        with silence():  # in one piece: a window's thread prints until it has loaded something
+            self._client = client = Client(window)
+            self._body = robot.load(client, flags=0)
         self._window = window
-        self._body = robot.load(client, flags=0)
         self._due = self._drawn = -math.inf
         if window:
             client.configureDebugVisualizer(client.COV_ENABLE_GUI, 0)
@@ -59,7 +60,8 @@ class Viewer:
         robot.bend(client, self._body, angles, knees)
         if self._window:
             client.resetBasePositionAndOrientation(self._body, position, quaternion)
-            # Keep the user's turn and zoom. Until the window has drawn our view, it reports zeros.
+            # Keep the user's turn and zoom. pybullet reports them only for a process's first
+            # connection, and gives zeros for any other.
             yaw, pitch, distance, aim = client.getDebugVisualizerCamera()[8:]
             if math.isclose(aim[2], AIM_HEIGHT, abs_tol=1e-3):
                 self._camera = distance, yaw, pitch
