@@ -9,6 +9,12 @@ import cma
 import cocoex
 import numpy as np
 
+from benchmarks import report
+
+FUNCTIONS = range(1, 25)
+UNIMODAL = (1, 2, 5, 6, *range(8, 15))
+RUGGED = tuple(f for f in FUNCTIONS if f not in UNIMODAL)
+INSTANCES = (1, 2, 3)  # the defaults were tuned on instances from 11 up
 TARGETS = np.logspace(2, -8, 51)
 SIGMA0 = 2.0
 MISSED = 0  # in place of an evaluation count
@@ -123,6 +129,18 @@ def run(solver: Solver, key: str, budget_per_dimension: int = 1000) -> str:
     return " ".join(map(str, problem.hits))
 
 
+def complete(
+    name: str, solver: Solver, chosen: list[str], budget_per_dimension: int = 1000
+) -> Runs:
+    """The runs in results/bbob_NAME.json, after making those that it lacks."""
+    runs = report.load(f"bbob_{name}", {})
+    for key in chosen:
+        if key not in runs:
+            runs[key] = run(solver, key, budget_per_dimension)
+            report.save(f"bbob_{name}", runs)
+    return runs
+
+
 def keys(
     functions: Iterable[int], dimensions: Iterable[int], instances: Iterable[int]
 ) -> list[str]:
@@ -148,3 +166,20 @@ def speed_up(peer: Runs, ours: Runs, chosen: list[str], budget_per_dimension: in
     """The geometric mean of the peer's evaluations over ours. A miss counts as twice the budget."""
     ratios = log_ratios(peer, ours, chosen, budget_per_dimension)
     return float(np.exp(np.nanmean(ratios))) if np.isfinite(ratios).any() else float("nan")
+
+
+def speed_up_cell(
+    peer: Runs, ours: Runs, chosen: list[str], budget_per_dimension: int = 1000
+) -> str:
+    """The speed-up with a 95% bootstrap interval, over the instances of each function and d."""
+    if not set(chosen) <= set(ours):
+        return "not run"
+    n = len(INSTANCES)
+    ratios = log_ratios(peer, ours, chosen, budget_per_dimension).reshape(-1, n, len(TARGETS))
+    sums, counts = np.nansum(ratios, axis=2), np.isfinite(ratios).sum(axis=2)
+    # Drawing n - 1 of n keeps the variance right where n is as small as 3.
+    picks = np.random.default_rng(0).integers(n, size=(2000, n - 1, len(sums)))
+    rows = np.arange(len(sums))
+    draws = sums[rows, picks].sum(axis=(1, 2)) / counts[rows, picks].sum(axis=(1, 2))
+    low, high = np.exp(np.percentile(draws, [2.5, 97.5]))
+    return f"{np.exp(sums.sum() / counts.sum()):.2f} ({low:.2f}–{high:.2f})"

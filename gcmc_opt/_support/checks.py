@@ -27,10 +27,10 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
     """A whole number of at least `minimum`; 1e4 counts as one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
-    whole = math.isfinite(value) and value == math.floor(value)
-    if not whole or value < minimum:
+    number: Any = value
+    if not minimum <= number < math.inf or number != int(number):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
-    return math.floor(value)
+    return int(number)
 
 
 def floats(name: str, value: Any) -> Array:

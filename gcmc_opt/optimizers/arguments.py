@@ -82,7 +82,7 @@ def told_values(values: Any, n: int) -> Array:
     return array.ravel()
 
 
-def told_order(X: Any, asked: Array) -> Array | slice:
+def told_order(X: Any, asked: Array) -> np.ndarray | slice:
     """The index that puts the rows of `X` in the order in which they were asked."""
     ready = isinstance(X, np.ndarray) and X.dtype.kind == "f"  # then spare a large copy
     told = X if ready else checks.floats("X", X)

@@ -110,9 +110,10 @@ class Box(Stored):
         X[..., self.free] = Y
         return X
 
-    def reflect(self, y: Array) -> Array:
-        """The point between the mirrors that folds to the same place as `y`."""
-        return _reflect(y, self.lower - self.margin, self.upper + self.margin)
+    def restrain(self, start: Array, end: Array) -> Array:
+        """Cut a step short of the mirrors: past one it would bounce, and on one it would stick."""
+        low, high = self.lower - self.margin, self.upper + self.margin
+        return np.clip(end, 0.9 * low + 0.1 * start, 0.9 * high + 0.1 * start)
 
     def _fold_rows(self, Y: Array) -> None:
         rows, cols = np.nonzero((self.lower + self.margin > Y) | (self.upper - self.margin < Y))

@@ -137,7 +137,7 @@ class GradientES(Optimizer):
             # A step that is refused leaves the last sound point as the answer.
             self._diverged = not np.abs(x / self._sigma).max() < self._reach
         if not self._diverged:
-            self._x = self._box.reflect(x) if self._box else x
+            self._x = self._box.restrain(self._x, x) if self._box else x
             tiny = 0 < np.abs(step / self._sigma).max() < stopping.STEP_TOLERANCE
             self._still = self._still + 1 if tiny else self._still * (not step.any())
 

@@ -1,6 +1,6 @@
 """The signs, in the values alone, that a search is over.
 
-None of them uses an absolute tolerance, so they hold for values near 1e300 and 1e-300 alike.
+No absolute tolerance ends a run, so they hold for values near 1e300 and 1e-300 alike.
 """
 
 import math
@@ -12,6 +12,7 @@ from gcmc_opt.optimizers.history import Trace
 from gcmc_opt.optimizers.stored import Stored
 
 VALUE_TOLERANCE = 1e-12  # of the values' size
+SPREAD_TOLERANCE = 1e-20  # of their first spread, or of 1 if that is less: for a minimum at zero
 STEP_TOLERANCE = 1e-12  # of sigma0
 GROWTH_LIMIT = 1e20  # of sigma0
 FAILED_GENERATIONS = 100
@@ -35,6 +36,7 @@ class Progress(Stored):
     failed: int  # generations in a row
     level: float  # what the values have stayed at, for `flat` evaluations
     flat: int
+    first_spread: float
     alike: int  # generations in a row whose values differ in the last digits only
 
     def __init__(self, d: int, popsize: int) -> None:
@@ -42,16 +44,16 @@ class Progress(Stored):
         self.medians = Trace(1)
         self.best = self.level = math.inf
         self.since_best = self.failed = self.flat = self.alike = 0
-        self.stalled = False
+        self.stalled, self.first_spread = False, 0.0
 
     def observe(self, costs: Array) -> None:
         low, high = float(costs.min()), float(costs.max())
         self.failed = self.failed + 1 if low == math.inf else 0
         self.flat = self.flat + len(costs) if low == high == self.level < math.inf else 0
-        if high - low <= VALUE_TOLERANCE * abs(low) and low < high:
-            self.alike += 1
-        elif low < high:
-            self.alike = 0
+        if low < high:
+            self.first_spread = self.first_spread or min(high - low, 1.0)
+            least = max(VALUE_TOLERANCE * abs(low), SPREAD_TOLERANCE * self.first_spread)
+            self.alike = self.alike + 1 if high - low <= least else 0
         self.level = low
         self.since_best = 0 if low < self.best else self.since_best + 1
         self.best = min(self.best, low)
@@ -68,7 +70,7 @@ class Progress(Stored):
         if self.failed >= FAILED_GENERATIONS:
             return {"failed": f"no finite value in {self.failed} generations"}
         if self.alike >= 5:
-            return {"converged": f"the values agree to {VALUE_TOLERANCE:g} of their size"}
+            return {"converged": "the values differ too little to matter"}
         if self.flat >= FLAT_EVALUATIONS:
             return {"flat": f"the last {self.flat} values were all equal"}
         if self.stalled:

@@ -41,9 +41,14 @@ class NoiseWatch(Stored):
         return self.generation >= self.next_probe and (noisy or self.waited >= PATIENCE)
 
     @property
+    def loud(self) -> bool:
+        """Whether a model that passes through the values would mostly follow the noise."""
+        return self.clarity < 4 * SIGNAL
+
+    @property
     def hides_progress(self) -> bool:
         """Whether f is noisy yet has a shape: then the mean improves though the values do not."""
-        return SIGNAL / 4 < self.clarity < 4 * SIGNAL
+        return self.loud and self.clarity > SIGNAL / 4
 
     def observe(self, costs: Array) -> None:
         self.generation += 1

@@ -144,7 +144,9 @@ class GCMC(Optimizer):
 
 
 def default_popsize(d: int, model: bool) -> int:
-    return 2 * min(d, 2 + int(1.5 * math.log(d))) + model
+    pairs = 2 + int(1.5 * math.log(d))
+    # The model makes up for a pair, and takes a row for its guess.
+    return 2 * max(2, pairs - 1) + 1 if model else 2 * pairs
 
 
 def _choose_form(d: int, model: bool | None, diagonal: bool | None) -> tuple[bool, bool]:

@@ -15,16 +15,12 @@ from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape
 from gcmc_opt.optimizers.shaping import centred_ranks
 from gcmc_opt.optimizers.stored import Stored
 
-CURVATURE_RATE = 0.275
-DAMP = 1.0
-C1 = 6.0
-CS = 1.0
-
 
 class Constants(NamedTuple):
     chi: float  # E‖N(0, I)‖
     weights: Array  # by rank, for the 2m candidates
     mu: float  # μ', the effective number of parents among mirrored pairs
+    cm: float  # the step of the mean, as a share of the weighted samples
     cc: float
     c1: float
     cs: float
@@ -37,15 +33,19 @@ def constants(d: int, m: int) -> Constants:
     weights = np.maximum(0, math.log(m + 0.5) - np.log(np.arange(1, 2 * m + 1)))
     weights /= weights.sum()
     mu = 1 / float(weights @ weights)
-    cs = min(0.99, CS * (mu + 2) / (d + mu + 3))
+    cs = 0.85 * (mu + 2) / (d + mu + 3)
+    # In many dimensions a step is mostly chance, so a shorter one keeps more of what has been
+    # learnt; and σ needs less damping, or it lags behind the progress that mirrored pairs make.
+    large = min(1, max(0.5, math.sqrt(30 / d)))
     return Constants(
         chi=chi,
         weights=weights,
         mu=mu / (1 - (mu - 1) / (2 * m - 1)),
-        cc=4 / (d + 4),
-        c1=min(0.25, C1 / ((d + 1.3) ** 2 + mu)),
+        cm=large,
+        cc=3.5 / (d + 4),
+        c1=min(0.25, 3.3 / ((d + 1.3) ** 2 + mu)),
         cs=cs,
-        ds=DAMP * (1 + cs + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)),
+        ds=large * (1 + cs + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)),
     )
 
 
@@ -83,6 +83,11 @@ class Search(Stored):
         """The σ at which the samples are drawn."""
         return max(self.sigma, self.floor)
 
+    @property
+    def radius(self) -> float:
+        """How far from x the samples lie, in whitened coordinates."""
+        return self.width * constants(len(self.x), 1).chi
+
     def draw(self, rng: np.random.Generator, m: int) -> Pairs:
         d = len(self.x)
         if m <= d:
@@ -108,7 +113,7 @@ class Search(Stored):
         w = np.empty(2 * m)
         w[costs.argsort(kind="stable")] = c.weights
         z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
-        self.x = self.x + self.shape.expand(z, self.sigma * self.unit)
+        self.x = self.x + self.shape.expand(z, c.cm * self.sigma * self.unit)
         z = self.shape.lift(z)
 
         # Under noise the ranks say little, and the shape would only drift.
@@ -143,6 +148,6 @@ class Search(Stored):
             return np.zeros(m)
         sums = costs[:m] / 2 + costs[m:] / 2
         if m <= d:
-            return -CURVATURE_RATE * centred_ranks(sums)
+            return -self.shape.curvature_rate * centred_ranks(sums)
         ranks = np.concatenate([centred_ranks(sums[i : i + d]) for i in range(0, m, d)])
-        return -CURVATURE_RATE * math.sqrt(d / m) * ranks
+        return -self.shape.curvature_rate * math.sqrt(d / m) * ranks

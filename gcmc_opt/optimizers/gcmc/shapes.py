@@ -14,8 +14,8 @@ from gcmc_opt.sampling import sweeps
 from gcmc_opt.sampling.directions import haar_rows, orthogonal_fixed
 
 COUPLINGS = ("sweep", "orthogonal", "iid")
+STRIP = 1 << 15  # entries of A updated at a time: they stay in the cache
 GROUPS = 256
-BOOST = 0.5
 
 
 class Shape(Stored):
@@ -51,6 +51,11 @@ class FullShape(Shape):
         super().__init__(d, d, coupling)
         self.A = np.eye(d)
 
+    @property
+    def curvature_rate(self) -> float:
+        """Lower in more dimensions, where the ranks' noise has more of A to disturb."""
+        return max(0.1, 0.25 * min(1, math.sqrt(10 / len(self.A))))
+
     def lift(self, z: Array) -> Array:
         return z
 
@@ -67,13 +72,20 @@ class FullShape(Shape):
         odds = c1 / (1 - c1)
         root = math.sqrt(1 + odds * (self.path @ self.path))
         V = np.concatenate([U, self.path[None]])
-        AV = self.A @ V.T
-        AV[:, :-1] *= np.expm1(q)
-        AV[:, -1] += AV[:, :-1] @ (U @ self.path)
-        AV[:, -1] *= odds / (1 + root)
-        self.A += AV @ V
-        self.A *= math.sqrt(1 - c1)
+        stretched = np.expm1(q)[:, None] * U
+        last = odds / (1 + root) * (self.path + (U @ self.path) @ stretched)
+        W = np.concatenate([stretched, last[None]]).T
+        height = max(16, STRIP // len(self.A))
+        for start in range(0, len(self.A), height):
+            rows = self.A[start : start + height]
+            rows += (rows @ W) @ V
+            rows *= math.sqrt(1 - c1)
         self.path /= root * math.sqrt(1 - c1)
+
+    def stretch(self, axes: Array, factors: Array) -> None:
+        """Widen each column of the orthogonal matrix `axes` by its factor."""
+        self.A = self.A @ ((axes * factors) @ axes.T)
+        self.path = axes @ (self.path @ axes / factors)
 
     def stds(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->i", self.A, self.A))
@@ -89,6 +101,8 @@ class DiagonalShape(Shape):
     basis of the space of groups. That is a partial basis of dense, exactly orthogonal directions,
     for d random numbers a sweep.
     """
+
+    curvature_rate = 0.2
 
     a: Array
     group: np.ndarray  # of each coordinate
@@ -120,7 +134,7 @@ class DiagonalShape(Shape):
         """The diagonal of the full form's update, faster since d numbers are all it must learn."""
         d = len(self.a)
         c1 = min(0.25, c1 * (d + 2) / 6)  # after Ros and Hansen's separable CMA-ES
-        change = np.exp(BOOST * math.sqrt(d) * (q @ U**2)[self.group] * self.entry**2)
+        change = np.exp(math.sqrt(d) * (q @ U**2)[self.group] * self.entry**2)
         change *= np.sqrt(1 - c1 + c1 * self.path**2)
         self.a *= change
         self.path /= change

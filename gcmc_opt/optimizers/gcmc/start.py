@@ -45,10 +45,12 @@ class Start(Stored):
         else:
             self.failures, self.haven = 0, search.x
             self.noise.observe(costs)
+            if self.guide and self.noise.loud:
+                self.guide.guess = None
             if costs[best] == costs.max():
                 # A plateau says nothing about where to go, only that the samples are too close.
                 search.sigma = max(search.sigma, min(1.3 * search.sigma, 1e3))
-            elif self.guide:
+            elif self.guide and not self.noise.loud:
                 self.guide.update(search, pairs, self._rows(len(costs)), costs, rng)
             else:
                 search.update(pairs, costs[: 2 * len(pairs.U)])
