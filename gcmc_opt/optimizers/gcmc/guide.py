@@ -56,7 +56,7 @@ class Guide(Stored):
         trust = max(0.0, self.score - USELESS) / (1 - USELESS)
         try:
             with np.errstate(all="raise", under="ignore"):
-                frame: Array = np.linalg.inv(search.radius * shape.A)
+                frame = np.asarray(np.linalg.inv(search.radius * shape.A), dtype=float)
                 if trust and guess is not None and len(Y) > 2 * m and costs.argmin() == 2 * m:
                     # A win from close by shows that the samples are too wide.
                     step = math.hypot(*frame @ ((guess - search.x) / search.unit))

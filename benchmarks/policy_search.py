@@ -1,0 +1,80 @@
+"""Policy search: GCMC beside its baselines, through `gcmc compare`'s own code.
+
+Name studies to run only those. Each is a comparison folder under results/, so it resumes.
+"""
+
+import argparse
+import shutil
+from typing import Any
+
+from benchmarks import report
+from gcmc_opt import experiments
+from gcmc_opt.experiments.comparison.plan import Plan
+from gcmc_opt.experiments.comparison.report import overview, tuning_table
+
+MINITAUR = "gcmc/Minitaur-v0"
+UNTUNED = {"grid": [0.1], "tuning_seeds": 0}
+SMALL = {"seeds": 5, "grid": [0.03, 0.1, 0.3], "tuning_seeds": 1}
+WIDE = {"grid": [0.05, 0.1, 0.2], "popsizes": [None, 40]}
+PARTS = ["gcmc", "gcmc:curvature=false", "gcmc:coupling=orthogonal", "gcmc:coupling=iid"]
+
+# For each study: the settings that all share, then the optimizers with their own.
+STUDIES: dict[str, tuple[dict[str, Any], list[tuple[list[str], dict[str, Any]]]]] = {
+    "minitaur": (
+        {"env": MINITAUR, "episodes": 4, **WIDE},
+        [
+            (["cma", "gcmc"], {"seeds": 10, "tuning_seeds": 3}),
+            (["cma-diagonal", "openai-es"], {"seeds": 5, "tuning_seeds": 3}),
+            (["ars", "ppo"], {"seeds": 5, "tuning_seeds": 1, "tuning_steps": 100_000}),
+        ],
+    ),
+    "minitaur-mlp": (
+        {"env": MINITAUR, "episodes": 4, "policy": "mlp", "steps": 1_000_000, **UNTUNED},
+        [(["gcmc"], {"seeds": 5})],
+    ),
+    "minitaur-parts": (
+        {"env": MINITAUR, "final_env": MINITAUR, **UNTUNED},
+        [(PARTS, {"seeds": 8})],
+    ),
+    "cartpole": (
+        {"env": "CartPole-v1", "steps": 30_000, **SMALL},
+        [(["cma", "gcmc", "ars"], {})],
+    ),
+    "cartpole-parts": (
+        {"env": "CartPole-v1", "steps": 30_000, **UNTUNED},
+        [([*PARTS, "gcmc:model=false"], {"seeds": 10})],
+    ),
+    "swimmer": (
+        {"env": "Swimmer-v5", "steps": 200_000, "episodes": 5, **SMALL},
+        [(["cma", "gcmc", "ars"], {})],
+    ),
+    "hopper": (
+        {"env": "Hopper-v5", "steps": 200_000, "episodes": 5, **SMALL},
+        [(["cma", "gcmc", "ars"], {})],
+    ),
+}
+
+
+def run(study: str, only: list[str] | None, workers: int | None) -> None:
+    shared, groups = STUDIES[study]
+    out = report.RESULTS / study
+    for names, own in groups:
+        if names := [name for name in names if only is None or name in only]:
+            experiments.compare(
+                optimizers=names, out=out, workers=workers, log=print, **shared | own
+            )
+    rows, plan = experiments.report(out), Plan.load(out)
+    report.publish(study, overview(plan, rows))
+    report.publish(f"{study}-tuning", tuning_table(plan))
+    if not study.endswith("-parts"):
+        shutil.copy(out / "steps.png", report.IMAGES / f"{study}.png")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--only", nargs="*", metavar="OPTIMIZER", help="run just these")
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    for study in arguments.studies or STUDIES:
+        run(study, arguments.only, arguments.workers)
