@@ -86,6 +86,10 @@ def standing(trial: FrozenTrial, sign: float) -> tuple[int, float, float]:
 
 def most_at_once(trials: Sequence[FrozenTrial]) -> int:
     """The largest number of trials that have run side by side."""
-    starts = [(t.datetime_start, 1) for t in trials if t.datetime_start]
-    ends = [(t.datetime_complete, -1) for t in trials if t.datetime_start and t.datetime_complete]
-    return int(np.cumsum([change for _, change in sorted(starts + ends)]).max(initial=1))
+    started = [trial for trial in trials if trial.datetime_start]
+    finished = [trial for trial in started if trial.datetime_complete]
+    # Once most have finished, they show it by themselves, and the rest may be killed ones.
+    counted = finished if 2 * len(finished) > len(started) else started
+    events = [(trial.datetime_start, 1) for trial in counted]
+    events += [(trial.datetime_complete, -1) for trial in finished]
+    return int(np.cumsum([change for _, change in sorted(events)]).max(initial=1))

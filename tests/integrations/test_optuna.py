@@ -99,11 +99,13 @@ def test_categorical_and_conditional_parameters():
 
 
 def test_a_small_grid_is_searched_again_and_again():
-    def needle(trial):
-        n, m = trial.suggest_int("n", 0, 7), trial.suggest_int("m", 0, 7)
-        return -1 if n == 7 and m >= 6 else (n - 2) ** 2 + (m - 2) ** 2
+    def bowl(trial):
+        return sum((trial.suggest_int(name, 0, 7) - 2) ** 2 for name in "nm")
 
-    assert run(needle, 300).best_value == -1
+    study = run(bowl, 300)
+    assert study.best_value == 0
+    # A single search stays within about 20 of the 64 points.
+    assert len({tuple(point.values()) for point in points(study)}) > 32
 
 
 def test_failed_trials_steer_the_search_away():
@@ -208,6 +210,13 @@ def test_the_row_of_a_killed_trial_is_given_out_again():
     run(sphere, 200, study)
     assert points(study).count(killed.params) == 2
     assert study.best_value < 1e-3
+
+
+def test_killed_trials_do_not_count_as_workers():
+    plain, littered = new_study(n_startup_trials=10), new_study(n_startup_trials=10)
+    for _ in range(4):
+        littered.ask()
+    assert points(run(sphere, 30, littered))[4:] == points(run(sphere, 30, plain))
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
