@@ -1,4 +1,4 @@
-"""The examples, and the Python blocks of the README and the manual, run as a user would run them."""
+"""The examples and the Python blocks of the README and the manual, run as a user runs them."""
 
 import re
 import subprocess
