@@ -14,6 +14,7 @@ from gcmc_opt.experiments.searches import directions
 from gcmc_opt.experiments.tasks import Act, Task
 
 NAMES = ("ars", "ppo")
+PPO_ENVIRONMENTS = 8  # one pass of the network serves them all
 
 
 class Sb3Learner:
@@ -28,7 +29,8 @@ class Sb3Learner:
         options, budget, seed = dict(trial.options), trial.steps, trial.seed
         sigma0, popsize = options.pop("sigma0"), options.pop("popsize", 16)
         self._budget = budget
-        plain = DummyVecEnv([lambda: gymnasium.wrappers.FlattenObservation(task())])
+        copies = PPO_ENVIRONMENTS if name == "ppo" else 1
+        plain = DummyVecEnv([lambda: gymnasium.wrappers.FlattenObservation(task())] * copies)
         self._env = VecNormalize(plain, norm_reward=name == "ppo")
         self._space = plain.envs[0].env.observation_space  # type: ignore[attr-defined]
         if name == "ars":
@@ -46,11 +48,11 @@ class Sb3Learner:
                 ),
             }
         else:
-            # sigma0 = 0.1 and popsize = 16 give the defaults, 3e-4 and 2,048.
+            # sigma0 = 0.1 and popsize = 16 give the defaults: 3e-4, and 2,048 steps an update.
             recipe = {
                 "policy": "MlpPolicy",
                 "learning_rate": 3e-3 * sigma0,
-                "n_steps": max(2, min(128 * popsize, budget)),
+                "n_steps": max(2, min(128 * popsize, budget) // copies),
             }
         algorithm = getattr(library, name.upper())
         self._model = algorithm(env=self._env, seed=seed, device="cpu", **{**recipe, **options})
