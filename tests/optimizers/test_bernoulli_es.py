@@ -1,6 +1,7 @@
 import copy
 import itertools
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,6 +124,14 @@ def test_copies_and_checkpoints_continue_bit_for_bit(asked, tmp_path):
     for twin in (loaded, copy.deepcopy(opt), pickle.loads(pickle.dumps(opt))):
         twin.optimize(misses, iterations=4)
         np.testing.assert_equal(tuple(twin.result), tuple(after(7, estimator="disarm").result))
+
+
+def test_a_checkpoint_of_format_1_goes_on_from_its_asked_rows():
+    opt = gcmc_opt.load(Path(__file__).parents[1] / "samples" / "optimizer-bernoulli-es-v1.npz")
+    opt.optimize(misses, iterations=1)
+    assert opt.result.evaluations == 32
+    assert opt.mean[:3] == pytest.approx([0.66180818, 0.69823838, 0.33929122])
+    np.testing.assert_array_equal(opt.optimize(misses).result.xbest, SECRET)
 
 
 @pytest.mark.parametrize(
