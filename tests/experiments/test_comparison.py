@@ -171,7 +171,7 @@ def test_a_newer_or_cut_file_is_named(tmp_path):
             report(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["ars", "ppo:n_steps=128"])
+@pytest.mark.parametrize("name", ["ars", "ppo:n_steps=16"])
 def test_the_library_baselines_learn_within_the_budget(tmp_path, name):
     pytest.importorskip("sb3_contrib")
     compare(ENV, name, out=tmp_path, grid=[0.3], **SMALL | {"steps": 1500, "seeds": 1})
