@@ -85,11 +85,11 @@ def compare(
                     workers=text.literal(workers),
                     log=lambda line: say(line, error=True),
                 )
-        except KeyboardInterrupt as interrupt:
+        except KeyboardInterrupt:
             if (out / MANIFEST).exists():
                 again = command("compare", "--out", out)
                 say("Stopped. The finished runs are kept. To go on:", again, error=True)
-            raise typer.Exit(terminal.exit_code(interrupt)) from None
+            raise typer.Exit(interrupts.exit_code()) from None
         say(*overview(Plan.load(out), rows).splitlines(), "", f"Wrote {out / 'report.md'}")
     if any(row["failed"] for row in rows):
         raise typer.Exit(1)

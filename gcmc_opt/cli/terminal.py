@@ -49,10 +49,6 @@ def describe(error: BaseException) -> str:
     return " ".join(str(error).splitlines())
 
 
-def exit_code(interrupt: KeyboardInterrupt) -> int:
-    return getattr(interrupt, "exit_code", 130)
-
-
 @contextlib.contextmanager
 def progress_bar(total: float, done: float, quiet: bool) -> Iterator[Callable[[float, str], None]]:
     """Yields `show(done, status)`: a bar on a terminal, and a line every ten seconds in a log."""

@@ -91,6 +91,7 @@ def _open(
 
 def _train(run: "Run", quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
+    from gcmc_opt.experiments import interrupts
     from gcmc_opt.experiments.tasks import reference
     from gcmc_opt.rl import WorkerError
 
@@ -109,10 +110,10 @@ def _train(run: "Run", quiet: bool) -> int:
         with terminal.progress_bar(config.steps, done, quiet) as show:
             run.train(lambda: show(run.last["steps"], status()))
         run.plot()
-    except KeyboardInterrupt as interrupt:
+    except KeyboardInterrupt:
         say(f"Stopped and saved after generation {len(run.rows)}. To go on:", again, error=True)
         run.plot()
-        return terminal.exit_code(interrupt)
+        return interrupts.exit_code()
     except Exception as error:
         if isinstance(error, WorkerError) or _is_about(error, run.folder):
             say(f"error: {terminal.describe(error)}", error=True)

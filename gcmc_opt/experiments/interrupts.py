@@ -6,25 +6,25 @@ from collections.abc import Iterator
 from types import FrameType
 
 
-class Interrupted(KeyboardInterrupt):
-    def __init__(self, number: int) -> None:
-        super().__init__(signal.Signals(number).name)
-        self.exit_code = 128 + number
-
-
 class _State:
     held = False
-    waiting: int | None = None
+    waiting = False
+    last: int = signal.SIGINT  # not kept in the exception, since Ray raises a new one in its place
+
+
+def exit_code() -> int:
+    """What a shell expects of a program that the last signal stopped."""
+    return 128 + _State.last
 
 
 @contextlib.contextmanager
 def caught() -> Iterator[None]:
-    """Raise `Interrupted` on either signal. For the main thread."""
+    """Raise `KeyboardInterrupt` on either signal. For the main thread."""
     before = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        _State.held, _State.waiting = False, None
+        _State.held, _State.waiting = False, False
         for number, handler in before.items():
             signal.signal(number, handler)
 
@@ -42,11 +42,11 @@ def held(hold: bool = True) -> Iterator[None]:
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
-    _State.waiting = number
+    _State.waiting, _State.last = True, number
     _deliver()
 
 
 def _deliver() -> None:
-    if _State.waiting is not None and not _State.held:
-        number, _State.waiting = _State.waiting, None
-        raise Interrupted(number)
+    if _State.waiting and not _State.held:
+        _State.waiting = False
+        raise KeyboardInterrupt
