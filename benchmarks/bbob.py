@@ -54,7 +54,7 @@ def draw_curves(runs: dict[str, bbob.Runs]) -> None:
                 ax.semilogx(budgets, reached.mean(axis=1), line, color=colour, label=label)
         ax.set_title(f"d = {d}")
         ax.grid(alpha=0.3)
-    axes[0, 0].legend()
+    axes[1, 1].legend(*axes[0, 0].get_legend_handles_labels(), loc="upper left")
     figure.supxlabel("evaluations / d")
     figure.supylabel("share of targets reached")
     figure.savefig(report.IMAGES / "bbob.png", dpi=90)
