@@ -23,8 +23,8 @@ STUDIES: dict[str, tuple[dict[str, Any], list[tuple[list[str], dict[str, Any]]]]
     "minitaur": (
         {"env": MINITAUR, "episodes": 4, **WIDE},
         [
-            (["cma", "gcmc"], {"seeds": 20, "tuning_seeds": 3}),
-            (["cma-diagonal", "openai-es"], {"seeds": 10, "tuning_seeds": 3}),
+            (["cma", "gcmc"], {"seeds": 10, "tuning_seeds": 3}),
+            (["cma-diagonal", "openai-es"], {"seeds": 5, "tuning_seeds": 3}),
             (["ars", "ppo"], {"seeds": 5, "tuning_seeds": 1, "tuning_steps": 100_000}),
         ],
     ),
