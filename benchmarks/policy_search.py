@@ -16,6 +16,7 @@ MINITAUR = "gcmc/Minitaur-v0"
 UNTUNED = {"grid": [0.1], "tuning_seeds": 0}
 SMALL = {"seeds": 5, "grid": [0.03, 0.1, 0.3], "tuning_seeds": 1}
 WIDE = {"grid": [0.05, 0.1, 0.2], "popsizes": [None, 40]}
+PICTURED = ("minitaur", "minitaur-mlp")
 PARTS = ["gcmc", "gcmc:curvature=false", "gcmc:coupling=orthogonal", "gcmc:coupling=iid"]
 
 # For each study: the settings that all share, then the optimizers with their own.
@@ -66,7 +67,7 @@ def run(study: str, only: list[str] | None, workers: int | None) -> None:
     rows, plan = experiments.report(out), Plan.load(out)
     report.publish(study, overview(plan, rows))
     report.publish(f"{study}-tuning", tuning_table(plan))
-    if not study.endswith("-parts"):
+    if study in PICTURED:
         shutil.copy(out / "steps.png", report.IMAGES / f"{study}.png")
 
 
