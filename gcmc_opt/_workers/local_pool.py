@@ -97,6 +97,10 @@ class LocalPool(Scheduler[LocalWorker]):
 
 
 def _end(process: Any, *pipes: connection.Connection) -> None:
+    if os.name == "posix":
+        # The lifeline ends what a worker has started only while that worker lives.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
     if process.is_alive():
         with suppress(ProcessLookupError):
             os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -140,6 +140,18 @@ def test_closing_lets_the_work_close_and_ends_the_workers(tmp_path):
         pool.map([1])
 
 
+def test_the_child_of_a_crashed_worker_ends_with_it(tmp_path):
+    def work(shared, task):
+        if not any(tmp_path.iterdir()):
+            (tmp_path / str(subprocess.Popen(["sleep", "100"]).pid)).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with open_pool(lambda: work, 2) as pool:
+        pool.map([0])
+        (child,) = tmp_path.iterdir()
+        toys.wait_for(lambda: not toys.alive(child.name))
+
+
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_no_worker_or_its_child_outlives_the_parent(number, tmp_path):
     program = f"""
