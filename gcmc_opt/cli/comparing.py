@@ -6,13 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from gcmc_opt.cli import terminal
-from gcmc_opt.cli.playback import EnvArgs
-from gcmc_opt.cli.terminal import argument, command, flag, say
-from gcmc_opt.cli.training import Text
+from gcmc_opt.cli.flags import EnvArgs, EnvId, Hidden, Policy, Text
+from gcmc_opt.cli.terminal import command, flag, say
 
 
 def compare(
-    env: Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")] = None,
+    env: EnvId = None,
     optimizers: Annotated[
         Text,
         flag(
@@ -24,8 +23,8 @@ def compare(
     seeds: Annotated[Text, flag("Reported runs of each optimizer. Default: 10.", "N")] = None,
     steps: Annotated[Text, flag("Environment steps a run. Default: 500000.", "N")] = None,
     out: Annotated[Path, flag("Default: runs/compare.", "DIR")] = Path("runs/compare"),
-    policy: Annotated[Text, flag("linear (default) or mlp.", "NAME")] = None,
-    hidden: Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")] = None,
+    policy: Policy = None,
+    hidden: Hidden = None,
     env_arg: EnvArgs = None,
     final_env: Annotated[
         Text, flag("Where final scores are taken. Default: ENV, or its reference physics.", "ID")

@@ -8,13 +8,11 @@ from typing import Annotated, Any
 
 from gcmc_opt._support import checks
 from gcmc_opt.cli import terminal
+from gcmc_opt.cli.flags import EnvArgs
 from gcmc_opt.cli.terminal import argument, flag, say
 
 RunPath = Annotated[Path, argument("A run folder, or a policy file.", "RUN")]
 Env = Annotated[str | None, flag("A Gymnasium id. Default: the run's own.", "ID")]
-EnvArgs = Annotated[
-    list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
-]
 Seed = Annotated[
     int, flag("The reset seed of the first episode; the next count up. Default: 0.", "N")
 ]

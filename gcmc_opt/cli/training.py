@@ -8,22 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gcmc_opt.cli import terminal
-from gcmc_opt.cli.terminal import argument, command, flag, say
+from gcmc_opt.cli.flags import EnvArgs, EnvId, Hidden, Policy, Text
+from gcmc_opt.cli.terminal import command, flag, say
 
 if TYPE_CHECKING:
     from gcmc_opt.experiments.training import Run
 
-# Numbers come as text too, so that flags and TOML files go through the same checks.
-Text = str | None
-
 
 def train(
-    env: Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")] = None,
+    env: EnvId = None,
     optimizer: Annotated[
         Text, flag("gcmc (default), gradient-es, openai-es, cma or cma-diagonal.", "NAME")
     ] = None,
-    policy: Annotated[Text, flag("linear (default) or mlp.", "NAME")] = None,
-    hidden: Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")] = None,
+    policy: Policy = None,
+    hidden: Hidden = None,
     steps: Annotated[Text, flag("Environment steps in all. Default: 500000.", "N")] = None,
     seed: Annotated[Text, flag("Default: 0.", "N")] = None,
     out: Annotated[Path | None, flag("Default: a new folder under runs/.", "RUN")] = None,
@@ -41,9 +39,7 @@ def train(
     option: Annotated[
         list[str] | None, flag("Another argument of the optimizer; repeatable.", "NAME=VALUE")
     ] = None,
-    env_arg: Annotated[
-        list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
-    ] = None,
+    env_arg: EnvArgs = None,
     workers: Annotated[Text, flag("Worker processes. Default: all cores.", "N")] = None,
     backend: Annotated[Text, flag("local (default) or ray.", "NAME")] = None,
     address: Annotated[

@@ -1,0 +1,15 @@
+"""The arguments that several commands take."""
+
+from typing import Annotated
+
+from gcmc_opt.cli.terminal import argument, flag
+
+# Numbers come as text too, so that flags and TOML files go through the same checks.
+Text = str | None
+
+EnvId = Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")]
+EnvArgs = Annotated[
+    list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
+]
+Policy = Annotated[Text, flag("linear (default) or mlp.", "NAME")]
+Hidden = Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")]
