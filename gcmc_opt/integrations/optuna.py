@@ -12,6 +12,7 @@ from gcmc_opt._support.checks import Seed
 from gcmc_opt._support.extras import require
 from gcmc_opt.integrations import _state_text
 from gcmc_opt.optimizers import GCMC
+from gcmc_opt.optimizers.gcmc.optimizer import default_popsize
 
 require("optuna", "optuna")
 
@@ -166,7 +167,7 @@ class GCMCSampler(BaseSampler):
         popsize = self._popsize
         if popsize is None:
             # While a generation's last trials run, the other workers get spare trials.
-            popsize = max(GCMC(x0, 1, seed=0).popsize, 4 * records.most_at_once(trials) - 3)
+            popsize = max(default_popsize(len(x0)), 4 * records.most_at_once(trials) - 3)
         optimizer = GCMC(x0, self._sigma0, popsize=popsize, bounds=(0, 1), seed=rng)
         return _Search(optimizer, _describe(space), idle=0)
 

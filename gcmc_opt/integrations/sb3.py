@@ -16,6 +16,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.extras import require
 from gcmc_opt.integrations import _state_text
 from gcmc_opt.optimizers import GCMC
+from gcmc_opt.optimizers.gcmc.optimizer import default_popsize
 
 require("sb3_contrib", "sb3")
 
@@ -224,7 +225,7 @@ class GCMCAlgorithm(BaseAlgorithm):
         rng = np.random.default_rng(None if self.seed is None else [self.seed, self._n_updates])
         weights, popsize = self.policy.parameters_to_vector(), self.popsize
         if popsize is None:
-            popsize = GCMC(weights, self.sigma0, seed=0).popsize
+            popsize = default_popsize(len(weights))
             popsize += -popsize % self.n_envs
         optimizer = GCMC(weights, self.sigma0, popsize=popsize, maximize=True, seed=rng)
         self._search = _Search(optimizer, [self.sigma0, self.popsize], int(rng.integers(2**31)), [])

@@ -143,7 +143,9 @@ class GCMC(Optimizer):
         return reasons | self._start.reasons()
 
 
-def default_popsize(d: int, model: bool) -> int:
+def default_popsize(d: int, model: bool | None = None) -> int:
+    if model is None:
+        model, _ = _choose_form(d, None, None)
     pairs = 2 + int(1.5 * math.log(d))
     # The model makes up for a pair, and takes a row for its guess.
     return 2 * max(2, pairs - 1) + 1 if model else 2 * pairs
