@@ -109,7 +109,7 @@ class _Run:
 
     def __init__(self, objective: driver.Objective, x0: Array) -> None:
         self.objective = objective
-        self.x, self.fun = x0, objective(None, x0[None])[0]
+        self.x, self.fun = x0, objective.at(x0)
         self.nfev, self.nit = 1, 0
 
     def search(
@@ -142,7 +142,7 @@ class _Run:
         return _MAXITER, "Maximum number of iterations has been reached."
 
     def evaluate(self, x: Array) -> float:
-        value = self.objective(None, x[None])[0]
+        value = self.objective.at(x)
         self.nfev += 1
         if math.isfinite(value) and (value < self.fun or not math.isfinite(self.fun)):
             self.x, self.fun = x, value

@@ -136,7 +136,7 @@ class Optimizer(Stored, ABC):
     ) -> tuple[Array, list[float]]:
         """The rows of `ask` and the values of `f` at them: `opt.tell(*opt.ask_and_eval(f))`."""
         X, objective = self.ask(), driver.Objective(f, args, vectorized=False)
-        return X, [objective(None, row[None])[0] for row in X]
+        return X, [objective.at(row) for row in X]
 
     def tell(self, X: ArrayLike, values: ArrayLike) -> None:
         """Report the value of each asked row. After an error the optimizer is as it was.

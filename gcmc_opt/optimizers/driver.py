@@ -30,6 +30,9 @@ class Objective:
     def split(self, X: Array, workers: int) -> list[Array]:
         return np.array_split(X, min(workers, len(X)) if self.vectorized else len(X))
 
+    def at(self, x: Array) -> float:
+        return self(None, x[None])[0]
+
     def __call__(self, _shared: None, rows: Array) -> list[float]:
         # A copy, because f may change its argument.
         returned = self.f((rows if self.vectorized else rows[0]).copy(), *self.args)
