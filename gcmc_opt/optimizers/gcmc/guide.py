@@ -141,7 +141,7 @@ class Guide(Stored):
 
 
 def _kendall(a: Array, b: Array) -> float:
-    """Kendall's τ. SciPy's takes a hundred times as long on so few numbers."""
+    """Kendall's τ. SciPy's also works out a p-value, which is not needed here."""
     above, below = a[:, None] > a, a[:, None] < a
     higher = b[:, None] > b
     agreement = np.count_nonzero(above & higher) - np.count_nonzero(below & higher)
