@@ -1,6 +1,7 @@
 """From the finished runs of a comparison to a row for each optimizer, and its caveats."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -62,34 +63,24 @@ def steps_to_reach(run: dict[str, Any], threshold: float) -> float:
 
 def caveats(plan: Plan, rows: list[Row]) -> list[str]:
     """What a reader must know before ranking by the table, in Markdown."""
-
-    def names(chosen: list[Row]) -> str:
-        return ", ".join(markdown(row["optimizer"]) for row in chosen)
-
-    notes = []
-    bounded = [row for row in rows if row["low"] is not None]
-    for i, row in enumerate(bounded):
-        near = [r for r in bounded[i + 1 :] if r["high"] >= row["low"] and r["low"] <= row["high"]]
-        if near:
-            notes.append(
-                f"The interval of {names([row])} overlaps that of {names(near)}: "
-                "their order is not settled."
-            )
+    notes = _overlaps([row for row in rows if row["low"] is not None])
     if few := [row for row in rows if row["seeds"] - row["failed"] < statistics.FEW_SEEDS]:
         notes.append(
-            f"Too few seeds for {names(few)}: with fewer than {statistics.FEW_SEEDS}, "
+            f"Too few seeds for {_names(few)}: with fewer than {statistics.FEW_SEEDS}, "
             "a bootstrap interval is much too narrow."
         )
     if short := [row for row in rows if row["seeds"] < plan.entrants[row["optimizer"]].seeds]:
-        notes.append(f"Unfinished: runs are missing for {names(short)}.")
+        notes.append(f"Unfinished: runs are missing for {_names(short)}.")
     for row in rows:
         if errors := [run["error"] for run in results(plan, row["optimizer"]) if "error" in run]:
             notes.append(
-                f"{len(errors)} of the runs of {names([row])} failed ({markdown(errors[0])}). "
+                f"{len(errors)} of the runs of {_names([row])} failed ({markdown(errors[0])}). "
                 "They count as losses and misses, and are left out of the return and the times."
             )
         if any(run.get("steps_used") == 0 for run in results(plan, row["optimizer"])):
-            notes.append(f"The budget is less than one generation of {names([row])}.")
+            notes.append(f"The budget is less than one generation of {_names([row])}.")
+        if changed := _changed_libraries(results(plan, row["optimizer"])):
+            notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
     efforts = [
         (len(plan.tuning(name)), replace(entrant, base=None, options={}, seeds=0))
         for name, entrant in plan.entrants.items()
@@ -97,3 +88,28 @@ def caveats(plan: Plan, rows: list[Row]) -> list[str]:
     if any(count for count, _ in efforts) and any(effort != efforts[0] for effort in efforts):
         notes.append("The optimizers did not all get the same tuning.")
     return notes
+
+
+def _names(rows: list[Row]) -> str:
+    return ", ".join(markdown(row["optimizer"]) for row in rows)
+
+
+def _overlaps(rows: list[Row]) -> list[str]:
+    if len(rows) > 2 and max(row["low"] for row in rows) <= min(row["high"] for row in rows):
+        return ["All the intervals overlap: the order is not settled."]
+    notes = []
+    for i, row in enumerate(rows):
+        near = [r for r in rows[i + 1 :] if r["high"] >= row["low"] and r["low"] <= row["high"]]
+        if near:
+            notes.append(
+                f"The interval of {_names([row])} overlaps that of {_names(near)}: "
+                "their order is not settled."
+            )
+    return notes
+
+
+def _changed_libraries(runs: list[dict[str, Any]]) -> list[str]:
+    """A comparison that goes on after an upgrade may pool two different methods in one row."""
+    used = {pair for run in runs for pair in run.get("versions", {}).items()}
+    counts = Counter(library for library, _ in used)
+    return sorted(markdown(library) for library, count in counts.items() if count > 1)
