@@ -22,11 +22,12 @@ PARTS = ["gcmc", "gcmc:curvature=false", "gcmc:coupling=orthogonal", "gcmc:coupl
 # For each study: the settings that all share, then the optimizers with their own.
 STUDIES: dict[str, tuple[dict[str, Any], list[tuple[list[str], dict[str, Any]]]]] = {
     "minitaur": (
-        {"env": MINITAUR, "episodes": 4, **WIDE},
+        {"env": MINITAUR, "episodes": 4, "tuning_seeds": 2, "tuning_steps": 500_000, **WIDE},
         [
-            (["cma", "gcmc"], {"seeds": 10, "tuning_seeds": 3}),
-            (["cma-diagonal", "openai-es"], {"seeds": 5, "tuning_seeds": 3}),
-            (["ars", "ppo"], {"seeds": 5, "tuning_seeds": 1, "tuning_steps": 100_000}),
+            (["cma", "gcmc"], {"seeds": 30}),
+            (["cma-diagonal", "openai-es"], {"seeds": 20}),
+            (["ppo"], {"seeds": 10}),
+            (["ars"], {"seeds": 5}),
         ],
     ),
     "minitaur-mlp": (

@@ -7,6 +7,8 @@ import pytest
 from scipy.stats import ortho_group
 
 from gcmc_opt import GCMC
+from gcmc_opt.optimizers.gcmc import search
+from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape
 
 FORMS = {"default": {}, "plain": {"model": False}, "diagonal": {"diagonal": True}}
 each = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
@@ -163,3 +165,30 @@ def test_memory_is_linear_in_a_large_dimension():
     tracemalloc.stop()
     assert opt.mean.sum() < 0
     assert peak < 5 * opt.ask().nbytes
+
+
+@pytest.mark.parametrize(("d", "fade"), [(30, 1), (120, 0.5), (400, 0.4)])
+def test_sigma_fades_by_a_bounded_factor_in_many_dimensions(monkeypatch, d, fade):
+    constants = search.constants
+    # With endless damping the path has no say, and the fade is all that is left.
+    monkeypatch.setattr(search, "constants", lambda *size: constants(*size)._replace(ds=np.inf))
+    rng = np.random.default_rng(0)
+    state = search.Search(np.zeros(d), np.ones(d), DiagonalShape(d, 10, "sweep"), curvature=False)
+    for _ in range(2 * d):
+        state.update(state.draw(rng, 10), rng.random(20))
+    assert state.sigma == pytest.approx(fade, rel=1e-4)
+
+
+def test_a_sigma0_that_is_too_small_outgrows_the_fade():
+    assert solve(sphere, np.zeros(200), 1e-4, target=1e-6).fbest <= 1e-6
+
+
+@pytest.mark.parametrize(("d", "patience"), [(10, 8), (200, 20)])
+def test_the_first_noise_probe_waits_for_a_whole_sweep(d, patience):
+    opt, probes = GCMC(np.zeros(d), 1, popsize=20, model=False, seed=0), []
+    for generation in range(patience + 3):
+        X = opt.ask()
+        if (X[0] == X).all():
+            probes.append(generation)
+        opt.tell(X, generation + np.linspace(0, 1, 20))  # only the first median is a record
+    assert probes == [1 + patience]

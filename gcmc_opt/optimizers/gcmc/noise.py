@@ -14,7 +14,7 @@ from gcmc_opt.optimizers.gcmc.search import Search
 from gcmc_opt.optimizers.stopping import median
 from gcmc_opt.optimizers.stored import Stored
 
-PATIENCE = 8  # generations without a better median, before a probe
+PATIENCE = 8  # generations without a better median, before a probe; or a sweep, if longer
 INTERVAL = 12  # generations between probes, once there is noise
 SIGNAL = 8.0  # how many times the noise the samples should differ by
 WIDEST = 4.0  # the highest floor, in units of sigma0
@@ -35,10 +35,10 @@ class NoiseWatch(Stored):
         self.best_median = self.clarity = math.inf
         self.last = np.zeros(0)
 
-    @property
-    def due(self) -> bool:
-        noisy = self.clarity < math.inf
-        return self.generation >= self.next_probe and (noisy or self.waited >= PATIENCE)
+    def due(self, sweep: int) -> bool:
+        """Whether to probe now. Within `sweep` generations some directions are still untried."""
+        noisy, stuck = self.clarity < math.inf, self.waited >= max(PATIENCE, sweep)
+        return self.generation >= self.next_probe and (noisy or stuck)
 
     @property
     def loud(self) -> bool:

@@ -25,6 +25,7 @@ class Constants(NamedTuple):
     c1: float
     cs: float
     ds: float
+    fade: float  # the factor by which σ narrows while its path fills
 
 
 @lru_cache(maxsize=64)
@@ -36,16 +37,17 @@ def constants(d: int, m: int) -> Constants:
     cs = 0.85 * (mu + 2) / (d + mu + 3)
     # In many dimensions a step is mostly chance, so a shorter one keeps more of what has been
     # learnt; and σ needs less damping, or it lags behind the progress that mirrored pairs make.
-    large = min(1, max(0.5, math.sqrt(30 / d)))
+    large = min(1, math.sqrt(30 / d))
     return Constants(
         chi=chi,
         weights=weights,
         mu=mu / (1 - (mu - 1) / (2 * m - 1)),
-        cm=large,
+        cm=max(0.85, large),
         cc=3.5 / (d + 4),
         c1=min(0.25, 3.3 / ((d + 1.3) ** 2 + mu)),
         cs=cs,
-        ds=large * (1 + cs + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)),
+        ds=max(0.5, large) * (1 + cs + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)),
+        fade=max(0.4, large),
     )
 
 
@@ -120,6 +122,9 @@ class Search(Stored):
         self.shape.path = (1 - c.cc) * self.shape.path + math.sqrt(c.cc * (2 - c.cc) * c.mu) * z
         self.shape.learn(pairs.U, gain * self._stretches(costs), gain * c.c1)
 
+        # A short run in many dimensions ends before the path can speak, so σ starts out shrinking.
+        # The exponents add up to 1.
+        self.sigma *= c.fade ** (c.cs * math.sqrt(max(0, 1 - self.g)))
         self.g = (1 - c.cs) ** 2 * self.g + c.cs * (2 - c.cs)
         self.ps = (1 - c.cs) * self.ps + math.sqrt(c.cs * (2 - c.cs) * c.mu) * z
         excess = math.sqrt(self.ps @ self.ps) / c.chi - math.sqrt(self.g)

@@ -31,8 +31,9 @@ class Start(Stored):
         self.pairs, self.haven, self.failures = None, None, 0
 
     def propose(self, rng: np.random.Generator, popsize: int) -> Array:
-        probing = self.noise.due and not self.failures
-        self.pairs = None if probing else self.search.draw(rng, popsize // 2)
+        m = popsize // 2
+        probing = self.noise.due(len(self.search.x) // m) and not self.failures
+        self.pairs = None if probing else self.search.draw(rng, m)
         return self._rows(popsize)
 
     def update(self, rng: np.random.Generator, costs: Array) -> None:
