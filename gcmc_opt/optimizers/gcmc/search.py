@@ -42,7 +42,7 @@ def constants(d: int, m: int) -> Constants:
         chi=chi,
         weights=weights,
         mu=mu / (1 - (mu - 1) / (2 * m - 1)),
-        cm=max(0.85, large),
+        cm=max(0.75, large),
         cc=3.5 / (d + 4),
         c1=min(0.25, 3.3 / ((d + 1.3) ** 2 + mu)),
         cs=cs,
