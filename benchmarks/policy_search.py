@@ -26,8 +26,9 @@ STUDIES: dict[str, tuple[dict[str, Any], list[tuple[list[str], dict[str, Any]]]]
         [
             (["cma", "gcmc"], {"seeds": 30}),
             (["cma-diagonal", "openai-es"], {"seeds": 20}),
-            (["ppo"], {"seeds": 10}),
+            (["cma:sigma0=0.1", "gcmc:sigma0=0.1"], {"seeds": 30, "tuning_seeds": 0}),
             (["ars"], {"seeds": 5}),
+            (["ppo"], {"seeds": 10}),
         ],
     ),
     "minitaur-mlp": (
