@@ -9,9 +9,10 @@ from gcmc_opt._support import checks, files
 from gcmc_opt._support.checks import Array
 from gcmc_opt.experiments.text import printable
 
-# Okabe and Ito's palette, less its yellow. Dashes and markers repeat the distinction.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
-DASHES = ["-", "--", "-.", ":"]
+# Okabe and Ito's palette, with Tol's wine for its faint yellow. Dashes and markers repeat the
+# distinction, and their counts share no factor, so that many curves still differ.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
+DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 MARKERS = "os^Dv<>PX"
 AXES = {"steps": "environment steps", "seconds": "wall time (s)", "generation": "generation"}
 
