@@ -7,15 +7,20 @@ import argparse
 import shutil
 from typing import Any
 
+import numpy as np
+
 from benchmarks import report
 from gcmc_opt import experiments
 from gcmc_opt.experiments.comparison.plan import Plan
 from gcmc_opt.experiments.comparison.report import overview, tuning_table
+from gcmc_opt.experiments.comparison.statistics import iqm
 
 MINITAUR = "gcmc/Minitaur-v0"
 UNTUNED = {"grid": [0.1], "tuning_seeds": 0}
 SMALL = {"seeds": 5, "grid": [0.03, 0.1, 0.3], "tuning_seeds": 1}
 WIDE = {"grid": [0.05, 0.1, 0.2], "popsizes": [None, 40]}
+# Standing still earns nothing, and Hopper's threshold of 3,800 loses the 1,000 that it would.
+NO_SURVIVAL_REWARD = {"env_args": {"healthy_reward": 0}, "threshold": 2800}
 PICTURED = ("minitaur", "minitaur-mlp")
 PARTS = ["gcmc", "gcmc:curvature=false", "gcmc:coupling=orthogonal", "gcmc:coupling=iid"]
 
@@ -55,7 +60,27 @@ STUDIES: dict[str, tuple[dict[str, Any], list[tuple[list[str], dict[str, Any]]]]
         {"env": "Hopper-v5", "steps": 200_000, "episodes": 5, **SMALL},
         [(["cma", "gcmc", "ars"], {})],
     ),
+    "hopper-forward": (
+        {"env": "Hopper-v5", "episodes": 5, **NO_SURVIVAL_REWARD, **SMALL},
+        [(["cma", "gcmc", "ars"], {})],
+    ),
 }
+
+
+def ratios(plan: Plan) -> str:
+    """GCMC's return over that of its nearest peers, with 95% bootstrap intervals."""
+    ours, peers = ("gcmc", "gcmc:sigma0=0.1"), ("cma", "cma-diagonal", "ppo")
+    rng, means = np.random.default_rng(0), {}
+    for name in (*ours, *peers):
+        scores = np.array([plan.result(trial)["score"] for trial in plan.reported(name)])
+        means[name] = iqm(scores), iqm(rng.choice(scores, (20_000, len(scores))))
+
+    def cell(name: str, peer: str) -> str:
+        low, high = np.percentile(means[name][1] / means[peer][1], [2.5, 97.5])
+        return f"{means[name][0] / means[peer][0]:.2f} ({low:.2f} to {high:.2f})"
+
+    rows = [[name, *(cell(name, peer) for peer in peers)] for name in ours]
+    return report.table(["return", *(f"÷ {peer}" for peer in peers)], rows)
 
 
 def run(study: str, only: list[str] | None, workers: int | None) -> None:
@@ -69,6 +94,8 @@ def run(study: str, only: list[str] | None, workers: int | None) -> None:
     rows, plan = experiments.report(out), Plan.load(out)
     report.publish(study, overview(plan, rows))
     report.publish(f"{study}-tuning", tuning_table(plan))
+    if study == "minitaur" and only is None:
+        report.publish("minitaur-ratios", ratios(plan))
     if study in PICTURED:
         shutil.copy(out / "steps.png", report.IMAGES / f"{study}.png")
 
