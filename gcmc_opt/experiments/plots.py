@@ -1,8 +1,8 @@
 """Learning curves, in a style that needs no colour vision."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 from gcmc_opt._support import checks, files
@@ -12,7 +12,13 @@ from gcmc_opt.experiments.text import printable
 # Okabe and Ito's palette, with Tol's wine for its faint yellow. Dashes and markers repeat the
 # distinction, and their counts share no factor, so that many curves still differ.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
-DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
+DASHES: list[str | tuple[float, tuple[float, ...]]] = [
+    "-",
+    "--",
+    "-.",
+    ":",
+    (0, (6, 1.5, 1, 1.5, 1, 1.5)),
+]
 MARKERS = "os^Dv<>PX"
 AXES = {"steps": "environment steps", "seconds": "wall time (s)", "generation": "generation"}
 
@@ -44,7 +50,7 @@ def draw(
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     lines = []
-    styles = zip(*map(itertools.cycle, (COLOURS, DASHES, MARKERS)), strict=False)
+    styles = zip(cycle(COLOURS), cycle(DASHES), cycle(MARKERS), strict=False)
     for curve, (colour, dashes, marker) in zip(curves, styles, strict=False):
         every = max(1, len(curve.x) // 10)
         lines += axes.plot(
