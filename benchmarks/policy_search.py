@@ -14,6 +14,7 @@ from gcmc_opt import experiments
 from gcmc_opt.experiments.comparison.plan import Plan
 from gcmc_opt.experiments.comparison.report import overview, tuning_table
 from gcmc_opt.experiments.comparison.statistics import iqm
+from gcmc_opt.experiments.comparison.summary import results
 
 MINITAUR = "gcmc/Minitaur-v0"
 UNTUNED = {"grid": [0.1], "tuning_seeds": 0}
@@ -72,7 +73,7 @@ def ratios(plan: Plan) -> str:
     ours, peers = ("gcmc", "gcmc:sigma0=0.1"), ("cma", "cma-diagonal", "ppo")
     rng, means = np.random.default_rng(0), {}
     for name in (*ours, *peers):
-        scores = np.array([plan.result(trial)["score"] for trial in plan.reported(name)])
+        scores = np.array([result["score"] for result in results(plan, name)])
         means[name] = iqm(scores), iqm(rng.choice(scores, (20_000, len(scores))))
 
     def cell(name: str, peer: str) -> str:
