@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks import report
 from gcmc_opt import GradientES, PolicyEvaluator
-from gcmc_opt.experiments import plots, tasks
+from gcmc_opt.training import plots, tasks
 
 SAMPLERS = ["iid", "halton", "orthogonal", "orthogonal-fixed", "hadamard"]
 ESTIMATORS = ["vanilla", "forward", "antithetic", "antithetic-coupled"]

@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks import report
 from gcmc_opt import experiments
-from gcmc_opt.experiments.comparison.plan import Plan
-from gcmc_opt.experiments.comparison.report import overview, tuning_table
-from gcmc_opt.experiments.comparison.statistics import iqm
-from gcmc_opt.experiments.comparison.summary import results
+from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.comparison.report import overview, tuning_table
+from gcmc_opt.comparison.statistics import iqm
+from gcmc_opt.comparison.summary import results
 
 MINITAUR = "gcmc/Minitaur-v0"
 UNTUNED = {"grid": [0.1], "tuning_seeds": 0}

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from gcmc_opt._support import trees
+from gcmc_opt._support import trees, versions
 from gcmc_opt._support.files import PathLike, as_path, atomic_write
 from gcmc_opt._support.trees import Tree
+from gcmc_opt._support.versions import FormatError, Migrations
 
 FORMAT = "gcmc-opt"
 MAX_FILE_BYTES = 16 * 2**30
@@ -26,10 +27,6 @@ MAX_HEADER_BYTES = 64 * 2**20
 _HEADER = "header"
 _MEMBER_OVERHEAD = 512  # more than the zip and .npy headers of one array
 _FOREIGN = "is not a file that gcmc-opt wrote"
-
-
-class ArchiveError(ValueError):
-    """A file cannot be used. The message names it and the cause."""
 
 
 def write_archive(path: PathLike, kind: str, version: int, tree: Tree) -> None:
@@ -50,8 +47,10 @@ def write_archive(path: PathLike, kind: str, version: int, tree: Tree) -> None:
                 npy.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
-def read_archive(path: PathLike, kind: str, newest: int) -> Tree:
-    """The tree in a file of this `kind`, of a version up to `newest`.
+def read_archive(
+    path: PathLike, kind: str, newest: int, migrations: Migrations | None = None
+) -> Tree:
+    """The tree in a file of this `kind`, brought to the `newest` version by `migrations`.
 
     Raises:
         ValueError: The file is cut, damaged, foreign, of another kind, too new or too large.
@@ -66,11 +65,13 @@ def read_archive(path: PathLike, kind: str, newest: int) -> Tree:
             raise _refusal(path, f"{_FOREIGN}: it is no .npz archive")
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read_tree(path, archive, size, kind, newest)
-        except (ArchiveError, MemoryError):
+                tree, version = _read_tree(path, archive, size, kind, newest)
+        except (FormatError, MemoryError):
             raise
         except Exception as error:  # zipfile and NumPy report bad bytes in a dozen ways
             raise _refusal(path, f"is cut short or damaged: {_cause(error)}") from error
+    with damaged(path):
+        return versions.upgraded(os.fspath(path), tree, version, newest, migrations)
 
 
 @contextmanager
@@ -78,13 +79,15 @@ def damaged(path: PathLike) -> Iterator[None]:
     """Blame the file for the errors raised while an object is rebuilt from its tree."""
     try:
         yield
-    except ArchiveError:
+    except FormatError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise _refusal(path, f"is damaged: {_cause(error)}") from error
 
 
-def _read_tree(path: PathLike, archive: zipfile.ZipFile, size: int, kind: str, newest: int) -> Tree:
+def _read_tree(
+    path: PathLike, archive: zipfile.ZipFile, size: int, kind: str, newest: int
+) -> tuple[Tree, int]:
     members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
     if _HEADER not in members:
         raise _refusal(path, f"{_FOREIGN}: it has no header")
@@ -98,18 +101,9 @@ def _read_tree(path: PathLike, archive: zipfile.ZipFile, size: int, kind: str, n
     header = _parse_header(path, _read_array(path, archive, members.pop(_HEADER)))
     if header["kind"] != kind:
         raise _refusal(path, f"is a file of kind {header['kind']!r}, where {kind!r} is needed")
-    version = header["version"]
-    if type(version) is not int or version < 1:
-        raise ValueError(f"its version is {version!r}")
-    if version > newest:
-        raise _refusal(
-            path,
-            f"was written by a newer gcmc-opt (format version {version}; this one reads up to "
-            f"{newest}): upgrade gcmc-opt",
-        )
-
+    version = versions.check(os.fspath(path), header["version"], newest)
     arrays = {name: _read_array(path, archive, info) for name, info in members.items()}
-    return dict(trees.decode(header["tree"], arrays))
+    return dict(trees.decode(header["tree"], arrays)), version
 
 
 def _parse_header(path: PathLike, array: np.ndarray) -> dict[str, Any]:
@@ -157,5 +151,5 @@ def _cause(error: Exception) -> str:
     return f"the entry {error} is missing" if isinstance(error, KeyError) else str(error)
 
 
-def _refusal(path: PathLike, cause: str) -> ArchiveError:
-    return ArchiveError(f"{os.fspath(path)} {cause}")
+def _refusal(path: PathLike, cause: str) -> FormatError:
+    return FormatError(f"{os.fspath(path)} {cause}")

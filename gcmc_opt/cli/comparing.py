@@ -50,9 +50,9 @@ def compare(
     Runs that DIR already holds are not repeated, and settings that are left out are taken from it.
     """
     from gcmc_opt import experiments
-    from gcmc_opt.experiments import interrupts, text
-    from gcmc_opt.experiments.comparison.plan import MANIFEST, Plan
-    from gcmc_opt.experiments.comparison.report import overview
+    from gcmc_opt.comparison.plan import MANIFEST, Plan
+    from gcmc_opt.comparison.report import overview
+    from gcmc_opt.training import interrupts, text
 
     def numbers(typed: str | None) -> Any:
         if typed is None:

@@ -27,7 +27,7 @@ def evaluate(
     as_json: Annotated[bool, flag("Print mean, std, returns and lengths.", None, "--json")] = False,
 ) -> None:
     """Score a policy on fresh episodes."""
-    from gcmc_opt.experiments import playback, text
+    from gcmc_opt.training import playback, text
 
     with contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
@@ -63,7 +63,7 @@ def render(
     env_arg: EnvArgs = None,
 ) -> None:
     """Film one episode of a policy."""
-    from gcmc_opt.experiments import playback, text
+    from gcmc_opt.training import playback, text
 
     out = out or (run / "policy.gif" if run.is_dir() else run.with_suffix(".gif"))
     with terminal.one_line_errors():
@@ -84,8 +84,8 @@ def plot(
     x: Annotated[str, flag("steps (default), seconds or generation.", "COLUMN")] = "steps",
 ) -> None:
     """Plot the learning curves of runs."""
-    from gcmc_opt.experiments import playback
-    from gcmc_opt.experiments.run_files import CURVE
+    from gcmc_opt.training import playback
+    from gcmc_opt.training.run_files import CURVE
 
     if out is None and len(runs) == 1:
         out = runs[0] / CURVE if runs[0].is_dir() else runs[0].with_suffix(".png")

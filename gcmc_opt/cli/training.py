@@ -12,7 +12,7 @@ from gcmc_opt.cli.flags import EnvArgs, EnvId, Hidden, Policy, Text
 from gcmc_opt.cli.terminal import command, flag, say
 
 if TYPE_CHECKING:
-    from gcmc_opt.experiments.training import Run
+    from gcmc_opt.training.run import Run
 
 
 def train(
@@ -52,8 +52,8 @@ def train(
 ) -> None:
     """Train a policy. Ctrl-C saves the run, and --resume continues it exactly."""
     typed = dict(locals())
-    from gcmc_opt.experiments import config as configs
-    from gcmc_opt.experiments import interrupts, text
+    from gcmc_opt.training import config as configs
+    from gcmc_opt.training import interrupts, text
 
     with interrupts.caught(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
@@ -71,8 +71,8 @@ def train(
 def _open(
     flags: dict[str, Any], config: Path | None, resume: Path | None
 ) -> "contextlib.AbstractContextManager[Run]":
-    from gcmc_opt.experiments import config as configs
-    from gcmc_opt.experiments import training
+    from gcmc_opt.training import config as configs
+    from gcmc_opt.training import run as training
 
     if resume is not None:
         if config is not None or "out" in flags:
@@ -87,9 +87,9 @@ def _open(
 
 def _train(run: "Run", quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
-    from gcmc_opt.experiments import interrupts
-    from gcmc_opt.experiments.tasks import reference
     from gcmc_opt.rl import WorkerError
+    from gcmc_opt.training import interrupts
+    from gcmc_opt.training.tasks import reference
 
     config, again = run.config, command("train", "--resume", run.folder)
 

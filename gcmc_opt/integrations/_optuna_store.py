@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from optuna import Study
 
-from gcmc_opt.integrations import _state_text
+from gcmc_opt._support import versions
 
 VERSION = 1
 OWNER = "the state of GCMCSampler in this study"
@@ -28,7 +28,7 @@ def read(study: Study) -> Record | None:
     attributes = dict(study._storage.get_study_system_attrs(study._study_id))
     heads = [head for slot in (0, 1) if (head := attributes.get(_key(slot, 0)))]
     for head in heads:
-        _state_text.check_version(head["version"], VERSION, OWNER)
+        versions.check(OWNER, head["version"], VERSION)
     for head in sorted(heads, key=lambda head: -head["serial"]):
         rest = (attributes.get(_key(head["serial"], part), "") for part in range(1, head["parts"]))
         text = "".join([head["text"], *rest])

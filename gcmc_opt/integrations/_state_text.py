@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gcmc_opt._support import archive, trees
-from gcmc_opt.optimizers import GCMC, serialization
+from gcmc_opt.core import serialization
+from gcmc_opt.optimizers import GCMC
 
 
 def dumps(optimizer: GCMC, **notes: Any) -> str:
@@ -33,12 +34,3 @@ def loads(text: str, owner: str) -> tuple[GCMC, dict[str, Any]]:
         }
         tree = trees.decode(stored["tree"], arrays)
         return serialization.from_tree(tree["optimizer"]), tree["notes"]
-
-
-def check_version(version: int, newest: int, owner: str) -> None:
-    """Refuse what a later release wrote."""
-    if version > newest:
-        raise ValueError(
-            f"{owner} was written by a newer gcmc-opt (format version {version}; this one reads "
-            f"up to {newest}): upgrade gcmc-opt"
-        )

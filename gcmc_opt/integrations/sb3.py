@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from gymnasium import spaces
 
-from gcmc_opt._support import checks
+from gcmc_opt._support import checks, versions
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.extras import require
 from gcmc_opt.integrations import _state_text
@@ -209,7 +209,7 @@ class GCMCAlgorithm(BaseAlgorithm):
             for weights in layers[-1].parameters():
                 torch.nn.init.zeros_(weights)
         if stored := vars(self).pop(_ENTRY, None):  # `load` has put it there
-            _state_text.check_version(stored["version"], _VERSION, "the saved model")
+            versions.check("the saved model", stored["version"], _VERSION)
             optimizer, notes = _state_text.loads(stored["search"], "the saved model")
             self._search = _Search(optimizer, **notes)
         else:

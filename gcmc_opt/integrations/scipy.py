@@ -12,7 +12,8 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt.optimizers import GCMC, arguments, driver
+from gcmc_opt.core import arguments, driver
+from gcmc_opt.optimizers import GCMC
 
 __all__ = ["gcmc"]
 

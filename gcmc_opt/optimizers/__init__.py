@@ -1,9 +1,9 @@
 """Optimizers behind one ask/tell contract."""
 
-from gcmc_opt.optimizers.base import Result
+from gcmc_opt.core.base import Result
+from gcmc_opt.core.serialization import load
 from gcmc_opt.optimizers.bernoulli_es import BernoulliES
 from gcmc_opt.optimizers.gcmc import GCMC
 from gcmc_opt.optimizers.gradient_es import GradientES
-from gcmc_opt.optimizers.serialization import load
 
 __all__ = ["GCMC", "BernoulliES", "GradientES", "Result", "load"]

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt.core import arguments
+from gcmc_opt.core.base import Optimizer
 from gcmc_opt.estimators import binary
-from gcmc_opt.optimizers import arguments
-from gcmc_opt.optimizers.base import Optimizer
 from gcmc_opt.optimizers.shaping import centred_ranks
 
 _WIDEST_MARGIN = 0.05

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt.core import arguments, stopping
+from gcmc_opt.core.base import Optimizer
 from gcmc_opt.estimators import gradients
-from gcmc_opt.optimizers import arguments, stopping
-from gcmc_opt.optimizers.base import Optimizer
-from gcmc_opt.optimizers.box import Box
 from gcmc_opt.optimizers.shaping import centred_ranks, finite
 from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
 from gcmc_opt.sampling.directions import SAMPLERS
+from gcmc_opt.space.box import Box
 
 
 class GradientES(Optimizer):

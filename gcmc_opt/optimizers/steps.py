@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers.stored import Stored
+from gcmc_opt._support.stored import Stored
 
 
 class Sgd(Stored):

@@ -2,9 +2,9 @@ import pytest
 
 from benchmarks import report
 from benchmarks.policy_search import STUDIES
-from gcmc_opt.experiments.comparison.plan import Plan
-from gcmc_opt.experiments.comparison.report import overview
-from gcmc_opt.experiments.comparison.summary import summarise
+from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.comparison.report import overview
+from gcmc_opt.comparison.summary import summarise
 
 
 @pytest.mark.parametrize("study", STUDIES)

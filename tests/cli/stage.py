@@ -15,7 +15,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from gcmc_opt.cli import app
-from gcmc_opt.experiments import training
+from gcmc_opt.training import run as training
 
 ROOT = Path(__file__).parents[2]
 ENV = "tests.cli.stage:Echo-v0"

@@ -7,7 +7,7 @@ import pytest
 
 import gcmc_opt
 from gcmc_opt._support import archive
-from gcmc_opt.optimizers import serialization
+from gcmc_opt.core import serialization
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 NAMES = ["gcmc", "gcmc-diagonal", "gradient-es-sgd", "gradient-es-adam"]

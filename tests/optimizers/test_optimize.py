@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from gcmc_opt import GCMC, GradientES
-from gcmc_opt.optimizers import history
+from gcmc_opt.core import history
 
 
 def make(**options):

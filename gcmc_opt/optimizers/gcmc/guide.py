@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc import model
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 from gcmc_opt.optimizers.gcmc.search import Pairs, Search
 from gcmc_opt.optimizers.gcmc.shapes import FullShape
-from gcmc_opt.optimizers.stored import Stored
 
 MOST_POINTS = 200
 SMOOTHING = 0.35  # of the forecasts' score

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.shaping import unit_range
-from gcmc_opt.optimizers.stored import Stored
 
 # The prior's standard deviations for the constant, the slopes, and the simple forms of Hessian:
 LEVEL = 100.0

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.core.stopping import median
 from gcmc_opt.optimizers.gcmc.search import Search
-from gcmc_opt.optimizers.stopping import median
-from gcmc_opt.optimizers.stored import Stored
 
 PATIENCE = 8  # generations without a better median, before a probe; or a sweep, if longer
 INTERVAL = 12  # generations between probes, once there is noise

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt.optimizers import arguments, stopping
-from gcmc_opt.optimizers.base import Optimizer
-from gcmc_opt.optimizers.box import Box
+from gcmc_opt.core import arguments, stopping
+from gcmc_opt.core.base import Optimizer
 from gcmc_opt.optimizers.gcmc.guide import Guide
 from gcmc_opt.optimizers.gcmc.search import Search
 from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
 from gcmc_opt.optimizers.gcmc.start import Start
+from gcmc_opt.space.box import Box
 
 MODEL_DIMENSION = 64  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape
 from gcmc_opt.optimizers.shaping import centred_ranks
-from gcmc_opt.optimizers.stored import Stored
 
 
 class Constants(NamedTuple):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers.stored import Stored
+from gcmc_opt._support.stored import Stored
 from gcmc_opt.sampling import sweeps
 from gcmc_opt.sampling.directions import haar_rows, orthogonal_fixed
 

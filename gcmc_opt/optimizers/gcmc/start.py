@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers import stopping
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.core import stopping
 from gcmc_opt.optimizers.gcmc.guide import Guide
 from gcmc_opt.optimizers.gcmc.noise import NoiseWatch
 from gcmc_opt.optimizers.gcmc.search import Pairs, Search
-from gcmc_opt.optimizers.stored import Stored
 
 
 class Start(Stored):

@@ -1,0 +1,115 @@
+"""From the finished runs of a comparison to a row for each optimizer, and its caveats."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gcmc_opt.comparison import statistics
+from gcmc_opt.comparison.plan import Plan, describe
+from gcmc_opt.training.text import markdown
+
+Row = dict[str, Any]
+
+
+def results(plan: Plan, name: str) -> list[dict[str, Any]]:
+    """The reported runs that are over, failed or not."""
+    return [result for trial in plan.reported(name) if (result := plan.result(trial))]
+
+
+def baseline(plan: Plan) -> str:
+    return "cma" if "cma" in plan.entrants else next(iter(plan.entrants))
+
+
+def summarise(plan: Plan) -> list[Row]:
+    """The rows, best first. A figure that cannot be had is None."""
+    rows = [_row(plan, name) for name in plan.entrants]
+    return sorted(rows, key=lambda row: math.inf if row["iqm"] is None else -row["iqm"])
+
+
+def _row(plan: Plan, name: str) -> Row:
+    runs = results(plan, name)
+    good = [run for run in runs if "score" in run]
+    scores = [run["score"] for run in good]
+    row: Row = {
+        "optimizer": name,
+        "setting": describe(plan.chosen(name) or {}),
+        "seeds": len(runs),
+        "failed": len(runs) - len(good),
+    } | dict.fromkeys(["iqm", "low", "high", "p_beats_baseline", "share_reached", "steps_to_reach"])
+    for clock in ("seconds", "cpu_seconds"):
+        row[clock] = float(np.median([run[clock] for run in good])) if good else None
+    if good:
+        row["iqm"] = float(statistics.iqm(scores))
+    if len(good) > 1:
+        row["low"], row["high"] = statistics.iqm_interval(scores)
+    theirs = results(plan, baseline(plan))
+    if runs and theirs and name != baseline(plan):
+        sides = ([run.get("score", -math.inf) for run in side] for side in (runs, theirs))
+        row["p_beats_baseline"] = statistics.probability_of_beating(*sides)
+    if runs and plan.threshold is not None:
+        row["share_reached"] = sum(score >= plan.threshold for score in scores) / len(runs)
+        steps = [steps_to_reach(run, plan.threshold) for run in runs]
+        row["steps_to_reach"] = float(np.median(steps))
+    return row
+
+
+def steps_to_reach(run: dict[str, Any], threshold: float) -> float:
+    curve = run.get("curve", {"steps": [], "return": []})
+    return statistics.steps_to_reach(curve["steps"], curve["return"], threshold)
+
+
+def caveats(plan: Plan, rows: list[Row]) -> list[str]:
+    """What a reader must know before ranking by the table, in Markdown."""
+    notes = _overlaps([row for row in rows if row["low"] is not None])
+    if few := [row for row in rows if row["seeds"] - row["failed"] < statistics.FEW_SEEDS]:
+        notes.append(
+            f"Too few seeds for {_names(few)}: with fewer than {statistics.FEW_SEEDS}, "
+            "a bootstrap interval is much too narrow."
+        )
+    if short := [row for row in rows if row["seeds"] < plan.entrants[row["optimizer"]].seeds]:
+        notes.append(f"Unfinished: runs are missing for {_names(short)}.")
+    for row in rows:
+        if errors := [run["error"] for run in results(plan, row["optimizer"]) if "error" in run]:
+            notes.append(
+                f"{len(errors)} of the runs of {_names([row])} failed ({markdown(errors[0])}). "
+                "They count as losses and misses, and are left out of the return and the times."
+            )
+        if any(run.get("steps_used") == 0 for run in results(plan, row["optimizer"])):
+            notes.append(f"The budget is less than one generation of {_names([row])}.")
+        if changed := _changed_libraries(results(plan, row["optimizer"])):
+            notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
+    efforts = [
+        (len(plan.tuning(name)), replace(entrant, base=None, options={}, seeds=0))
+        for name, entrant in plan.entrants.items()
+    ]
+    if any(count for count, _ in efforts) and any(effort != efforts[0] for effort in efforts):
+        notes.append("The optimizers did not all get the same tuning.")
+    return notes
+
+
+def _names(rows: list[Row]) -> str:
+    return ", ".join(markdown(row["optimizer"]) for row in rows)
+
+
+def _overlaps(rows: list[Row]) -> list[str]:
+    if len(rows) > 2 and max(row["low"] for row in rows) <= min(row["high"] for row in rows):
+        return ["All the intervals overlap: the order is not settled."]
+    notes = []
+    for i, row in enumerate(rows):
+        near = [r for r in rows[i + 1 :] if r["high"] >= row["low"] and r["low"] <= row["high"]]
+        if near:
+            notes.append(
+                f"The interval of {_names([row])} overlaps that of {_names(near)}: "
+                "their order is not settled."
+            )
+    return notes
+
+
+def _changed_libraries(runs: list[dict[str, Any]]) -> list[str]:
+    """A comparison that goes on after an upgrade may pool two different methods in one row."""
+    used = {pair for run in runs for pair in run.get("versions", {}).items()}
+    counts = Counter(library for library, _ in used)
+    return sorted(markdown(library) for library, count in counts.items() if count > 1)

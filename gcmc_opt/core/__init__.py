@@ -1,0 +1,1 @@
+"""The ask/tell contract: the ledger, the driver, stopping, history and checkpoints."""

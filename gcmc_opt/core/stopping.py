@@ -1,0 +1,78 @@
+"""The signs, in the values alone, that a search is over.
+
+No absolute tolerance ends a run, so they hold for values near 1e300 and 1e-300 alike.
+"""
+
+import math
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.core.history import Trace
+
+VALUE_TOLERANCE = 1e-12  # of the values' size
+SPREAD_TOLERANCE = 1e-20  # of their first spread, or of 1 if that is less: for a minimum at zero
+STEP_TOLERANCE = 1e-12  # of sigma0
+GROWTH_LIMIT = 1e20  # of sigma0
+FAILED_GENERATIONS = 100
+FLAT_EVALUATIONS = 300
+
+
+def median(costs: Array) -> float:
+    """The lower median, which neither overflows nor turns infinities into NaN."""
+    return float(np.sort(costs)[(len(costs) - 1) // 2])
+
+
+class Progress(Stored):
+    """Watches the costs of one start: lower is better, and a failure is +inf."""
+
+    patience: int
+    medians: Trace
+    best: float
+    since_best: int
+    next_review: int
+    stalled: bool
+    failed: int  # generations in a row
+    level: float  # what the values have stayed at, for `flat` evaluations
+    flat: int
+    first_spread: float
+    alike: int  # generations in a row whose values differ in the last digits only
+
+    def __init__(self, d: int, popsize: int) -> None:
+        self.patience = self.next_review = 120 + 30 * d // popsize
+        self.medians = Trace(1)
+        self.best = self.level = math.inf
+        self.since_best = self.failed = self.flat = self.alike = 0
+        self.stalled, self.first_spread = False, 0.0
+
+    def observe(self, costs: Array) -> None:
+        low, high = float(costs.min()), float(costs.max())
+        self.failed = self.failed + 1 if low == math.inf else 0
+        self.flat = self.flat + len(costs) if low == high == self.level < math.inf else 0
+        if low < high:
+            self.first_spread = self.first_spread or min(high - low, 1.0)
+            least = max(VALUE_TOLERANCE * abs(low), SPREAD_TOLERANCE * self.first_spread)
+            self.alike = self.alike + 1 if high - low <= least else 0
+        self.level = low
+        self.since_best = 0 if low < self.best else self.since_best + 1
+        self.best = min(self.best, low)
+        self.stalled &= self.since_best > 0
+        self.medians.add([median(costs)])
+        # Reviews are rare and look at most of the run, lest chance end a slow, noisy descent.
+        if self.medians.seen >= self.next_review:
+            self.next_review += self.medians.seen // 4
+            trace = self.medians.rows[:, 0]
+            earlier, later = trace[len(trace) // 4 : len(trace) // 2], trace[len(trace) // 2 :]
+            self.stalled = self.since_best >= self.patience and median(later) >= median(earlier)
+
+    def reasons(self) -> dict[str, str]:
+        if self.failed >= FAILED_GENERATIONS:
+            return {"failed": f"no finite value in {self.failed} generations"}
+        if self.alike >= 5:
+            return {"converged": "the values differ too little to matter"}
+        if self.flat >= FLAT_EVALUATIONS:
+            return {"flat": f"the last {self.flat} values were all equal"}
+        if self.stalled:
+            return {"stalled": f"no progress in {self.since_best} generations"}
+        return {}

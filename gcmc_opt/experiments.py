@@ -1,0 +1,6 @@
+"""Comparisons of optimizers on control tasks."""
+
+from gcmc_opt.comparison.contest import compare
+from gcmc_opt.comparison.report import report
+
+__all__ = ["compare", "report"]

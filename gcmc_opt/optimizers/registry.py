@@ -1,0 +1,100 @@
+"""The ask/tell optimizers that can be named, and what each can do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.core import serialization
+from gcmc_opt.estimators import gradients
+from gcmc_opt.optimizers import GCMC, GradientES
+from gcmc_opt.optimizers.cma_search import CmaSearch
+
+SIGMA0 = 0.1
+GRADIENT_SETTINGS = ("sampler", "estimator", "directions", "learning_rate")
+
+Factory = Callable[..., Any]
+"""`factory(x0, sigma0, seed, **options)` returns an object with `ask`, `tell` and a mean."""
+
+
+class Search(Protocol):
+    """What training asks of an optimizer."""
+
+    @property
+    def maximize(self) -> bool: ...
+
+    @property
+    def mean(self) -> Array: ...
+
+    def ask(self) -> Array: ...
+
+    def tell(self, X: Array, values: ArrayLike) -> None: ...
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How to make, save and restore one kind of search.
+
+    Attributes:
+        make: A `Factory` of a maximiser.
+        settings: The named settings of training that it takes, beside `popsize`.
+        save: Its state, as a tree.
+        restore: From a search that `make` has just made and a tree, the search that was saved.
+    """
+
+    make: Callable[..., Search]
+    settings: tuple[str, ...] = ()
+    save: Callable[[Any], Tree] = serialization.to_tree
+    restore: Callable[[Any, Tree], Search] = lambda _, tree: serialization.from_tree(tree)
+
+
+def _gcmc(x0: Array, sigma0: float, seed: int, **options: Any) -> GCMC:
+    return GCMC(x0, sigma0, maximize=True, seed=seed, **options)
+
+
+def _gradient_es(x0: Array, sigma0: float, seed: int, **options: Any) -> GradientES:
+    if "popsize" in options:
+        if "directions" in options:
+            raise ValueError("popsize follows from directions; give only one of them")
+        options["directions"] = directions(options.pop("popsize"), options.get("estimator"))
+    # The paper's step of 0.01 at σ = 0.1, kept in proportion so that one number sets the scale.
+    options.setdefault("learning_rate", sigma0 / 10)
+    return GradientES(x0, sigma0, maximize=True, seed=seed, **options)
+
+
+def _openai_es(x0: Array, sigma0: float, seed: int, **options: Any) -> GradientES:
+    # Adam moves each weight by about the learning rate, so that is a fraction of σ.
+    recipe = {"step": "adam", "shaping": "rank", "sampler": "iid", "learning_rate": 0.3 * sigma0}
+    return _gradient_es(x0, sigma0, seed, **{**recipe, **options})
+
+
+def _cma_diagonal(x0: Array, sigma0: float, seed: int, **options: Any) -> CmaSearch:
+    return CmaSearch(x0, sigma0, seed, CMA_diagonal=True, **options)
+
+
+SEARCHES = {
+    "gcmc": Entry(_gcmc),
+    "gradient-es": Entry(_gradient_es, GRADIENT_SETTINGS),
+    "openai-es": Entry(_openai_es, GRADIENT_SETTINGS),
+    "cma": Entry(CmaSearch, save=CmaSearch.to_tree, restore=CmaSearch.replay),
+    "cma-diagonal": Entry(_cma_diagonal, save=CmaSearch.to_tree, restore=CmaSearch.replay),
+}
+
+
+def directions(popsize: int, estimator: str | None = None) -> int:
+    """The number of directions for which `estimator` makes `popsize` evaluations."""
+    estimator = estimator or "antithetic"
+    for m in (popsize // 2, popsize - 1, popsize):
+        if m > 0 and gradients.evaluations(m, estimator) == popsize:
+            return m
+    raise ValueError(f"the {estimator} estimator has no popsize of {popsize}; try {popsize + 1}")
+
+
+def mean_of(search: Any) -> Array:
+    """The centre of the search: `result.xfavorite` as in cma, or else `mean`."""
+    favorite = getattr(getattr(search, "result", None), "xfavorite", None)
+    return np.array(search.mean if favorite is None else favorite, dtype=float)

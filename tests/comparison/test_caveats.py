@@ -1,0 +1,48 @@
+"""The notes under a comparison's table, from made-up results."""
+
+import pytest
+
+from gcmc_opt.comparison.plan import Entrant, Plan, Setup
+from gcmc_opt.comparison.summary import caveats, summarise
+
+SEEDS = 5
+
+
+def notes(folder, centres, versions=lambda name, seed: {}):
+    """Each optimizer scores within 1 of its centre."""
+    entrants = dict.fromkeys(centres, Entrant("gcmc", {}, SEEDS, [0.1], [None], 0, 9))
+    plan = Plan(folder, Setup("env", {}, "env", "linear", [], 9, 1), None, entrants)
+    rest = {"steps_used": 9, "seconds": 1, "cpu_seconds": 1, "curve": {}}
+    for name, centre in centres.items():
+        for trial in plan.reported(name):
+            score = centre + trial.seed / 2 - 1
+            plan.record(trial, {"score": score, "versions": versions(name, trial.seed), **rest})
+    return caveats(plan, summarise(plan))
+
+
+@pytest.mark.parametrize(
+    ("centres", "starts"),
+    [
+        ({"a": 0, "b": 5, "c": 10}, []),
+        ({"a": 0, "b": 0.1, "c": 0.2}, ["All the intervals overlap"]),
+        ({"a": 0, "b": 0.1, "c": 10}, ["The interval of b overlaps that of a"]),
+        (
+            {"a": 0, "b": 1.2, "c": 2.4},
+            ["The interval of c overlaps that of b", "The interval of b overlaps that of a"],
+        ),
+    ],
+)
+def test_overlaps_are_named(tmp_path, centres, starts):
+    assert [note.partition(":")[0] for note in notes(tmp_path, centres)] == starts
+
+
+def test_an_upgrade_within_a_row_is_named(tmp_path):
+    def versions(name, seed):
+        if name == "a":
+            return {"numpy": "2", "gcmc-opt": "1" if seed < 3 else "2"}
+        # A library that was only added, or that differs between rows, changes no row.
+        return {"numpy": "3"} | ({"cma": "4"} if seed else {})
+
+    assert notes(tmp_path, {"a": 0, "b": 5}, versions) == [
+        "The runs of a mix versions of gcmc-opt."
+    ]
