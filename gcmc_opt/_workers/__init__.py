@@ -25,7 +25,7 @@ def open_pool(
         workers: How many; None is one for each core. One local worker with no `timeout` is the
             calling process itself.
         backend: "local" or "ray".
-        address: The Ray cluster to join; None starts Ray on this machine.
+        address: The Ray cluster to join; None takes RAY_ADDRESS, or starts Ray on this machine.
         timeout: Seconds that one task may take before its worker is replaced.
     """
     checks.choice("backend", backend, BACKENDS)

@@ -7,6 +7,7 @@ used: one death there breaks the whole pool, and a single task cannot be stopped
 import os
 import pickle
 import signal
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,10 @@ from loky.backend import resource_tracker as loky_tracker
 from gcmc_opt._workers.child import serve
 from gcmc_opt._workers.protocol import ONE_THREAD, Setup, pack
 from gcmc_opt._workers.scheduler import CLOSE_SECONDS, Batch, Scheduler, Worker, WorkerLost
+
+# Before Python 3.13, Windows refuses to wait for more than 63 pipes at once.
+_PIPES_AT_ONCE = 60 if os.name == "nt" else sys.maxsize
+_TURN_SECONDS = 0.002
 
 
 class LocalWorker(Worker):
@@ -82,7 +87,7 @@ class LocalPool(Scheduler[LocalWorker]):
         return LocalWorker(self._setup)
 
     def _wait(self, workers: list[LocalWorker], seconds: float) -> list[LocalWorker]:
-        ready = connection.wait([worker.pipe for worker in workers], seconds)
+        ready = _stirred([worker.pipe for worker in workers], seconds)
         for worker in workers:
             worker.stirred = worker.pipe in ready
         # A dead worker's pipe stays open while a process that it forked lives.
@@ -94,6 +99,19 @@ class LocalPool(Scheduler[LocalWorker]):
         deadline = time.monotonic() + CLOSE_SECONDS
         for worker in workers:
             worker.process.join(max(0, deadline - time.monotonic()))
+
+
+def _stirred(pipes: list[Any], seconds: float) -> list[Any]:
+    """The pipes that can be read, after at most `seconds`."""
+    if len(pipes) <= _PIPES_AT_ONCE:
+        return connection.wait(pipes, seconds)
+    groups = [pipes[at : at + _PIPES_AT_ONCE] for at in range(0, len(pipes), _PIPES_AT_ONCE)]
+    deadline = time.monotonic() + seconds
+    while True:
+        ready = [pipe for group in groups for pipe in connection.wait(group, 0)]
+        if ready or time.monotonic() >= deadline:
+            return ready
+        time.sleep(_TURN_SECONDS)
 
 
 def _end(process: Any, *pipes: connection.Connection) -> None:

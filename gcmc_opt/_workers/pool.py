@@ -1,14 +1,17 @@
 """The interface of a pool, and the pool that needs no other process."""
 
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, Self, TypeAlias
 
 from threadpoolctl import ThreadpoolController
 
 from gcmc_opt._workers.protocol import Setup, close_work
 
-Label: TypeAlias = Callable[[int], str]
+Label: TypeAlias = Callable[[Any], str]
+Source: TypeAlias = Callable[[], tuple[Any, Any] | None]
+Stream: TypeAlias = Generator[tuple[Any, Any], None, None]
 
 
 class WorkerError(RuntimeError):
@@ -20,6 +23,7 @@ class Pool(ABC):
 
     size = 1
     closed = False
+    _last_stream: weakref.ref[Stream] | None = None
 
     def map(
         self, tasks: Iterable[Any], shared: Any = None, *, label: Label = "task {}".format
@@ -34,15 +38,40 @@ class Pool(ABC):
         Raises:
             WorkerError: One task lost its worker on every try.
         """
-        if self.closed:
-            raise ValueError("the workers have been closed")
+        self._begin()
         return self._map(list(tasks), shared, label)
+
+    def stream(
+        self, next_task: Source, shared: Any = None, *, label: Label = "task {}".format
+    ) -> Stream:
+        """Keep every worker busy, and yield `(key, result)` as each task finishes.
+
+        A result is yielded before its worker gets another task. The stream ends when nothing is
+        running and `next_task` has nothing. An error comes after the results that have arrived.
+        Closing the stream, or using the pool for other work, gives up the running tasks.
+
+        Args:
+            next_task: Called whenever a worker is idle. It returns `(key, task)`, or None for
+                "nothing now", and is then called again after the next result.
+            shared: What the tasks have in common; it reaches each worker once.
+            label: The name of the task with a key, for messages.
+
+        Raises:
+            WorkerError: One task lost its worker on every try.
+        """
+        self._begin()
+        stream = self._stream(next_task, shared, label)
+        self._last_stream = weakref.ref(stream)
+        return stream
 
     def close(self) -> None:
         """Stop the workers. Closing twice is harmless."""
         if not self.closed:
             self.closed = True
-            self._close()
+            try:
+                self._end_stream()
+            finally:
+                self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -50,8 +79,20 @@ class Pool(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _begin(self) -> None:
+        if self.closed:
+            raise ValueError("the workers have been closed")
+        self._end_stream()
+
+    def _end_stream(self) -> None:
+        if self._last_stream and (stream := self._last_stream()):
+            stream.close()
+
     @abstractmethod
     def _map(self, tasks: list[Any], shared: Any, label: Label) -> list[Any]: ...
+
+    @abstractmethod
+    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream: ...
 
     @abstractmethod
     def _close(self) -> None: ...
@@ -68,6 +109,10 @@ class InlinePool(Pool):
         # Threads change the order of sums, and results must equal those of real workers.
         with self._libraries.limit(limits=1):
             return [self._work(shared, task) for task in tasks]
+
+    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream:
+        for key, task in iter(next_task, None):
+            yield key, self._map([task], shared, label)[0]
 
     def _close(self) -> None:
         close_work(self._work)

@@ -3,6 +3,7 @@
 Messages are pickles. They travel only between processes of one program, never through files.
 """
 
+import os
 import pickle
 import traceback
 from collections.abc import Callable
@@ -22,6 +23,8 @@ ONE_THREAD = dict.fromkeys(
         "BLIS_NUM_THREADS",
         "VECLIB_MAXIMUM_THREADS",
         "NUMEXPR_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "RAYON_NUM_THREADS",
     ),
     "1",
 )
@@ -81,6 +84,7 @@ class Server:
 
     def _prepare(self, setup: bytes | None) -> None:
         if setup is not None:
+            os.environ.update(ONE_THREAD)  # Ray starts its workers with few of them
             self._work = pickle.loads(setup)()
             threadpool_limits(1)  # for libraries that were loaded before ONE_THREAD was set
 

@@ -42,17 +42,21 @@ class GcmcWorker(Server):
 
 
 class Depot:
-    """Puts each batch in the object store once."""
+    """Puts each batch in the object store once; of a stream, only what its tasks share."""
 
     _batch: Batch | None = None
     _reference: Any = None
 
     def reference(self, batch: Batch) -> Any:
         if batch is not self._batch:
-            tasks = np.frombuffer(b"".join(batch.tasks), np.uint8)
-            starts = np.cumsum([0, *map(len, batch.tasks)])
-            self._reference, self._batch = ray.put((batch.shared, tasks, starts)), batch
+            stored = batch.shared if batch.streamed else _parcel(batch)
+            self._reference, self._batch = ray.put(stored), batch
         return self._reference
+
+
+def _parcel(batch: Batch) -> Parcel:
+    tasks = batch.tasks.values()
+    return batch.shared, np.frombuffer(b"".join(tasks), np.uint8), np.cumsum([0, *map(len, tasks)])
 
 
 class RayWorker(Worker):
@@ -67,8 +71,12 @@ class RayWorker(Worker):
         self.reply, self._setup = self.actor.ready.remote(self._setup), None
 
     def submit(self, batch: Batch, indices: list[int]) -> None:
-        parcel = None if batch is self._batch else self._depot.reference(batch)
-        self.reply, self._batch = self.actor.run_indices.remote(indices, parcel), batch
+        stored = None if batch is self._batch else self._depot.reference(batch)
+        if batch.streamed:
+            self.reply = self.actor.run.remote(stored, [batch.tasks[index] for index in indices])
+        else:
+            self.reply = self.actor.run_indices.remote(indices, stored)
+        self._batch = batch
 
     def receive(self) -> bytes:
         try:
@@ -112,7 +120,8 @@ class RayPool(Scheduler[RayWorker]):
     def _wait(self, workers: list[RayWorker], seconds: float) -> list[RayWorker]:
         owners = {worker.reply: worker for worker in workers}
         ready, rest = ray.wait(list(owners), timeout=seconds)
-        if ready and len(rest) > 1:  # one call for all the others that have come
+        # One call for all the others that have come. A caller that cannot wait gets no next turn.
+        if ready and len(rest) > (1 if seconds else 0):
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         if ready or any(worker.tasks for worker in workers):
             self._heard = time.monotonic()

@@ -1,6 +1,7 @@
 """This process's connection to Ray, which any number of pools share."""
 
 import logging
+import os
 import signal
 import socket
 import threading
@@ -26,11 +27,13 @@ def session(address: str | None, cpus: int) -> Iterator[None]:
 
     Args:
         address: The cluster to join. None takes the connection that this process has, or else
-            starts Ray on this machine.
+            joins the cluster that RAY_ADDRESS names, or else starts Ray on this machine.
         cpus: How many CPUs a Ray that is started here offers.
     """
     if not ray.is_initialized():
         _holders.clear()
+        if address is None and os.environ.get("RAY_ADDRESS", "") not in ("", "local"):
+            address = os.environ["RAY_ADDRESS"]
         _connect(address, cpus)
     else:
         _check_same_cluster(address)
@@ -68,7 +71,8 @@ def _endpoint(address: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise ValueError(
-        f"address must be 'auto' or HOST:PORT, as `ray start --head` prints it; got {address!r}"
+        "address, or RAY_ADDRESS, must be 'auto' or HOST:PORT, as `ray start --head` prints it; "
+        f"got {address!r}"
     )
 
 
@@ -80,7 +84,7 @@ def _check_answers(address: str) -> None:
     except OSError as error:
         raise ConnectionError(
             f"no Ray cluster answers at {address} ({error}): start one with `ray start --head`, "
-            "or leave the address out to run on this machine"
+            "or give no address, in RAY_ADDRESS either, to run on this machine"
         ) from error
 
 

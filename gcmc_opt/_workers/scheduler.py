@@ -1,15 +1,17 @@
 """Handing out tasks as workers come free, and replacing the workers that die or hang."""
 
+import itertools
 import logging
 import math
 import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from gcmc_opt._workers.pool import Label, Pool, WorkerError
+from gcmc_opt._workers.pool import Label, Pool, Source, Stream, WorkerError
 from gcmc_opt._workers.protocol import pack, unpack_reply
 
 TRIES = 3
@@ -25,12 +27,13 @@ class WorkerLost(Exception):
 
 @dataclass(eq=False)
 class Batch:
-    """The packed tasks of one call of `map`, and how far they have come."""
+    """The packed tasks of one call of `map` or `stream`, and how far they have come."""
 
     shared: bytes
-    tasks: list[bytes]
+    tasks: dict[int, bytes]
     label: Label
     waiting: deque[int]
+    streamed: bool = False  # tasks come and go, one at a time
     results: dict[int, Any] = field(default_factory=dict)
     failures: Counter[int] = field(default_factory=Counter)
 
@@ -77,7 +80,7 @@ class Scheduler(Pool, Generic[W]):
         try:
             self._fill()
             while not any(worker.idle for worker in self._workers):
-                self._collect(Batch(b"", [], str, deque()))
+                self._collect(Batch(b"", {}, str, deque()))
         except BaseException:
             self.close()
             raise
@@ -100,18 +103,66 @@ class Scheduler(Pool, Generic[W]):
 
     def _map(self, tasks: list[Any], shared: Any, label: Label) -> list[Any]:
         indices = range(len(tasks))
-        batch = Batch(pack(shared), [pack(task) for task in tasks], label, deque(indices))
-        try:
-            self._fill()
+        batch = Batch(pack(shared), dict(enumerate(map(pack, tasks))), label, deque(indices))
+        with self._working():
             while len(batch.results) < len(tasks):
                 self._hand_out(batch)
                 self._collect(batch)
+        return [batch.results[index] for index in indices]
+
+    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream:
+        keys: dict[int, Any] = {}
+        batch = Batch(pack(shared), {}, lambda index: label(keys[index]), deque(), streamed=True)
+        indices = itertools.count()
+
+        def feed() -> bool:
+            """Occupy the idle workers. False if `next_task` runs out first."""
+            while any(worker.idle for worker in self._workers):
+                if (found := next_task()) is None:
+                    return False
+                index = next(indices)
+                keys[index], batch.tasks[index] = found[0], pack(found[1])
+                batch.waiting.append(index)
+                self._hand_out(batch)
+            return True
+
+        def finished() -> Iterator[tuple[Any, Any]]:
+            for index in list(batch.results):
+                del batch.tasks[index], batch.failures[index]
+                yield keys.pop(index), batch.results.pop(index)
+
+        with self._working():
+            more = True
+            while more or keys:
+                try:
+                    self._hand_out(batch)  # what was lost goes first
+                    more = more and feed()
+                    if more or keys:
+                        self._collect(batch)
+                except Exception:
+                    self._salvage(batch)
+                    yield from finished()
+                    raise
+                more = more or bool(batch.results)
+                yield from finished()
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        try:
+            self._fill()
+            yield
         except BaseException:
             # Their late replies must not pass for results of the next call.
             for worker in [worker for worker in self._workers if not worker.idle]:
                 self._drop(worker)
             raise
-        return [batch.results[index] for index in indices]
+
+    def _salvage(self, batch: Batch) -> None:
+        """After an error, take the results that have come and wait for no others."""
+        if busy := [worker for worker in self._workers if worker.tasks]:
+            for worker in self._wait(busy, 0):
+                with suppress(Exception):  # the first error is the one to report
+                    self._accept(worker, batch)
 
     def _close(self) -> None:
         try:
@@ -148,7 +199,7 @@ class Scheduler(Pool, Generic[W]):
             if worker.idle and batch.waiting:
                 # A task goes alone if it may have to take the blame for a loss.
                 alone = self._timeout < math.inf or batch.waiting[0] in batch.failures
-                count = 1 if alone else self._bundle(len(batch.waiting))
+                count = 1 if alone or batch.streamed else self._bundle(len(batch.waiting))
                 indices = [batch.waiting.popleft() for _ in range(count)]
                 self._expect(worker, indices)
                 worker.submit(batch, indices)
@@ -169,13 +220,16 @@ class Scheduler(Pool, Generic[W]):
                 self._replace(worker, batch, str(loss))
 
     def _accept(self, worker: W, batch: Batch) -> None:
-        results = unpack_reply(worker.receive())
-        if worker.tasks:
-            batch.results.update(zip(worker.tasks, results, strict=True))
+        reply, tasks = worker.receive(), worker.tasks
+        if tasks:  # whatever the reply holds, the worker owes no other
+            worker.idle, worker.tasks = True, ()
+        results = unpack_reply(reply)
+        if tasks:
+            batch.results.update(zip(tasks, results, strict=True))
             seconds = (time.monotonic() - worker.asked) / len(results)
             known = self._task_seconds if self._task_seconds < math.inf else seconds
             self._task_seconds = 0.8 * known + 0.2 * seconds
-        worker.idle, worker.tasks, worker.failed_starts = True, (), 0
+        worker.idle, worker.failed_starts = True, 0
 
     def _replace(self, worker: W, batch: Batch, cause: str) -> None:
         self._drop(worker)

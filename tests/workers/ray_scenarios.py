@@ -1,5 +1,6 @@
 """The checks that need a running Ray. test_ray_pool.py runs them in isolation."""
 
+import importlib
 import os
 import signal
 import socket
@@ -35,6 +36,8 @@ def one_machine(folder):
         assert signal.getsignal(signal.SIGTERM) is handler
         a_batch_is_stored_once(pool)
         errors_keep_their_traceback(pool)
+        a_stream_outlives_a_death(pool, folder)
+        assert pool.map([lambda _: importlib.import_module("numba").get_num_threads()]) == [1]
         a_death_in_a_bundle_is_traced_to_its_task(pool)
         with pytest.raises(ValueError, match="already connected"):
             open_pool(caller, 1, backend="ray", address="127.0.0.1:1")
@@ -75,6 +78,17 @@ def a_death_in_a_bundle_is_traced_to_its_task(pool):
     assert warning.call_args_list[0].args[1] == "task 0 and 2 more"
 
 
+def a_stream_outlives_a_death(pool, folder):
+    def task(shared, i):
+        return toys.die() if i == 3 and toys.first_time(folder / "streamed") else shared + i
+
+    tasks = ((i, lambda shared, i=i: task(shared, i)) for i in range(9))
+    with mock.patch.object(ray, "put", wraps=ray.put) as put:
+        results = sorted(pool.stream(lambda: next(tasks, None), 10))
+    assert results == [(i, 10 + i) for i in range(9)]
+    assert put.call_count == 1
+
+
 def errors_keep_their_traceback(pool):
     def faulty_simulator(_):
         raise KeyError("wheel")
@@ -105,6 +119,9 @@ def two_nodes(folder):
     on_ray = {"backend": "ray", "address": cluster.address}
     assert toys.history(lambda: toys.Drift(mishap), **on_ray) == toys.history(workers=1)
     assert len(tally.read_text()) == 3 * 5 * 2 + 1  # only the running episode was played twice
+
+    with mock.patch.dict(os.environ, RAY_ADDRESS=cluster.address), session(None, 1):
+        assert ray.get_runtime_context().gcs_address == cluster.address
 
     # The program's own connection is used, and left open.
     ray.init(cluster.address)

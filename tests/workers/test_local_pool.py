@@ -1,15 +1,17 @@
+import importlib
 import os
 import signal
 import subprocess
 import sys
 import threading
+from multiprocessing import connection
 from pathlib import Path
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from gcmc_opt._workers import WorkerError, open_pool
+from gcmc_opt._workers import WorkerError, local_pool, open_pool
 from tests.rl import toys
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches processes in /proc")
@@ -67,6 +69,20 @@ def test_work_has_one_blas_thread(workers, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     with open_pool(caller, workers) as pool:
         assert pool.map([lambda _: {lib["num_threads"] for lib in threadpool_info()}]) == [{1}]
+
+
+def test_numba_has_one_thread_in_each_worker(pool):
+    assert pool.map([lambda _: importlib.import_module("numba").get_num_threads()]) == [1]
+
+
+def test_no_more_pipes_are_awaited_at_once_than_windows_allows(pool, tmp_path, monkeypatch):
+    def limited(pipes, seconds, wait=connection.wait):
+        assert len(pipes) == 1
+        return wait(pipes, seconds)
+
+    monkeypatch.setattr(local_pool, "_PIPES_AT_ONCE", 1)
+    monkeypatch.setattr(connection, "wait", limited)
+    assert len(pids(pool, tmp_path / "a")) == 2
 
 
 def test_an_error_arrives_with_its_own_traceback_and_no_late_reply_follows(pool):
