@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from benchmarks import mnist
+from benchmarks.sampling import mnist
 
 PIXELS = np.random.default_rng(0).integers(256, size=(3, 784), dtype=np.uint8)
 IDX = struct.pack(">4I", 2051, 3, 28, 28) + PIXELS.tobytes()

@@ -52,10 +52,15 @@ def test_the_diagonal_form_learns_the_scales():
 
 @pytest.mark.parametrize("function", [1, 8, 10, 13])
 def test_it_needs_under_two_thirds_of_cmas_evaluations(function):
-    bbob = pytest.importorskip("benchmarks.bbob_runs")
-    keys = bbob.keys([function], [5], [4, 5, 6])
-    peer, ours = ({key: bbob.run(s, key) for key in keys} for s in (bbob.plain_cma, bbob.gcmc))
-    assert bbob.speed_up(peer, ours, keys) > 1.5
+    pytest.importorskip("cocoex")
+    from benchmarks.functions import conditions, measures, problem, runs, solvers
+
+    keys = [problem.Key(function, 5, instance) for instance in (4, 5, 6)]
+    peer, ours = (
+        [[runs.run(solver, *conditions.BBOB, key) for key in keys]]
+        for solver in (solvers.CMA, solvers.GCMC)
+    )
+    assert measures.speed_up(peer, ours).value > 1.5
 
 
 @each

@@ -1,0 +1,1 @@
+"""GCMC beside its peers on test functions: python -m benchmarks.functions --help"""

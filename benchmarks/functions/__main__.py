@@ -1,0 +1,119 @@
+"""Run the conditions that are named, or all, and write their tables into the docs.
+
+Stored runs are reused while the code and the settings that made them are the same.
+"""
+
+import argparse
+import ast
+import sys
+import time
+from dataclasses import replace
+
+from benchmarks.functions import measures, runs, solvers
+from benchmarks.functions.conditions import GROUPS, Condition
+
+BY_NAME = {each.name: each for group in GROUPS.values() for each in group}
+
+
+def parser() -> argparse.ArgumentParser:
+    names = "\n".join(f"{key}: {' '.join(c.name for c in group)}" for key, group in GROUPS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks.functions",
+        description=__doc__,
+        epilog=f"groups and their conditions:\n{names}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="groups or conditions")
+    add("--quick", action="store_true", help="a subset on tuning instances; publishes nothing")
+    add("--runs", type=int, metavar="N", help="with --quick: tuning instances for each function")
+    add("--functions", type=int, nargs="+", metavar="F", help="with --quick: only these")
+    add(
+        "--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: for GCMC"
+    )
+    add("--detail", action="store_true", help="print each function's figure")
+    add("--all-peers", action="store_true", help="with --quick: not only the baseline")
+    add("--only-peers", action="store_true", help="make the peers' runs and nothing else")
+    add("--check", action="store_true", help="run nothing; list the stored runs that are stale")
+    return parser
+
+
+def chosen(arguments: argparse.Namespace) -> list[Condition]:
+    conditions = []
+    for name in arguments.names or (["real-use"] if arguments.quick else GROUPS):
+        if name in GROUPS:
+            conditions += [each for each in GROUPS[name] if each.quick or not arguments.quick]
+        elif name in BY_NAME:
+            conditions.append(BY_NAME[name])
+        else:
+            raise ValueError(f"there is no condition {name!r}; --help lists them")
+    if arguments.quick:
+        return [for_tuning(each, arguments) for each in conditions]
+    if arguments.runs or arguments.functions or arguments.option:
+        raise ValueError("--runs, --functions and --option need --quick")
+    return conditions
+
+
+def for_tuning(condition: Condition, arguments: argparse.Namespace) -> Condition:
+    options = {}
+    for name, _, text in (option.partition("=") for option in arguments.option):
+        options[name] = text if text.islower() and text.isalpha() else ast.literal_eval(text)
+    return replace(
+        condition.for_tuning(arguments.runs),
+        functions=tuple(arguments.functions or condition.functions),
+        ours=solvers.variant(condition.ours, **options),
+        peers=condition.peers if arguments.all_peers else (),
+    )
+
+
+def measure(condition: Condition, detail: bool) -> None:
+    baseline = condition.cells(condition.baseline, runs.complete)
+    for solver in (condition.ours, *condition.peers):
+        began = time.process_time()
+        cells = condition.cells(solver, runs.complete)
+        gains = {
+            name: measures.gain([a], [b]).value
+            for name, a, b in zip(condition.cell_names(), baseline, cells, strict=True)
+        }
+        line = f"{condition.name:<16}{solver.name:<16}{measures.gain(baseline, cells)!s:<22}"
+        line += f"worst {min((g for g in gains.values() if g > 0), default=0):<6.2f}"
+        line += f"under half {sum(g < 0.5 for g in gains.values())}/{len(gains):<4}"
+        if not measures.under_noise(cells):
+            line += f"targets {measures.reached(cells):.0%} ({measures.reached(baseline):.0%})"
+        print(f"{line}  {time.process_time() - began:.0f} s", flush=True)
+        if detail:
+            for suite, d in dict.fromkeys((suite, d) for suite, _, d in gains):
+                figures = (f"f{f} {gains[suite, f, d]:.3g}" for f in condition.functions)
+                print(f"    {suite}, d={d or 'own'}: {'  '.join(figures)}")
+
+
+def stale(conditions: list[Condition]) -> list[str]:
+    stores = (
+        runs.kept(solver, suite)
+        for each in conditions
+        for solver in (each.ours, each.baseline, *each.peers)
+        for suite in each.suites_of(solver)
+    )
+    return sorted({str(store.path) for store in stores if store.stale})
+
+
+def main() -> None:
+    arguments = parser().parse_args()
+    try:
+        conditions = chosen(arguments)
+    except (ValueError, SyntaxError) as error:
+        parser().error(str(error))
+    if arguments.check:
+        sys.exit("\n".join(f"stale: {path}" for path in stale(conditions)) or 0)
+    for condition in conditions:
+        if not arguments.only_peers:
+            measure(condition, arguments.detail)
+            continue
+        for solver in (condition.baseline, *condition.peers):
+            if not solver.sources:
+                condition.cells(solver, runs.complete)
+                print(condition.name, solver.name, flush=True)
+
+
+if __name__ == "__main__":
+    main()

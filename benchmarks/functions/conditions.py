@@ -1,0 +1,262 @@
+"""What is measured: each row of each table, with its suites and its entrants."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from benchmarks.functions import coco, designs, fitting, odd_noise
+from benchmarks.functions import solvers as by
+from benchmarks.functions.coco import ALL, RUGGED, UNIMODAL
+from benchmarks.functions.problem import Key
+from benchmarks.functions.runs import FIRST_TUNING_INSTANCE, Solver, Suite
+
+REPORTED_INSTANCES = 3
+Fetch = Callable[[Solver, Suite, Sequence[Key]], list[str]]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One row of a table.
+
+    Attributes:
+        runs: In each cell: instances 1 to 3 in turn, with new seeds each time round.
+        quick: How many runs a cell has on tuning instances; with 0 it is left out unless named.
+        plain: The suites on which the baseline runs, if not the same.
+    """
+
+    name: str
+    label: str
+    suites: tuple[Suite, ...]
+    functions: tuple[int, ...] = ALL
+    dimensions: tuple[int, ...] = (10,)
+    peers: tuple[Solver, ...] = ()
+    ours: Solver = by.GCMC
+    baseline: Solver = by.CMA
+    runs: int = REPORTED_INSTANCES
+    quick: int = 1
+    plain: tuple[Suite, ...] = ()
+    tuning: bool = False
+
+    def for_tuning(self, runs: int | None = None) -> "Condition":
+        return replace(self, tuning=True, runs=runs or self.quick or 1)
+
+    def suites_of(self, solver: Solver) -> tuple[Suite, ...]:
+        return self.plain if self.plain and solver is self.baseline else self.suites
+
+    def cell_names(self) -> list[tuple[str, int, int]]:
+        return [
+            (s.name, f, d) for s in self.suites for d in self.dimensions for f in self.functions
+        ]
+
+    def cells(self, solver: Solver, fetch: Fetch) -> list[list[str]]:
+        """The solver's outcomes, in the order of `cell_names`."""
+        keys = [
+            self._key(f, d, run)
+            for d in self.dimensions
+            for f in self.functions
+            for run in range(self.runs)
+        ]
+        flat = [each for suite in self.suites_of(solver) for each in fetch(solver, suite, keys)]
+        return [flat[at : at + self.runs] for at in range(0, len(flat), self.runs)]
+
+    def _key(self, function: int, d: int, run: int) -> Key:
+        if self.tuning:
+            return Key(function, d, FIRST_TUNING_INSTANCE + run)
+        repeat, instance = divmod(run, REPORTED_INSTANCES)
+        return Key(function, d, instance + 1, repeat)
+
+
+def _suite(name: str, make: Any = coco.bbob, **settings: Any) -> tuple[Suite]:
+    return (Suite(name, make, settings),)
+
+
+def _noisy(name: str, **settings: Any) -> tuple[Suite, ...]:
+    added = _suite(f"{name}-added", coco.noisy, multiplied=False, **settings)
+    return added + _suite(f"{name}-multiplied", coco.noisy, multiplied=True, **settings)
+
+
+BBOB = _suite("bbob")
+LOCAL = (by.LQ, by.BOBYQA)
+NOISY_FUNCTIONS = (1, 6, 8, 10, 13, 14, 17)
+GENERATIONS = 300  # the budget of a run with a given population
+
+
+def _population(size: int) -> tuple[Suite]:
+    return _suite(f"popsize-{size}", popsize=size, budget=GENERATIONS * size, restarts=False)
+
+
+def _unimodal(name: str, label: str, suites: tuple[Suite], peers: tuple[Solver, ...]) -> Condition:
+    return Condition(name, label, suites, UNIMODAL, peers=peers, quick=2)
+
+
+def _odd(name: str, label: str, *functions: int) -> Condition:
+    suites = _suite("odd-noise", odd_noise.odd_noise)
+    return Condition(name, label, suites, functions, (0,), (by.LRA,), runs=21, quick=9)
+
+
+_FITTING = Condition(
+    "fitting", "fitting", _suite("fitting", fitting.more_wild), fitting.ALL, (0,), LOCAL
+)
+_NOISE = Condition(
+    "noise",
+    "noise",
+    _noisy("noise") + _noisy("noise-boxed", boxed=True),
+    NOISY_FUNCTIONS,
+    peers=(by.LRA,),
+    runs=9,
+    quick=3,
+)
+_IPOP = Condition(
+    "restarts",
+    "growing populations, 10,000 d evaluations",
+    _suite("bbob-long", per_dimension=10_000),
+    dimensions=(5, 10),
+    ours=by.variant(by.GCMC, restarts=20),
+    baseline=by.IPOP,
+    quick=0,
+)
+
+REAL_USE = [
+    Condition("d2", "BBOB, d = 2", BBOB, ALL, (2,), LOCAL, quick=3),
+    Condition("d5", "d = 5", BBOB, ALL, (5,), (*LOCAL, by.MODCMA), quick=2),
+    Condition("d10", "d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
+    Condition("d20", "d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
+    Condition("d30", "d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
+    Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.MODCMA,), quick=0),
+    Condition("d80", "unimodal, d = 80", BBOB, UNIMODAL, (80,), quick=0),
+    _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
+    _unimodal(
+        "bounds", "bounds, optimum inside", _suite("boxed", boxed=True, restarts=False), LOCAL
+    ),
+    _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), LOCAL),
+    _unimodal("corners", "optimum in a corner", _suite("corners", coco.walled, every=1), LOCAL),
+    Condition("pop32", "`popsize=32`", _population(32)),
+    Condition("pop128", "`popsize=128`", _population(128)),
+    Condition("pop128-unimodal", "`popsize=128`, unimodal", _population(128), UNIMODAL),
+    _FITTING,
+    replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
+    _IPOP,
+    replace(_IPOP, name="restarts-rugged", label="the same, rugged", functions=RUGGED),
+    _NOISE,
+    _odd("wins", "wins and losses", odd_noise.WINS),
+    _odd("outliers", "outliers", odd_noise.OUTLIERS),
+    _odd("walls", "noise near bounds", odd_noise.NEAR_WALLS),
+    _odd("skewed", "noise on a skewed bowl", odd_noise.SKEWED),
+]
+
+PARTS = [
+    Condition(name, label, BBOB, ours=by.variant(by.GCMC, **options), quick=0)
+    for name, label, options in [
+        ("defaults", "defaults", {}),
+        ("no-curvature", "`curvature=False`", {"curvature": False}),
+        ("iid", '`coupling="iid"`', {"coupling": "iid"}),
+        ("no-model", "`model=False`", {"model": False}),
+        ("no-model-curvature", "and `curvature=False`", {"model": False, "curvature": False}),
+        (
+            "no-model-sweeps",
+            'or `coupling="orthogonal"`',
+            {"model": False, "coupling": "orthogonal"},
+        ),
+        ("no-model-iid", 'or `coupling="iid"`', {"model": False, "coupling": "iid"}),
+    ]
+]
+
+_MIXED = _suite("mixint", coco.mixed_integer)
+_CONSTRAINED = _suite("constrained", coco.constrained)
+INTEGERS = [
+    Condition(f"mixint{d}", f"`bbob-mixint`, d = {d}", _MIXED, ALL, (d,), (by.MARGIN,), quick=quick)
+    for d, quick in [(10, 1), (20, 0)]
+]
+CONSTRAINTS = [
+    Condition(
+        f"constrained{d}",
+        f"`bbob-constrained`, d = {d}",
+        _CONSTRAINED,
+        coco.CONSTRAINED,
+        (d,),
+        (by.COBYLA,),
+        quick=quick,
+    )
+    for d, quick in [(5, 1), (10, 0)]
+]
+DESIGNS = [
+    Condition(
+        label.split()[-1], label, _suite("designs", designs.design), (at,), (0,), runs=10, quick=5
+    )
+    for at, label in enumerate(designs.DESIGNS, 1)
+]
+
+_TO_TARGET = _suite("to-target", target=1e-5, per_dimension=2000)
+_EIGHT = {"workers": 8, "timed": True}
+_IN_TURN = Condition(
+    "ask1",
+    "`ask(1)` and `tell` in turn",
+    _TO_TARGET,
+    (1, 8, 10, 13, 14),
+    ours=by.ANY_ORDER,
+    baseline=by.GCMC,
+    runs=15,
+    quick=5,
+)
+_UNEVEN = replace(_IN_TURN, baseline=by.variant(by.GCMC, popsize=8))
+ANY_ORDER = [
+    _IN_TURN,
+    replace(
+        _IN_TURN,
+        name="lost",
+        label="4 workers, a tenth of the rows lost",
+        suites=_suite("lost", target=1e-5, per_dimension=2000, workers=4, lost=0.1),
+        plain=_TO_TARGET,
+    ),
+    replace(
+        _IN_TURN,
+        name="known",
+        label="150 known points, on f10",
+        suites=_suite("known", target=1e-5, per_dimension=2000, known=150),
+        functions=(10,),
+        ours=by.GCMC,
+        baseline=replace(by.GCMC),
+        plain=_TO_TARGET,
+    ),
+    replace(
+        _UNEVEN,
+        name="uneven",
+        label="8 uneven workers",
+        suites=_suite("uneven", target=1e-5, budget=5000, **_EIGHT),
+    ),
+    replace(
+        _UNEVEN,
+        name="uneven-all",
+        label="8 uneven workers, all 24 functions",
+        suites=_suite("uneven-all", budget=2000, **_EIGHT),
+        functions=ALL,
+        peers=(by.NEVERGRAD,),
+        runs=3,
+        quick=0,
+    ),
+    replace(
+        _UNEVEN,
+        name="uneven-noise",
+        label="8 uneven workers, noise",
+        suites=_noisy("uneven-noise", budget=1000, **_EIGHT),
+        functions=NOISY_FUNCTIONS,
+        runs=6,
+        quick=0,
+    ),
+]
+
+COUPLED_CMA = [
+    replace(each, name=f"randn-{each.name}", ours=by.COUPLED_CMA, peers=(), quick=0)
+    for each in REAL_USE
+    if each.name in ("d5", "d10", "pop32", "noise")
+]
+
+GROUPS = {
+    "real-use": REAL_USE,
+    "parts": PARTS,
+    "integers": INTEGERS,
+    "constraints": CONSTRAINTS,
+    "designs": DESIGNS,
+    "any-order": ANY_ORDER,
+    "randn": COUPLED_CMA,
+}

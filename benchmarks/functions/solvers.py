@@ -1,0 +1,31 @@
+"""The entrants."""
+
+from dataclasses import replace
+from typing import Any
+
+from benchmarks.functions import ours, peers
+from benchmarks.functions.runs import Solver
+from benchmarks.store import SEARCH
+
+GCMC = Solver("gcmc", "`GCMC`", ours.generations, sources=SEARCH)
+ANY_ORDER = Solver("gcmc-any-order", "`GCMC`", ours.any_order, sources=SEARCH)
+
+CMA = Solver("cma", "`cma`", peers.plain_cma, "cma")
+IPOP = Solver("cma-ipop", "`cma`", peers.ipop_cma, "cma")
+LQ = Solver("lq", "lq-CMA-ES", peers.lq_cma, "cma")
+LRA = Solver("lra", "LRA-CMA", peers.lra_cma, "cmaes")
+MARGIN = Solver("margin", "CMA-ES with margin", peers.cma_with_margin, "cmaes")
+MODCMA = Solver("modcma", "`modcma`", peers.mirrored_modcma, "modcma")
+BOBYQA = Solver("bobyqa", "BOBYQA", peers.powell, "nlopt")
+COBYLA = Solver("cobyla", "COBYLA", peers.powell, "nlopt")
+NEVERGRAD = Solver("nevergrad", "Nevergrad's CMA-ES", peers.nevergrad_cma, "nevergrad")
+OPTUNA = Solver("optuna", "Optuna's CMA-ES", peers.optuna_cma, "optuna")
+COUPLED_CMA = replace(
+    CMA, name="cma-coupled", sources=("integrations/cma.py", "sampling"), options={"coupled": True}
+)
+
+
+def variant(solver: Solver, **options: Any) -> Solver:
+    """`solver` with other arguments, and runs of its own."""
+    name = "".join(f",{key}={value}" for key, value in options.items())
+    return replace(solver, name=solver.name + name, options=solver.options | options)

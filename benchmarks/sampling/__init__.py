@@ -1,0 +1,1 @@
+"""Samplers and estimators: what coupling does to the error of an estimate."""

@@ -1,0 +1,277 @@
+"""The grid of Rowland, Choromanski et al. (2018): samplers × estimators × numbers of directions.
+
+    python -m benchmarks.sampling.paper_claims gradients    error of the estimates on test functions
+    python -m benchmarks.sampling.paper_claims regulator    learning on a fast environment, the whole grid
+    python -m benchmarks.sampling.paper_claims minitaur     the paper's headline, at its settings
+    python -m benchmarks.sampling.paper_claims learn ENV    any part of the grid on any environment
+
+Finished cells are kept in benchmarks/results/ and are not run again.
+"""
+
+import argparse
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import gymnasium
+import numpy as np
+
+from benchmarks import report
+from gcmc_opt import GradientES, PolicyEvaluator
+from gcmc_opt.training import plots, tasks
+
+SAMPLERS = ["iid", "halton", "orthogonal", "orthogonal-fixed", "hadamard"]
+ESTIMATORS = ["vanilla", "forward", "antithetic", "antithetic-coupled"]
+DIRECTIONS = [8, 16, 32, 48, 56, 64, 96]
+SIGMA, LEARNING_RATE, WALKING = 0.1, 0.01, 10
+HEADLINE = [
+    ("iid", "antithetic", 8),
+    ("halton", "antithetic", 8),
+    ("orthogonal", "antithetic", 8),
+    ("orthogonal", "antithetic-coupled", 8),
+]
+DIMENSION = 232  # of the Minitaur's linear policy
+DRAWS = 100
+
+Cell = tuple[str, str, int]  # sampler, estimator, directions
+
+
+def rosenbrock(X):
+    return np.sum(100 * (X[:, 1:] - X[:, :-1] ** 2) ** 2 + (1 - X[:, :-1]) ** 2, axis=1)
+
+
+def rosenbrock_gradient(x):
+    a, b = x[:-1], x[1:]
+    own = 400 * (a**3 + 3 * a * SIGMA**2 - a * b) - 2 * (1 - a)
+    return np.append(own, 0) + np.append(0, 200 * (b - a**2 - SIGMA**2))
+
+
+def rastrigin(X):
+    return np.sum(X**2 + 10 - 10 * np.cos(2 * np.pi * X), axis=1)
+
+
+def rastrigin_gradient(x):
+    return 2 * x + 20 * np.pi * np.sin(2 * np.pi * x) * np.exp(-2 * (np.pi * SIGMA) ** 2)
+
+
+# Each with the exact gradient of its Gaussian smoothing.
+FUNCTIONS = {
+    "sphere": (lambda X: np.sum(X**2, axis=1), lambda x: 2 * x),
+    "rosenbrock": (rosenbrock, rosenbrock_gradient),
+    "rastrigin": (rastrigin, rastrigin_gradient),
+}
+
+
+def key(*parts) -> str:
+    return " ".join(map(str, parts))
+
+
+def gradient_error(sampler: str, estimator: str, m: int) -> list[float]:
+    """The mean of ‖error‖² / ‖gradient‖² and its standard error, with each function in turn."""
+    errors = []
+    for draw, (f, gradient) in zip(range(DRAWS * 3), itertools.cycle(FUNCTIONS.values())):
+        x = np.random.default_rng([1, draw]).standard_normal(DIMENSION)
+        opt = GradientES(x, SIGMA, directions=m, sampler=sampler, estimator=estimator, seed=draw)
+        X = opt.ask()
+        opt.tell(X, f(X))
+        errors.append(np.sum((opt.gradient - gradient(x)) ** 2) / np.sum(gradient(x) ** 2))
+    columns = np.reshape(errors, (DRAWS, 3))
+    variance = columns.var(axis=0, ddof=1).mean() / len(errors)
+    return [float(f"{value:.5g}") for value in (columns.mean(), np.sqrt(variance))]
+
+
+def gradients() -> None:
+    errors = report.load("paper_gradients", {})
+    for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS):
+        if key(*cell) not in errors:
+            errors[key(*cell)] = gradient_error(*cell)
+            report.save("paper_gradients", errors)
+    rows = [
+        [f"`{estimator}`", f"`{sampler}`"]
+        + [_figure(errors[key(sampler, estimator, m)][0]) for m in DIRECTIONS]
+        for estimator in ESTIMATORS
+        for sampler in SAMPLERS
+    ]
+    widest = max(1.96 * error / mean for mean, error in errors.values())
+    table = report.table(["estimator", "sampler", *(f"m = {m}" for m in DIRECTIONS)], rows)
+    report.publish("paper_gradients", f"{table}\n\nEvery 95% interval is within ±{widest:.1%}.")
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+class Regulator(gymnasium.Env):
+    """Bring 12 states to rest with 8 controls in 10 steps, at a quadratic cost.
+
+    A linear policy has 104 parameters, and doing nothing returns -10 on average.
+    """
+
+    observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (12,), np.float64)
+    action_space = gymnasium.spaces.Box(-2, 2, (8,), np.float64)
+    rng = np.random.default_rng(0)
+    A, B = np.linalg.qr(rng.standard_normal((12, 12)))[0], rng.standard_normal((12, 8)) / 12**0.5
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.x = self.np_random.standard_normal(12)
+        return self.x, {}
+
+    def step(self, u):
+        self.x = x = self.A.dot(self.x) + self.B.dot(u)
+        return x, -(x.dot(x) + 0.1 * u.dot(u)) / 12, False, False, {}
+
+
+gymnasium.register("Regulator-v0", Regulator, max_episode_steps=10)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Plain gradient ascent at the paper's σ, for a fixed number of iterations."""
+
+    name: str
+    env: str
+    hidden: Sequence[int]
+    iterations: int
+    seeds: int
+    episodes: int = 5  # in a final score
+    learning_rate: float = LEARNING_RATE
+
+    def run(self, cells: Sequence[Cell], workers: int) -> dict[Cell, list[dict]]:
+        """The runs of each cell, made seed by seed."""
+        runs = report.load(self.name, {})
+        for seed, cell in itertools.product(range(self.seeds), cells):
+            if key(*cell, seed) not in runs:
+                runs[key(*cell, seed)] = result = self._train(cell, seed, workers)
+                report.save(self.name, runs)
+                print(key(*cell, "seed", seed), f"{result['score']:.2f}", flush=True)
+        return {cell: [runs[key(*cell, seed)] for seed in range(self.seeds)] for cell in cells}
+
+    def _train(self, cell: Cell, seed: int, workers: int) -> dict:
+        options = dict(zip(("sampler", "estimator", "directions"), cell, strict=True))
+        with gymnasium.make(tasks.reference(self.env)) as judge:
+            policy = tasks.new_policy(judge, self.hidden, seed)
+            opt = GradientES(
+                policy.params,
+                SIGMA,
+                learning_rate=self.learning_rate,
+                maximize=True,
+                seed=seed,
+                **options,
+            )
+            curve = []
+            with PolicyEvaluator(self.env, policy, workers=workers, seed=seed) as evaluate:
+                for fresh in tasks.fresh_seeds(seed, self.iterations, stream=1):
+                    X = opt.ask()
+                    opt.tell(X, evaluate(X))
+                    curve.append(evaluate.score(opt.mean, [fresh])[0][0])
+            policy.params = opt.mean
+            returns, _ = tasks.play(judge, policy, tasks.fresh_seeds(seed, self.episodes))
+        return {
+            "score": round(float(np.mean(returns)), 3),
+            "steps": evaluate.steps,
+            "curve": key(*(f"{value:.4g}" for value in curve)),  # one line in the file
+        }
+
+
+def curve(run: dict) -> np.ndarray:
+    return np.array(run["curve"].split(), dtype=float)
+
+
+def scores(runs: list[dict]) -> np.ndarray:
+    return np.array([run["score"] for run in runs])
+
+
+def beats_iid(results: dict[Cell, list[dict]], cells: Sequence[Cell]) -> str:
+    """The share of runs above the `iid` run of the same seed and m, with its 95% interval."""
+    pairs = [(cell, ("iid", *cell[1:])) for cell in cells]
+    if any(theirs not in results or theirs == ours for ours, theirs in pairs):
+        return "–"
+    gains = np.array([scores(results[ours]) - scores(results[theirs]) for ours, theirs in pairs])
+    # Runs with one seed share their episodes, so the seed is the independent unit.
+    shares = (np.sign(gains).mean(axis=0) + 1) / 2
+    return report.interval(shares, ".0%") if len(shares) > 1 else f"{shares[0]:.0%}"
+
+
+def grid(study: Study, samplers, estimators, directions, workers: int) -> str:
+    results = study.run(list(itertools.product(samplers, estimators, directions)), workers)
+    rows = []
+    for estimator, sampler in itertools.product(estimators, samplers):
+        cells = [(sampler, estimator, m) for m in directions]
+        means = [_figure(scores(results[cell]).mean()) for cell in cells]
+        rows.append([f"`{estimator}`", f"`{sampler}`", *means, beats_iid(results, cells)])
+    header = ["estimator", "sampler", *(f"m = {m}" for m in directions), "beats `iid`"]
+    return report.table(header, rows)
+
+
+def minitaur(workers: int) -> None:
+    study = Study("paper_minitaur", tasks.MINITAUR, (), iterations=100, seeds=5, episodes=3)
+    results = study.run(HEADLINE, workers)
+    rows, curves, baseline = [], [], scores(results[HEADLINE[0]])
+    for cell, runs in results.items():
+        final, returns = scores(runs), np.array([curve(run) for run in runs])
+        best = returns.max(axis=1)
+        rows.append(
+            [
+                f"`{cell[0]}`, `{cell[1]}`",
+                ", ".join(f"{score:.1f}" for score in final),
+                report.interval(final, ".1f"),
+                "–" if cell == HEADLINE[0] else report.interval(final - baseline, ".1f"),
+                f"{sum(final > WALKING)} of {len(runs)}",
+                report.interval(returns[:, -10:].mean(axis=1), ".1f"),
+                f"{report.interval(best, '.1f')}; {sum(best > WALKING)} of {len(runs)} walk",
+                f"{np.mean([run['steps'] for run in runs]):,.0f}",
+            ]
+        )
+        peaks = np.maximum.accumulate(returns, axis=1)
+        x, band = np.arange(1.0, study.iterations + 1), (peaks.min(axis=0), peaks.max(axis=0))
+        curves.append(plots.Curve(f"{cell[0]}, {cell[1]}", x, peaks.mean(axis=0), band))
+    header = ["sampler, estimator", "final return by seed", "mean", "gain over `iid`", "walk"]
+    training = ["last ten iterations", "best so far", "steps"]
+    report.publish(study.name, report.table([*header, *training], rows))
+    label = "best return so far (mean, range)"
+    picture = report.IMAGES / "paper_minitaur.png"
+    plots.draw(picture, curves, x="generation", y=label, title=study.env, threshold=WALKING)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--workers", type=int, default=1)
+    parts = parser.add_subparsers(dest="part")
+    for part in ("gradients", "regulator", "minitaur"):
+        parts.add_parser(part)
+    learn = parts.add_parser("learn")
+    learn.add_argument("env")
+    learn.add_argument("--samplers", nargs="+", default=SAMPLERS)
+    learn.add_argument("--estimators", nargs="+", default=ESTIMATORS)
+    learn.add_argument("--directions", nargs="+", type=int, default=DIRECTIONS)
+    learn.add_argument("--hidden", nargs="+", type=int, default=[], help="layers of an MLP")
+    learn.add_argument("--iterations", type=int, default=100)
+    learn.add_argument("--seeds", type=int, default=5)
+    learn.add_argument("--learning-rate", type=float, default=LEARNING_RATE)
+    args = parser.parse_args()
+
+    if args.part in (None, "gradients"):
+        gradients()
+    if args.part in (None, "regulator"):
+        # The best step of 1e-4, 3e-4, ..., 1e-2 for iid antithetic at m = 32, on seeds 98 and 99.
+        study = Study("paper_regulator", "Regulator-v0", (), 10, 5, episodes=50, learning_rate=1e-3)
+        report.publish(study.name, grid(study, SAMPLERS, ESTIMATORS, DIRECTIONS, args.workers))
+        closer = grid(replace(study, seeds=40), SAMPLERS, ["antithetic"], [8], args.workers)
+        report.publish("paper_regulator_8", closer)
+    if args.part in (None, "minitaur"):
+        minitaur(args.workers)
+    if args.part == "learn":
+        name = key("paper", args.env, *args.hidden, args.iterations, args.learning_rate)
+        name = re.sub(r"\W+", "_", name).lower()
+        study = Study(
+            name, args.env, args.hidden, args.iterations, args.seeds, 5, args.learning_rate
+        )
+        print(grid(study, args.samplers, args.estimators, args.directions, args.workers))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Time: the optimizers' overhead, and how workers scale."""
