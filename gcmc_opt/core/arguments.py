@@ -13,12 +13,12 @@ MAX_ENTRIES = 1_000_000_000  # of the array that ask returns
 PEAK_ARRAYS = 4  # how many such arrays are alive at the peak
 
 
-def check_size(popsize: int, d: int) -> None:
+def check_size(popsize: int, d: int, rows: str = "popsize") -> None:
     """Refuse a problem beyond the limits, before any memory is taken."""
     for name, value, limit in (
         ("the dimension", d, MAX_DIMENSION),
-        ("popsize", popsize, MAX_POPSIZE),
-        ("popsize × dimension", popsize * d, MAX_ENTRIES),
+        (rows, popsize, MAX_POPSIZE),
+        (f"{rows} × dimension", popsize * d, MAX_ENTRIES),
     ):
         if value > limit:
             gigabytes = 8 * PEAK_ARRAYS * popsize * d / 1e9
@@ -82,37 +82,37 @@ def told_values(values: Any, n: int) -> Array:
     return array.ravel()
 
 
-def told_order(X: Any, asked: Array) -> np.ndarray | slice:
-    """The index that puts the rows of `X` in the order in which they were asked."""
+def rows(X: Any, d: int) -> Array:
+    """At least one row of d numbers."""
     ready = isinstance(X, np.ndarray) and X.dtype.kind == "f"  # then spare a large copy
-    told = X if ready else checks.floats("X", X)
-    if told.shape != asked.shape:
-        raise ValueError(
-            f"X must be all the rows of the last ask(), shape {asked.shape}; got {told.shape}"
-        )
-    if np.array_equal(told, asked):
-        return slice(None)
-    # Exact matches go first: close to an optimum, different rows round to the same float32.
-    order = np.full(len(asked), -1)
-    unmatched = list(range(len(told)))
-    for dtype in (np.float64, np.float32):
-        waiting: dict[int, list[int]] = {}
-        for i in np.flatnonzero(order < 0)[::-1]:
-            waiting.setdefault(_fingerprint(asked[i], dtype), []).append(i)
-        rows, unmatched = unmatched, []
-        for j in rows:
-            if same := waiting.get(_fingerprint(told[j], dtype)):
-                order[same.pop()] = j
-            else:
-                unmatched.append(j)
-    if unmatched:
-        raise ValueError(
-            f"X[{unmatched[0]}] is not a row of the last ask(), or is told twice. Tell the rows as "
-            "they were asked; if f needs them clipped or rounded, change a copy"
-        )
-    return order
+    array = X if ready else checks.floats("X", X)
+    if array.ndim != 2 or array.shape[1] != d or not len(array):
+        hint = "; give one row as [x]" if array.shape == (d,) else ""
+        raise ValueError(f"X must be rows of {d} numbers, (n, {d}); got shape {array.shape}{hint}")
+    return array
 
 
-def _fingerprint(row: Array, dtype: type) -> int:
-    with np.errstate(over="ignore", under="ignore"):
-        return hash((np.asarray(row).astype(dtype) + 0).tobytes())  # + 0 makes -0.0 into 0.0
+def own_rows(X: Any, d: int) -> Array:
+    """A copy of finite rows."""
+    array = np.array(rows(X, d), dtype=float)
+    for i, j in np.argwhere(~np.isfinite(array))[:1]:
+        raise ValueError(f"X must be finite, but X[{i}, {j}] is {array[i, j]}")
+    return array
+
+
+def told_constraints(constraints: Any, n: int, known: int | None) -> Array:
+    """The constraints of n rows, (n, k), with NaN as +inf. `known` is k, once it has been told."""
+    G = np.empty((n, 0)) if constraints is None else checks.floats("constraints", constraints)
+    if G.shape == (n,):
+        G = G[:, None]
+    if G.ndim != 2 or len(G) != n:
+        raise ValueError(
+            f"constraints must hold k numbers for each of the {n} rows, ({n}, k); "
+            f"got shape {G.shape}"
+        )
+    if known is not None and G.shape[1] != known:
+        raise ValueError(
+            f"the number of constraints must not change: earlier rows had {known}, "
+            f"and these have {G.shape[1]}"
+        )
+    return np.where(np.isnan(G), np.inf, G) if G.size else G

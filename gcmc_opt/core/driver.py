@@ -1,45 +1,18 @@
-"""The loop behind `optimize`."""
+"""The loops behind `optimize`: by whole generations, or row by row as workers come free."""
 
-import itertools
+import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any
+from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
+from gcmc_opt.core.objective import Objective
 
-
-@dataclass
-class Objective:
-    """The user's function, as one from a few rows to their values."""
-
-    f: Callable[..., Any]
-    args: tuple[Any, ...]
-    vectorized: bool
-
-    def __post_init__(self) -> None:
-        if not callable(self.f):
-            raise TypeError(f"f must be a function, got {self.f!r}")
-
-    def split(self, X: Array, workers: int) -> list[Array]:
-        return np.array_split(X, min(workers, len(X)) if self.vectorized else len(X))
-
-    def at(self, x: Array) -> float:
-        return self(None, x[None])[0]
-
-    def __call__(self, _shared: None, rows: Array) -> list[float]:
-        # A copy, because f may change its argument.
-        returned = self.f((rows if self.vectorized else rows[0]).copy(), *self.args)
-        values = checks.floats("the result of f", returned)
-        if values.size != len(rows):
-            raise ValueError(
-                f"f must return one number for each row, but gave shape {values.shape} "
-                f"for {len(rows)}"
-            )
-        return list(values.ravel().tolist())
+if TYPE_CHECKING:
+    from gcmc_opt._workers import Pool
 
 
 def run(
@@ -48,6 +21,7 @@ def run(
     *,
     iterations: int | None,
     workers: int,
+    asynchronous: bool,
     callback: Callable[[Any], Any] | None,
     progress: bool,
     backend: str,
@@ -58,6 +32,7 @@ def run(
         iterations = checks.count("iterations", iterations, minimum=0)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the optimizer, got {callback!r}")
+    opt._expect_constraints(objective.constrained)
 
     with ExitStack() as stack:
         pool = None
@@ -68,23 +43,82 @@ def run(
                 open_pool(lambda: objective, workers, backend=backend, address=address)
             )
         show = stack.enter_context(_progress_bar(opt, iterations)) if progress else None
+        loop = _Loop(opt, objective, pool, iterations, show, callback)
+        if asynchronous:
+            loop.row_by_row()
+        else:
+            loop.by_generations(workers)
 
-        for _ in itertools.islice(itertools.count(), iterations):
-            if opt.stop():
-                break
+
+class _Loop:
+    def __init__(
+        self,
+        opt: Any,
+        objective: Objective,
+        pool: "Pool | None",
+        iterations: int | None,
+        show: Callable[[], None] | None,
+        callback: Callable[[Any], Any] | None,
+    ) -> None:
+        self.opt, self.objective, self.pool = opt, objective, pool
+        self.show, self.callback = show, callback
+        self.last = math.inf if iterations is None else opt._iterations + iterations
+        self.running, self.ended = 0, False
+
+    def by_generations(self, workers: int) -> None:
+        opt, objective = self.opt, self.objective
+        opt._ledger.last_ask = None  # so that the budget must hold a whole generation
+        while self._goes_on():
             X = opt.ask()
-            if len(opt._paid) < len(X):
-                tasks = objective.split(X[len(opt._paid) :], workers)
+            if rest := len(X) - opt._ledger.held:
+                tasks = objective.split(X[-rest:], workers)
                 lazily = (objective(None, rows) for rows in tasks)
-                for values in pool.map(tasks) if pool else lazily:
-                    opt._paid += values
-            opt.tell(X, opt._paid)
-            if show:
-                show()
+                for values, constraints in self.pool.map(tasks) if self.pool else lazily:
+                    opt._hold(values, constraints)
+            self._tell(X, *opt._held())
+
+    def row_by_row(self) -> None:
+        if self.opt._ledger.held:  # an exception broke off a generation, which is paid for in part
+            last, self.last = self.last, min(self.last, self.opt._iterations + 1)
+            self.by_generations(self.pool.size if self.pool else 1)
+            self.last, self.ended = last, False
+        self.opt._ledger.last_ask = 1
+        if self.pool is None:
+            for rows, _ in iter(self._next_task, None):
+                self._finish(rows, *self.objective(None, rows))
+            return
+        with closing(self.pool.stream(self._next_task, label="the row {}".format)) as results:
+            for rows, (values, constraints) in results:
+                self._finish(rows, values, constraints)
+
+    def _goes_on(self) -> bool:
+        self.ended = self.ended or self.opt._iterations >= self.last or bool(self.opt.stop())
+        return not self.ended
+
+    def _next_task(self) -> tuple[Array, Array] | None:
+        budget = self.opt.max_evaluations or math.inf
+        if not self._goes_on() or self.opt._evaluations + self.running >= budget:
+            return None
+        self.running += 1
+        rows = self.opt.ask(1)
+        return rows, rows
+
+    def _finish(self, rows: Array, values: Array, constraints: Array | None) -> None:
+        self.running -= 1
+        self._tell(rows, values, constraints)
+
+    def _tell(self, X: Array, values: Any, constraints: Array | None) -> None:
+        before = self.opt._iterations
+        if constraints is None:  # a subclass may have overridden `tell` without that argument
+            self.opt.tell(X, values)
+        else:
+            self.opt.tell(X, values, constraints=constraints)
+        if self.show:
+            self.show()
+        if self.callback and self.opt._iterations > before and not self.ended:
             # Only True ends the run: callbacks such as `lambda o: o.plot()` return other things.
-            answer = callback(opt) if callback else None
-            if answer is True or answer is np.True_:
-                break
+            answer = self.callback(self.opt)
+            self.ended = answer is True or answer is np.True_
 
 
 @contextmanager
@@ -104,5 +138,5 @@ def _progress_bar(opt: Any, iterations: int | None) -> Iterator[Callable[[], Non
     with progress.Progress(*columns) as bar:
         task = bar.add_task("", total=total, completed=opt._evaluations)
         yield lambda: bar.update(
-            task, completed=opt._evaluations, description=f"best {opt._sign * opt._best_cost:.6g}"
+            task, completed=opt._evaluations, description=f"best {opt._sign * opt._best.cost:.6g}"
         )

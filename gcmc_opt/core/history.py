@@ -17,7 +17,7 @@ CAPACITY = 512
 COLUMNS = ("evaluations", "best", "median", "sigma", "least_std", "greatest_std")
 
 
-class Trace(Stored):
+class Trace(Stored, record="Trace"):
     """Rows at even intervals over a whole run. When it is full, every other row goes."""
 
     rows: Array

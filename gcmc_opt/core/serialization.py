@@ -1,36 +1,93 @@
-"""Checkpoints of optimizers."""
+"""Checkpoints of optimizers. `schema` says what they hold, and `migrations` reads the old ones."""
 
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
-from gcmc_opt._support import archive, stored
+from gcmc_opt._support import archive, stored, trees, versions
 from gcmc_opt._support.files import PathLike
+from gcmc_opt._support.stored import Stored
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.core.migrations import MIGRATIONS
+from gcmc_opt.core.schema import OPTIMIZERS, RECORDS, VERSION
 
 KIND = "optimizer"
-VERSION = 1
 
 
-def to_tree(opt: Any) -> dict[str, Any]:
+def to_tree(opt: Stored) -> Tree:
     """The whole state, for a file of any kind. Write it out before `opt` is used again."""
-    return {"version": VERSION, "optimizer": stored.encode(opt)}
+    tree = {"version": VERSION, "optimizer": stored.encode(opt, RECORDS)}
+    if type(opt) is not stored.class_of(opt.record):
+        tree["subclass"] = _describe_subclass(opt)
+    return tree
 
 
-def from_tree(tree: dict[str, Any]) -> Any:
-    """The optimizer that `to_tree` described."""
-    if tree["version"] > VERSION:
-        raise ValueError(f"its optimizer has format version {tree['version']}; upgrade gcmc-opt")
-    return stored.decode(tree["optimizer"])
+def from_tree(tree: Tree, owner: str = "the stored optimizer") -> Any:
+    """The optimizer that `to_tree` described, in this release or an earlier one."""
+    tree = versions.upgraded(owner, tree, tree["version"], VERSION, MIGRATIONS)
+    opt = stored.decode(tree["optimizer"], OPTIMIZERS, RECORDS, "optimizer")
+    return _as_subclass(opt, tree["subclass"], owner) if "subclass" in tree else opt
 
 
-def save(opt: Any, path: PathLike) -> None:
+def save(opt: Stored, path: PathLike) -> None:
     archive.write_archive(path, KIND, VERSION, to_tree(opt))
 
 
 def load(path: PathLike) -> Any:
     """Restore the optimizer that `opt.save(path)` wrote. It continues bit for bit.
 
+    A subclass of your own comes back as itself if it is defined by then, and if its own attributes
+    are plain values and arrays. Otherwise you get a warning, and the class that it derives from.
+
     Raises:
         ValueError: The file is cut, foreign, or from a newer release.
     """
     tree = archive.read_archive(path, KIND, VERSION)
     with archive.damaged(path):
-        return from_tree(tree)
+        return from_tree(tree, str(path))
+
+
+def _describe_subclass(opt: Stored) -> Tree:
+    ours = set(map(opt._attribute, RECORDS[opt.record]))
+    theirs = {name: value for name, value in vars(opt).items() if name not in ours}
+    lost = [name for name, value in theirs.items() if not _storable(value)]
+    if lost:
+        warnings.warn(
+            f"a checkpoint cannot hold {', '.join(lost)} of {type(opt).__name__}, so it will load "
+            f"as a plain {opt.record}; use pickle to keep everything",
+            stacklevel=5,
+        )
+    return {"name": _full_name(type(opt)), "attributes": {} if lost else theirs, "lost": lost}
+
+
+def _as_subclass(opt: Stored, subclass: Tree, owner: str) -> Stored:
+    # Only among the classes that exist: a file must not be able to import anything.
+    name, lost = subclass["name"], subclass["lost"]
+    found = [cls for cls in _descendants(type(opt)) if _full_name(cls) == name]
+    if found and not lost:
+        opt.__class__ = found[-1]  # the latest, if a notebook has defined it twice
+        vars(opt).update(subclass["attributes"])
+    else:
+        cause = f"{', '.join(lost)} could not be saved" if lost else "that class is not imported"
+        message = f"{owner} holds a {name}, but {cause}: it is loaded as a plain {opt.record}"
+        warnings.warn(message, stacklevel=4)
+    return opt
+
+
+def _storable(value: Any) -> bool:
+    try:
+        trees.encode(value, {})
+    except (TypeError, RecursionError):
+        return False
+    return True
+
+
+def _descendants(cls: type) -> Iterator[type]:
+    child: type
+    for child in cls.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _full_name(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"

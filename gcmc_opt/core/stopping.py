@@ -24,7 +24,7 @@ def median(costs: Array) -> float:
     return float(np.sort(costs)[(len(costs) - 1) // 2])
 
 
-class Progress(Stored):
+class Progress(Stored, record="Progress"):
     """Watches the costs of one start: lower is better, and a failure is +inf."""
 
     patience: int

@@ -12,7 +12,8 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt.core import arguments, driver
+from gcmc_opt.core import arguments
+from gcmc_opt.core.objective import Objective
 from gcmc_opt.optimizers import GCMC
 
 __all__ = ["gcmc"]
@@ -92,7 +93,7 @@ def gcmc(
         sigma0 = _default_sigma0(x, lower, upper) if sigma0 is None else sigma0
         sides = (lower, upper) if np.isfinite([lower, upper]).any() else None
         opt = GCMC(x, sigma0, bounds=sides, popsize=popsize, seed=seed)
-    run = _Run(driver.Objective(fun, args, vectorized=False), x)
+    run = _Run(Objective(fun, args, vectorized=False), x)
     if opt is None:
         status, message = _SUCCESS, "The bounds fix every coordinate."
     else:
@@ -108,7 +109,7 @@ def gcmc(
 class _Run:
     """The evaluations so far. Unlike the optimizer, it knows x0 and a generation cut short."""
 
-    def __init__(self, objective: driver.Objective, x0: Array) -> None:
+    def __init__(self, objective: Objective, x0: Array) -> None:
         self.objective = objective
         self.x, self.fun = x0, objective.at(x0)
         self.nfev, self.nit = 1, 0

@@ -1,6 +1,6 @@
 """Optimizers behind one ask/tell contract."""
 
-from gcmc_opt.core.base import Result
+from gcmc_opt.core.result import Result
 from gcmc_opt.core.serialization import load
 from gcmc_opt.optimizers.bernoulli_es import BernoulliES
 from gcmc_opt.optimizers.gcmc import GCMC

@@ -7,13 +7,16 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments
 from gcmc_opt.core.base import Optimizer
+from gcmc_opt.core.best import winning_injection
+from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import binary
 from gcmc_opt.optimizers.shaping import centred_ranks
 
 _WIDEST_MARGIN = 0.05
+_PULL = 0.5  # the share of the way that the probabilities move toward an injected row that is best
 
 
-class BernoulliES(Optimizer):
+class BernoulliES(Optimizer, record="BernoulliES"):
     """Searches bit vectors: `ask` returns rows of 0.0 and 1.0, and `mean` their probabilities.
 
     ```python
@@ -45,7 +48,6 @@ class BernoulliES(Optimizer):
     _highest: Array
     _estimator: str
     _learning_rate: float
-    _scores: Array | None  # those of the asked rows
 
     def __init__(
         self,
@@ -74,23 +76,42 @@ class BernoulliES(Optimizer):
         self._learning_rate = checks.positive("learning_rate", learning_rate)
         margin = min(1 / free, _WIDEST_MARGIN)
         self._lowest, self._highest = np.minimum(p, margin), np.maximum(p, 1 - margin)
-        self._p, self._estimator, self._scores = p, estimator, None
+        self._p, self._estimator = p, estimator
 
     @property
     def mean(self) -> Array:
         """The probability that each bit is 1, (d,); a copy."""
         return self._p.copy()
 
-    def _propose(self) -> Array:
-        bits, self._scores = binary.draw_bits(self._rng, self._p, self._popsize, self._estimator)
-        return bits
+    def _propose(self, n: int) -> list[Draw]:
+        drawn = max(2, n + n % 2 * (self._estimator in binary.PAIRED))
+        bits, scores = binary.draw_bits(self._rng, self._p, drawn, self._estimator)
+        return [Draw(SAMPLES, bits[:n], scores[:n])]
 
-    def _update(self, costs: Array) -> None:
-        scores, self._scores = self._scores, None
-        assert scores is not None
-        # The gradient in the logits is the natural gradient in p. It is 0 for a fixed bit.
-        slope = binary.combine(scores, centred_ranks(costs))
-        self._p = np.clip(self._p - self._learning_rate * slope, self._lowest, self._highest)
+    def _draw(self) -> list[Draw]:
+        (block,) = self._propose(self._popsize)
+        return [Draw(SAMPLES, block.rows[[i]], block.source[[i]]) for i in range(self._popsize)]
+
+    def _update(self, draws: list[Draw]) -> None:
+        self._progress.observe(np.concatenate([draw.costs for draw in draws]))
+        if samples := [draw for draw in draws if draw.kind == SAMPLES]:
+            scores = np.concatenate([draw.source for draw in samples])
+            ranks = centred_ranks(np.concatenate([draw.costs for draw in samples]))
+            # The gradient in the logits is the natural gradient in p. It is 0 for a fixed bit.
+            slope = binary.combine(scores, ranks) * min(1, self._popsize / len(ranks))
+            self._move(-self._learning_rate * slope)
+        if (row := winning_injection(draws)) is not None:
+            self._move(_PULL * (row - self._p))
+
+    def _admit(self, X: Array) -> None:
+        fixed = (self._p == 0) | (self._p == 1)
+        for i, j in np.argwhere((X != 0) & (X != 1))[:1]:
+            raise ValueError(f"X must hold only 0 and 1, but X[{i}, {j}] is {X[i, j]}")
+        for i, j in np.argwhere(fixed & (self._p != X))[:1]:
+            raise ValueError(f"X[{i}, {j}] is {X[i, j]:g}, but p0 fixes that bit at {self._p[j]:g}")
+
+    def _move(self, step: Array) -> None:
+        self._p = np.clip(self._p + step, self._lowest, self._highest)
 
     def _stds(self) -> Array:
         return np.sqrt(self._p * (1 - self._p))

@@ -9,14 +9,17 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
+from gcmc_opt.core.best import winning_injection
+from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import gradients
+from gcmc_opt.optimizers import designs
 from gcmc_opt.optimizers.shaping import centred_ranks, finite
 from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
 from gcmc_opt.sampling.directions import SAMPLERS
 from gcmc_opt.space.box import Box
 
 
-class GradientES(Optimizer):
+class GradientES(Optimizer, record="GradientES"):
     """The algorithm of Rowland, Choromanski et al. (2018): fixed σ, and steps along a gradient.
 
     ```python
@@ -56,7 +59,6 @@ class GradientES(Optimizer):
     _estimator: str
     _ranked: bool
     _step: Sgd | Adam
-    _rows: Array | None  # the perturbations behind the asked rows
     _gradient: Array | None
     _reach: float  # beyond this many σ from zero, the run has diverged
     _diverged: bool
@@ -96,7 +98,7 @@ class GradientES(Optimizer):
         self._ranked = shaping is not None
         rule = STEPS[checks.choice("step", step, STEPS)]
         self._step = rule(checks.positive("learning_rate", learning_rate))
-        self._rows = self._gradient = None
+        self._gradient = None
         self._reach = max(1e12, 1e3 * float(np.abs(x / sigma).max()))
         self._diverged, self._still = False, 0
 
@@ -115,17 +117,34 @@ class GradientES(Optimizer):
             return None
         return (self._box.widen(self._gradient, 0.0) if self._box else self._gradient).copy()
 
-    def _propose(self) -> Array:
-        m, d = self._directions, len(self._x)
-        rows = gradients.perturbations(self._rng, m, d, self._sampler, self._estimator)
-        self._rows = rows[:m].copy() if self._estimator == "antithetic" else rows.copy()
+    def _propose(self, n: int) -> list[Draw]:
+        m, rows = designs.perturbations(self._rng, n, len(self._x), self._sampler, self._estimator)
+        source = rows[: m if self._estimator == "antithetic" else n].copy()
         rows *= self._sigma
         rows += self._x
-        return self._box.fold(rows) if self._box else rows
+        X = self._box.fold(rows) if self._box else rows
+        return [Draw(SAMPLES if m else designs.CENTRE, X, source)]
 
-    def _update(self, costs: Array) -> None:
-        rows, self._rows = self._rows, None
-        assert rows is not None
+    def _draw(self) -> list[Draw]:
+        return designs.split(self._propose(self._popsize)[0], self._estimator)
+
+    @property
+    def _samples(self) -> int:
+        return self._popsize - gradients.evaluations(0, self._estimator)
+
+    def _update(self, draws: list[Draw]) -> None:
+        self._progress.observe(np.concatenate([draw.costs for draw in draws]))
+        if any(draw.kind == SAMPLES for draw in draws):
+            self._descend(*designs.gather(draws, self._estimator))
+        if (row := winning_injection(draws)) is not None:
+            self._x = self._box.unfold(row) if self._box else row
+            self._reach = max(self._reach, 1e3 * float(np.abs(self._x / self._sigma).max()))
+
+    def _admit(self, X: Array) -> None:
+        if self._box:
+            self._box.admit(X)
+
+    def _descend(self, rows: Array, costs: Array) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             slope = gradients.combine(self._estimator, rows, finite(costs), self._sigma)
             self._gradient = self._sign * slope

@@ -8,7 +8,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 
 
-class Sgd(Stored):
+class Sgd(Stored, record="Sgd"):
     """The gradient times the learning rate."""
 
     rate: float
@@ -20,7 +20,7 @@ class Sgd(Stored):
         return self.rate * gradient
 
 
-class Adam(Stored):
+class Adam(Stored, record="Adam"):
     """Kingma and Ba's rule, with their constants."""
 
     rate: float

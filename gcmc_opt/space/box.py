@@ -55,7 +55,7 @@ def _side(side: Any, unbounded: float, d: int) -> Array:
     return np.broadcast_to(array, d).copy()
 
 
-class Box(Stored):
+class Box(Stored, record="Box"):
     """The fold from the search's coordinates into the box.
 
     Coordinates with equal bounds are left out of the search. Between a bound and its mirror the
@@ -84,9 +84,20 @@ class Box(Stored):
         with np.errstate(over="ignore"):
             return self.upper - self.lower
 
+    def admit(self, X: Array) -> None:
+        """Refuse rows that lie outside."""
+        lower, upper = self.widen(self.lower, self.fixed), self.widen(self.upper, self.fixed)
+        for i, j in np.argwhere((lower > X) | (upper < X))[:1]:
+            raise ValueError(
+                f"X[{i}, {j}] = {X[i, j]} lies outside its bounds [{lower[j]}, {upper[j]}]"
+            )
+
     def unfold(self, x: Array) -> Array:
         """A point of the search that folds to `x`."""
-        y = x[self.free]
+        return self.unfold_free(x[self.free])
+
+    def unfold_free(self, point: Array) -> Array:
+        y = point.copy()
         if self.rounded:
             for bound, inward in ((self.lower, 1), (self.upper, -1)):
                 near = inward * (y - bound) < self.margin
@@ -96,10 +107,13 @@ class Box(Stored):
 
     def fold(self, Y: Array) -> Array:
         """Points of the search, (n, free coordinates), as points of the box. Overwrites `Y`."""
+        return self.widen(self.fold_free(Y), self.fixed)
+
+    def fold_free(self, Y: Array) -> Array:
         step = max(1, 2**16 // Y.shape[1])  # keeps the temporaries small
         for start in range(0, len(Y), step):
             self._fold_rows(Y[start : start + step])
-        return self.widen(Y, self.fixed)
+        return Y
 
     def widen(self, Y: Array, fill: Array | float) -> Array:
         """Put the fixed coordinates back, with the entries of `fill`."""

@@ -107,7 +107,7 @@ def test_repeated_rows_may_be_told_in_any_order_and_dtype(dtype):
 def test_a_refused_tell_changes_nothing():
     opt = after(3)
     X = opt.ask()
-    with pytest.raises(ValueError, match="not a row of the last ask"):
+    with pytest.raises(ValueError, match="never asked"):
         opt.tell(1 - X, misses(X))
     with pytest.raises(ValueError, match="one number for each of the 8 rows"):
         opt.tell(X, misses(X)[1:])

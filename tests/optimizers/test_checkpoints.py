@@ -1,39 +1,130 @@
 """Checkpoints that releases wrote. Add samples for a new version, and never remake old ones."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gcmc_opt
-from gcmc_opt._support import archive
-from gcmc_opt.core import serialization
+from gcmc_opt import GCMC
+from gcmc_opt._support import archive, stored
+from gcmc_opt.core import schema, serialization
+from tests.optimizers.test_contract import MAKERS, advance
 
 SAMPLES = Path(__file__).parent.parent / "samples"
-NAMES = ["gcmc", "gcmc-diagonal", "gradient-es-sgd", "gradient-es-adam"]
+BOUNDS = [0, -np.inf, 0.5, -2], [1.5, 3, 0.5, 0.25]
+RECORDED = {
+    name: record
+    for path in sorted(SAMPLES.glob("optimizer-results-v*.json"))
+    for name, record in json.loads(path.read_text()).items()
+}
 
 
 def f(X):
-    return np.abs(X - 0.25).sum(axis=1)
+    return np.abs(X - 0.25).sum(axis=-1)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_version_1_goes_on_as_it_did(name):
-    """Each was saved after an ask; beside it lie those rows and the ones that followed."""
-    opt = gcmc_opt.load(SAMPLES / f"optimizer-{name}-v1.npz")
-    with np.load(SAMPLES / "optimizer-rows-v1.npz") as rows:
-        asked, following = rows[name]
-    assert opt.result.iterations == 6
-    np.testing.assert_array_equal(opt.ask(), asked)
-    opt.tell(asked, f(asked))
-    np.testing.assert_allclose(opt.ask(), following, rtol=1e-5, atol=1e-7)
+def test_every_sample_has_a_record():
+    files = {path.name for path in SAMPLES.glob("optimizer-*.npz")} - {"optimizer-rows-v1.npz"}
+    assert files == set(RECORDED)
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_sample_opens_whole(name, tmp_path):
+    """Beside it lies what its release said of it."""
+    record, opt = RECORDED[name], gcmc_opt.load(SAMPLES / name)
+    opt.save(tmp_path / "again.npz")
+    for twin in opt, gcmc_opt.load(tmp_path / "again.npz"):
+        assert (type(twin).__name__, twin.popsize) == (record["class"], record["popsize"])
+        for field, value in twin.result._asdict().items():
+            np.testing.assert_equal(value, record["result"][field], err_msg=field)
+        if record["out"] is not None:
+            np.testing.assert_array_equal(twin.ask(), record["out"])
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_the_search_goes_on_from_a_sample(name):
+    opt = gcmc_opt.load(SAMPLES / name)
+    sign, start, counted = -1 if opt.maximize else 1, opt.mean, opt.result.evaluations
+    opt.max_evaluations = None
+    for _ in range(300):
+        X = opt.ask()
+        opt.tell(X, sign * f(X))
+        counted += len(X)
+    assert opt.result.evaluations == counted
+    if isinstance(opt, GCMC):
+        least = f(np.clip(0.25, *BOUNDS)) if "bounds" in name else 0
+        assert sign * opt.result.fbest < least + 1e-3
+    elif "bernoulli" in name:
+        assert (opt.mean < 0.2).all()
+    else:
+        assert f(opt.mean) < f(start)
+
+
+def test_values_from_before_an_exception_are_not_paid_for_again():
+    opt, calls = gcmc_opt.load(SAMPLES / "optimizer-gcmc-interrupted-v1.npz"), []
+    X = opt.ask()
+    opt.optimize(lambda x: calls.append(x) or f(x), iterations=1)
+    np.testing.assert_array_equal(calls, X[3:])
+
+
+@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+def test_the_schema_names_every_attribute(make):
+    def check(value):
+        if isinstance(value, list):
+            for item in value:
+                check(item)
+        elif isinstance(value, stored.Stored):
+            declared = set(map(value._attribute, schema.RECORDS[value.record]))
+            assert set(vars(value)) - {"_index"} == declared  # the ledger builds that anew
+            check(list(vars(value).values()))
+
+    opt = advance(make(seed=0), 12)
+    opt.ask(3)
+    check(opt)
+
+
+class Counting(GCMC):
+    def __init__(self, *args, note=None, **options):
+        super().__init__(*args, **options)
+        self.note, self.tells = note, 0
+
+    def tell(self, X, values):
+        self.tells += 1
+        super().tell(X, values)
+
+
+def test_a_subclass_comes_back_as_itself(tmp_path):
+    Counting([1, 2], 1, note="a", seed=0).optimize(f, iterations=3).save(tmp_path / "opt.npz")
+    opt = gcmc_opt.load(tmp_path / "opt.npz").optimize(f, iterations=2)
+    assert (type(opt), opt.note, opt.tells) == (Counting, "a", 5)
+
+
+def test_a_subclass_that_cannot_come_back_says_so(tmp_path, monkeypatch):
+    with pytest.warns(UserWarning, match="cannot hold note of Counting"):
+        Counting([1, 2], 1, note=print).save(tmp_path / "lossy.npz")
+    with pytest.warns(UserWarning, match="Counting, but note could not be saved"):
+        assert type(gcmc_opt.load(tmp_path / "lossy.npz")) is GCMC
+    Counting([1, 2], 1).save(tmp_path / "opt.npz")
+    monkeypatch.setattr(Counting, "__module__", "elsewhere")
+    with pytest.warns(UserWarning, match="Counting, but that class is not imported"):
+        assert type(gcmc_opt.load(tmp_path / "opt.npz")) is GCMC
+
+
+def test_a_field_of_the_wrong_type_is_named(tmp_path):
+    tree = serialization.to_tree(GCMC([1, 2], 1))
+    tree["optimizer"]["state"]["popsize"] = "5"
+    archive.write_archive(tmp_path / "odd.npz", "optimizer", schema.VERSION, tree)
+    with pytest.raises(ValueError, match=r"odd\.npz is damaged.*GCMC\.popsize holds a str"):
+        gcmc_opt.load(tmp_path / "odd.npz")
 
 
 def test_other_files_are_refused_with_their_name_and_the_cause(tmp_path):
     good = (SAMPLES / "optimizer-gcmc-v1.npz").read_bytes()
     (tmp_path / "cut.npz").write_bytes(good[: len(good) // 2])
     np.savez(tmp_path / "foreign.npz", x=[1])
-    archive.write_archive(tmp_path / "newer.npz", "optimizer", serialization.VERSION + 1, {})
+    archive.write_archive(tmp_path / "newer.npz", "optimizer", schema.VERSION + 1, {})
     archive.write_archive(tmp_path / "hollow.npz", "optimizer", 1, {"version": 1, "optimizer": {}})
     for path, cause in [
         (tmp_path / "cut.npz", "cut"),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from gcmc_opt import GCMC
-from gcmc_opt.optimizers.gcmc import guide, model
+from gcmc_opt.optimizers.gcmc import model, surrogate
 
 
 @pytest.mark.parametrize("rising", [lambda q: 1e250 * q - 3e250, np.sqrt], ids=["bowl", "cone"])
@@ -35,7 +35,7 @@ def test_the_minimum_is_as_low_as_slsqps(seed, radius):
 @given(st.permutations(range(9)))
 def test_kendall_is_scipys(order):
     a, b = np.arange(9.0), np.array(order, dtype=float)
-    assert guide._kendall(a, b) == pytest.approx(stats.kendalltau(a, b).statistic)
+    assert surrogate.kendall(a, b) == pytest.approx(stats.kendalltau(a, b).statistic)
 
 
 def test_a_model_that_forecasts_nothing_is_seldom_fitted(monkeypatch):

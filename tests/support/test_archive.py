@@ -106,7 +106,10 @@ def test_a_changed_byte_is_refused_or_harmless(path):
         (lambda path: np.savez_compressed(path, header=np.zeros(10**6)), "declares 7.6"),
         (lambda path: archive.write_archive(path, "other", 1, {}), "of kind 'other'"),
         (lambda path: archive.write_archive(path, "thing", 3, {}), "newer .* version 3"),
-        (lambda path: archive.write_archive(path, "thing", "1", {}), "its version is '1'"),
+        (
+            lambda path: archive.write_archive(path, "thing", "1", {}),
+            "no valid format version, but '1'",
+        ),
     ],
 )
 def test_foreign_and_newer_files_are_named(path, write, cause):

@@ -29,7 +29,7 @@ SQUARE_SHIFTS = np.array([0.03, 0.1, 0.3, 1, 3])
 LOG_SHIFTS = np.array([0.1, 0.3, 1, 3, 10])
 
 
-class Quadratic(Stored):
+class Quadratic(Stored, record="Quadratic"):
     """g·z + z·Hz / 2."""
 
     g: Array

@@ -20,7 +20,7 @@ SIGNAL = 8.0  # how many times the noise the samples should differ by
 WIDEST = 4.0  # the highest floor, in units of sigma0
 
 
-class NoiseWatch(Stored):
+class NoiseWatch(Stored, record="NoiseWatch"):
     """Decides when to probe, and turns a probe into a floor."""
 
     generation: int
@@ -41,14 +41,14 @@ class NoiseWatch(Stored):
         return self.generation >= self.next_probe and (noisy or stuck)
 
     @property
-    def loud(self) -> bool:
+    def drowns_model(self) -> bool:
         """Whether a model that passes through the values would mostly follow the noise."""
         return self.clarity < 4 * SIGNAL
 
     @property
     def hides_progress(self) -> bool:
         """Whether f is noisy yet has a shape: then the mean improves though the values do not."""
-        return self.loud and self.clarity > SIGNAL / 4
+        return self.drowns_model and self.clarity > SIGNAL / 4
 
     def observe(self, costs: Array) -> None:
         self.generation += 1
@@ -56,10 +56,12 @@ class NoiseWatch(Stored):
         self.waited = 0 if middle < self.best_median else self.waited + 1
         self.best_median, self.last = min(self.best_median, middle), costs
 
+    def begin_probe(self) -> None:
+        self.next_probe = self.generation + INTERVAL
+
     def probe(self, costs: Array, search: Search) -> None:
         """Take the costs of a generation whose rows were all the mean."""
         centre, around = costs[costs < np.inf], self.last[self.last < np.inf]
-        self.next_probe = self.generation + INTERVAL
         if len(centre) < 2 or not len(around):
             return
         # Rounding differs with a row's place in a vectorised f, and that is no noise.

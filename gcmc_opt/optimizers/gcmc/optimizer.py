@@ -10,11 +10,13 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.optimizers.gcmc.guide import Guide
+from gcmc_opt.core.draws import Draw, Told
 from gcmc_opt.optimizers.gcmc.search import Search
 from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
 from gcmc_opt.optimizers.gcmc.start import Start
+from gcmc_opt.optimizers.gcmc.surrogate import Surrogate
 from gcmc_opt.space.box import Box
+from gcmc_opt.space.space import Space
 
 MODEL_DIMENSION = 64  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here
@@ -22,7 +24,7 @@ MAX_MODEL_DIMENSION = 300
 MAX_FULL_DIMENSION = 10_000
 
 
-class GCMC(Optimizer):
+class GCMC(Optimizer, record="GCMC"):
     """An evolution strategy on sweeps of mirrored, orthogonal samples. It needs no tuning.
 
     ```python
@@ -57,7 +59,6 @@ class GCMC(Optimizer):
 
     _x0: Array  # these two in the search's coordinates
     _sigma0: Array
-    _box: Box | None
     _restarts: int  # that are left
     _model: bool
     _diagonal: bool
@@ -85,9 +86,9 @@ class GCMC(Optimizer):
         x = arguments.start_point("x0", x0)
         columns = len(x)
         sigma = arguments.step_sizes(sigma0, columns)
-        self._box = None if bounds is None else Box(bounds, x, sigma, rounded=True)
-        if self._box:
-            x, sigma = self._box.unfold(x), np.minimum(sigma[self._box.free], self._box.width / 3)
+        box = None if bounds is None else Box(bounds, x, sigma, rounded=True)
+        if box:
+            x, sigma = box.unfold(x), np.minimum(sigma[box.free], box.width / 3)
         self._x0, self._sigma0 = x, sigma
         self._model, self._diagonal = _choose_form(len(x), model, diagonal)
         self._restarts = checks.count("restarts", restarts, minimum=0)
@@ -97,15 +98,19 @@ class GCMC(Optimizer):
             popsize = default_popsize(len(x), self._model)
         popsize = checks.count("popsize", popsize, minimum=2)
         super().__init__(columns, popsize, maximize, max_evaluations, target, seed)
-        self._begin()
+        self._begin(Space(box))
 
     @property
     def mean(self) -> Array:
         """The centre of the search, (d,); a copy."""
-        x = self._start.search.x.copy()
-        return self._box.fold(x[None])[0] if self._box else x
+        return self._start.mean
 
-    def _begin(self) -> None:
+    @property
+    def noisy(self) -> bool:
+        """Whether f was seen to give different values at one point; then trust `xfavorite`."""
+        return self._start.noise.clarity < math.inf
+
+    def _begin(self, space: Space) -> None:
         d = len(self._x0)
         shape: FullShape | DiagonalShape
         if self._diagonal:
@@ -113,28 +118,45 @@ class GCMC(Optimizer):
         else:
             shape = FullShape(d, self._coupling)
         self._start = Start(
+            space,
             Search(self._x0, self._sigma0, shape, self._curvature),
-            Guide(d) if self._model else None,
-            self._box.width / 3 if self._box else None,
+            Surrogate(d) if self._model else None,
         )
         self._progress = stopping.Progress(d, self._popsize)
 
-    def _propose(self) -> Array:
-        Y = self._start.propose(self._rng, self._popsize)
-        return self._box.fold(Y) if self._box else Y
+    def _propose(self, n: int) -> list[Draw]:
+        return self._start.propose(self._rng, n)
 
-    def _update(self, costs: Array) -> None:
-        self._start.update(self._rng, costs)
+    def _draw(self) -> list[Draw]:
+        return self._start.draw(self._rng, self._popsize)
+
+    @property
+    def _samples(self) -> int:
+        return self._popsize - self._popsize % 2
+
+    def _admit(self, X: Array) -> None:
+        self._start.space.admit(X)
+
+    def _observe(self, told: Told) -> None:
+        self._start.observe(told, self._popsize)
+
+    def _observe_known(self, told: Told) -> None:
+        self._start.observe_known(told, self._popsize)
+
+    def _update(self, draws: list[Draw]) -> None:
+        self._progress.observe(np.concatenate([draw.costs for draw in draws]))
+        self._start.update(self._rng, draws)
         if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
             self._restarts -= 1
             grown = 2 * self._popsize - self._popsize % 2
             if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
                 self._popsize = grown
-            self._begin()
+            self._ledger.start_anew()
+            self._begin(self._start.space)
 
     def _stds(self) -> Array:
-        stds = self._start.stds.copy()
-        return self._box.widen(stds, 0.0) if self._box else stds
+        stds, box = self._start.stds.copy(), self._start.space.box
+        return box.widen(stds, 0.0) if box else stds
 
     def _reasons(self) -> dict[str, str]:
         reasons = super()._reasons()

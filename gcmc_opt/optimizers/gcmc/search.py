@@ -12,8 +12,11 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
-from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape
+from gcmc_opt.optimizers.gcmc.pairs import Pairs
+from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape, lift
 from gcmc_opt.optimizers.shaping import centred_ranks
+
+LEAST_SIGMA, GREATEST_SIGMA = 1e-150, 1e30  # in units of sigma0; squares of these are finite
 
 
 class Constants(NamedTuple):
@@ -51,17 +54,7 @@ def constants(d: int, m: int) -> Constants:
     )
 
 
-class Pairs(Stored):
-    """The m pairs of a generation: x ± radius · length · unit · A u."""
-
-    U: Array
-    lengths: Array
-
-    def __init__(self, U: Array, lengths: Array) -> None:
-        self.U, self.lengths = U, lengths
-
-
-class Search(Stored):
+class Search(Stored, record="Search"):
     """The distribution N(x, σ² unit AAᵀ unit) of one start, and its update."""
 
     x: Array
@@ -90,6 +83,10 @@ class Search(Stored):
         """How far from x the samples lie, in whitened coordinates."""
         return self.width * constants(len(self.x), 1).chi
 
+    def resize(self, factor: float) -> None:
+        """The one place that writes σ. Every other part proposes a factor."""
+        self.sigma = min(max(self.sigma * factor, LEAST_SIGMA), GREATEST_SIGMA)
+
     def draw(self, rng: np.random.Generator, m: int) -> Pairs:
         d = len(self.x)
         if m <= d:
@@ -97,14 +94,19 @@ class Search(Stored):
         else:
             # Many pairs on one shell would crowd it, so each block of d gets a length of its own.
             lengths = np.sqrt(rng.chisquare(d, math.ceil(m / d))).repeat(d)[:m]
-        return Pairs(self.shape.directions(rng, m), lengths)
+        U = self.shape.directions(rng, m)
+        return Pairs(U, lengths, self.shape.deal)
 
-    def candidates(self, pairs: Pairs, out: Array) -> None:
-        """Fill `out`, (2m, d): row m + i mirrors row i."""
-        plus, minus = out[: len(pairs.U)], out[len(pairs.U) :]
-        self.shape.expand(pairs.U * pairs.lengths[:, None], self.width * self.unit, out=plus)
+    def candidates(self, pairs: Pairs) -> Array:
+        """(2m, d): row m + i mirrors row i."""
+        rows = np.empty((2 * len(pairs), len(self.x)))
+        plus, minus = rows[: len(pairs)], rows[len(pairs) :]
+        self.shape.expand(
+            pairs.U * pairs.lengths[:, None], pairs.deal, self.width * self.unit, out=plus
+        )
         np.subtract(self.x, plus, out=minus)
         plus += self.x
+        return rows
 
     def update(self, pairs: Pairs, costs: Array) -> None:
         """One generation, from the costs of its 2m candidates."""
@@ -115,29 +117,28 @@ class Search(Stored):
         w = np.empty(2 * m)
         w[costs.argsort(kind="stable")] = c.weights
         z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
-        self.x = self.x + self.shape.expand(z, c.cm * self.sigma * self.unit)
-        z = self.shape.lift(z)
+        self.x = self.x + self.shape.expand(z, pairs.deal, c.cm * self.sigma * self.unit)
+        z = lift(z, pairs.deal)
 
         # Under noise the ranks say little, and the shape would only drift.
         self.shape.path = (1 - c.cc) * self.shape.path + math.sqrt(c.cc * (2 - c.cc) * c.mu) * z
-        self.shape.learn(pairs.U, gain * self._stretches(costs), gain * c.c1)
+        self.shape.learn(pairs.U, pairs.deal, gain * self._stretches(costs), gain * c.c1)
 
         # A short run in many dimensions ends before the path can speak, so σ starts out shrinking.
         # The exponents add up to 1.
-        self.sigma *= c.fade ** (c.cs * math.sqrt(max(0, 1 - self.g)))
+        self.resize(c.fade ** (c.cs * math.sqrt(max(0, 1 - self.g))))
         self.g = (1 - c.cs) ** 2 * self.g + c.cs * (2 - c.cs)
         self.ps = (1 - c.cs) * self.ps + math.sqrt(c.cs * (2 - c.cs) * c.mu) * z
         excess = math.sqrt(self.ps @ self.ps) / c.chi - math.sqrt(self.g)
-        self.sigma *= math.exp(min(1, math.sqrt(gain) * c.cs / c.ds * excess))
+        self.resize(math.exp(min(1, math.sqrt(gain) * c.cs / c.ds * excess)))
 
     def settle(self, widest: Array | None) -> Array:
         """Keep A near size 1 and the standard deviations below `widest`, and return them."""
-        self.sigma = min(max(self.sigma, 1e-150), 1e30)
         stds = self.shape.stds()
         size = math.sqrt(stds @ stds / len(stds))
         if not 0.8 < size < 1.25:
             self.shape.rescale(np.full(len(stds), 1 / size))
-            self.sigma *= size
+            self.resize(size)
             stds /= size
         stds *= self.width * self.unit
         if widest is not None and (stds > widest).any():

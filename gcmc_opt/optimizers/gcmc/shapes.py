@@ -1,7 +1,7 @@
 """The factor A of the covariance σ²AAᵀ, in a full and a diagonal form.
 
-A shape hands out directions in coordinates of its own, `size` of them. `lift` takes those to the
-d whitened coordinates, keeping lengths and angles, and A takes these to the search space.
+A shape hands out directions in the d whitened coordinates, or in those of its `deal`, from which
+`lift` takes them there. A takes whitened coordinates to the search space.
 """
 
 import math
@@ -18,15 +18,38 @@ STRIP = 1 << 15  # entries of A updated at a time: they stay in the cache
 GROUPS = 256
 
 
+class Deal(Stored, record="Deal"):
+    """Coordinates dealt into groups, with random signs: an isometry from the space of groups."""
+
+    group: np.ndarray  # of each coordinate
+    entry: Array  # its sign, over the root of its group's size
+
+    def __init__(self, rng: np.random.Generator, d: int, groups: int) -> None:
+        self.group = rng.permutation(d) % groups
+        signs = 2.0 * rng.integers(2, size=d) - 1
+        self.entry = signs / np.sqrt(np.bincount(self.group))[self.group]
+
+    def same(self, other: "Deal") -> bool:
+        return self is other or (
+            np.array_equal(self.group, other.group) and np.array_equal(self.entry, other.entry)
+        )
+
+
+def lift(Z: Array, deal: Deal | None) -> Array:
+    return Z if deal is None else Z[..., deal.group] * deal.entry
+
+
 class Shape(Stored):
     """What both forms share: the supply of unit directions, and the path of the steps."""
 
     coupling: str
     unused: Array  # the rest of the sweep
     path: Array  # pc, whitened by the current A, so that no inverse of A is needed
+    deal: Deal | None
 
     def __init__(self, d: int, size: int, coupling: str) -> None:
         self.coupling, self.unused, self.path = coupling, np.empty((0, size)), np.zeros(d)
+        self.deal = None
 
     def directions(self, rng: np.random.Generator, m: int) -> Array:
         """m unit rows, orthogonal within each block of `size`."""
@@ -42,7 +65,7 @@ class Shape(Stored):
         return rows
 
 
-class FullShape(Shape):
+class FullShape(Shape, record="FullShape"):
     """Any covariance, at O(m d²) a generation and with no eigendecomposition."""
 
     A: Array
@@ -56,16 +79,13 @@ class FullShape(Shape):
         """Lower in more dimensions, where the ranks' noise has more of A to disturb."""
         return max(0.1, 0.25 * min(1, math.sqrt(10 / len(self.A))))
 
-    def lift(self, z: Array) -> Array:
-        return z
-
-    def expand(self, Z: Array, scale: Array, out: Array | None = None) -> Array:
+    def expand(self, Z: Array, deal: Deal | None, scale: Array, out: Array | None = None) -> Array:
         """The rows scale * (A z)."""
         out = np.matmul(Z, self.A.T, out=out)
         out *= scale
         return out
 
-    def learn(self, U: Array, q: Array, c1: float) -> None:
+    def learn(self, U: Array, deal: Deal | None, q: Array, c1: float) -> None:
         """Stretch each direction u by exp(q), then add the path to the covariance at rate c1."""
         self.path = self.path + (np.expm1(-q) * (U @ self.path)) @ U
         # (I + b p pᵀ)² = I + c1 / (1 - c1) p pᵀ
@@ -94,7 +114,7 @@ class FullShape(Shape):
         self.A *= factors[:, None]
 
 
-class DiagonalShape(Shape):
+class DiagonalShape(Shape, record="DiagonalShape"):
     """One scale for each coordinate, at O(m d) a generation.
 
     Each sweep deals the coordinates at random into groups, with random signs, and takes a Haar
@@ -104,43 +124,41 @@ class DiagonalShape(Shape):
 
     curvature_rate = 0.2
 
-    a: Array
-    group: np.ndarray  # of each coordinate
-    entry: Array  # its sign, over the root of its group's size
+    a: Array  # negative where the mean has been reflected
 
     def __init__(self, d: int, m: int, coupling: str) -> None:
         super().__init__(d, min(d, max(m, GROUPS)), coupling)
-        self.a, self.group, self.entry = np.ones(d), np.zeros(0, np.intp), np.zeros(0)
+        self.a = np.ones(d)
 
     def directions(self, rng: np.random.Generator, m: int) -> Array:
         left, size = self.unused.shape
         if left < m:
-            self.unused = np.empty((0, size))
-            self.group = rng.permutation(len(self.a)) % size
-            signs = 2.0 * rng.integers(2, size=len(self.a)) - 1
-            self.entry = signs / np.sqrt(np.bincount(self.group))[self.group]
+            self.unused, self.deal = np.empty((0, size)), Deal(rng, len(self.a), size)
         return super().directions(rng, m)
 
-    def lift(self, z: Array) -> Array:
-        return z[self.group] * self.entry
-
-    def expand(self, Z: Array, scale: Array, out: Array | None = None) -> Array:
+    def expand(self, Z: Array, deal: Deal | None, scale: Array, out: Array | None = None) -> Array:
+        if deal is None:
+            return np.multiply(Z, self.a * scale, out=out)
         # With the default mode, `take` would fill a buffer as large as `out` first.
-        out = np.take(Z, self.group, axis=-1, out=out, mode="clip")
-        out *= self.entry * self.a * scale
+        out = np.take(Z, deal.group, axis=-1, out=out, mode="clip")
+        out *= deal.entry * self.a * scale
         return out
 
-    def learn(self, U: Array, q: Array, c1: float) -> None:
+    def learn(self, U: Array, deal: Deal | None, q: Array, c1: float) -> None:
         """The diagonal of the full form's update, faster since d numbers are all it must learn."""
         d = len(self.a)
         c1 = min(0.25, c1 * (d + 2) / 6)  # after Ros and Hansen's separable CMA-ES
-        change = np.exp(math.sqrt(d) * (q @ U**2)[self.group] * self.entry**2)
+        logs = q @ U**2
+        logs = (
+            math.sqrt(d) * logs if deal is None else math.sqrt(d) * logs[deal.group] * deal.entry**2
+        )
+        change = np.exp(logs)
         change *= np.sqrt(1 - c1 + c1 * self.path**2)
         self.a *= change
         self.path /= change
 
     def stds(self) -> Array:
-        return self.a.copy()
+        return np.abs(self.a)
 
     def rescale(self, factors: Array) -> None:
         self.a *= factors

@@ -1,0 +1,36 @@
+"""Mirrored pairs, as the search drew them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.optimizers.gcmc.shapes import Deal, lift
+
+
+class Pairs(Stored, record="Pairs"):
+    """m pairs: x ± width · length · unit · A u, for the rows u of U."""
+
+    U: Array
+    lengths: Array
+    deal: Deal | None  # of the coordinates that U is in
+
+    def __init__(self, U: Array, lengths: Array, deal: Deal | None) -> None:
+        self.U, self.lengths, self.deal = U, lengths, deal
+
+    def __len__(self) -> int:
+        return len(self.U)
+
+    def __getitem__(self, index: slice) -> "Pairs":
+        return Pairs(self.U[index].copy(), self.lengths[index].copy(), self.deal)
+
+
+def merged(parts: Sequence[Pairs]) -> Pairs:
+    """Pairs from several draws, as one."""
+    if len(parts) == 1:
+        return parts[0]
+    deal, lengths = parts[0].deal, np.concatenate([part.lengths for part in parts])
+    if deal is not None and all(part.deal and part.deal.same(deal) for part in parts):
+        return Pairs(np.concatenate([part.U for part in parts]), lengths, deal)
+    return Pairs(np.concatenate([lift(part.U, part.deal) for part in parts]), lengths, None)
