@@ -29,7 +29,7 @@ def parser() -> argparse.ArgumentParser:
     add("--runs", type=int, metavar="N", help="with --quick: tuning instances for each function")
     add("--functions", type=int, nargs="+", metavar="F", help="with --quick: only these")
     add(
-        "--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: for GCMC"
+        "--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: to GCMC"
     )
     add("--detail", action="store_true", help="print each function's figure")
     add("--all-peers", action="store_true", help="with --quick: not only the baseline")

@@ -1,9 +1,11 @@
 """The grid of Rowland, Choromanski et al. (2018): samplers × estimators × numbers of directions.
 
-    python -m benchmarks.sampling.paper_claims gradients    error of the estimates on test functions
-    python -m benchmarks.sampling.paper_claims regulator    learning on a fast environment, the whole grid
-    python -m benchmarks.sampling.paper_claims minitaur     the paper's headline, at its settings
-    python -m benchmarks.sampling.paper_claims learn ENV    any part of the grid on any environment
+python -m benchmarks.sampling.paper_claims PART, where PART is one of
+
+    gradients    error of the estimates on test functions
+    regulator    learning on a fast environment, the whole grid
+    minitaur     the paper's headline, at its settings
+    learn ENV    any part of the grid on any environment
 
 Finished cells are kept in benchmarks/results/ and are not run again.
 """

@@ -12,6 +12,7 @@ from scipy import special
 from torch import Tensor
 
 from gcmc_opt.sampling import copulas
+from gcmc_opt.sampling.directions import SAMPLERS
 from gcmc_opt.sampling.quasi import primes, sobol_engine
 
 _REACH, _KNOTS = 9.0, 1 << 14  # the table of chi quantiles covers ±9 standard deviations
@@ -94,11 +95,19 @@ def directions(source: Source, items: int, m: int, d: int, sampler: str) -> Tens
     """An independent set of m rows for each item, (items, m, d)."""
     if sampler == "iid":
         return source.normal(items, m, d)
-    if sampler not in _BLOCKED:
+    if sampler in ("halton", "sobol"):
         return _quasi(source, items, m, d, sampler)
+    if sampler not in _BLOCKED:
+        return _by_numpy(source, items, m, d, sampler)
     blocks = -(-m // d)
     rows = _BLOCKED[sampler](source, items * blocks, min(m, d), d)
     return rows.reshape(items, blocks * min(m, d), d)[:, :m]
+
+
+def _by_numpy(source: Source, items: int, m: int, d: int, sampler: str) -> Tensor:
+    """For a sampler with no version in tensors: NumPy's rows, seeded from torch's generator."""
+    seed = torch.randint(2**62, (), generator=source.generator, device=source.device)
+    return source.constant(SAMPLERS[sampler](np.random.default_rng(int(seed)), m, d, (items,)))
 
 
 def length_ratio(source: Source, rows: Tensor) -> Tensor:

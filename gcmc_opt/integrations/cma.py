@@ -18,12 +18,13 @@ class CoupledRandn:
 
     Args:
         sampler: As in `gcmc_opt.sample`.
-        pairing: As in `gcmc_opt.sample`. In an odd population one row has no partner.
+        pairing: As in `gcmc_opt.sample`. In an odd population one row has no partner. Mirrored
+            rows cancel in cma's step-size rule, which then shrinks the steps too fast under noise.
         seed: An int, a `Generator` or None. cma does not use its own `seed` option with this.
     """
 
     def __init__(
-        self, sampler: str = "orthogonal", pairing: str | None = "antithetic", *, seed: Seed = None
+        self, sampler: str = "orthogonal", pairing: str | None = None, *, seed: Seed = None
     ) -> None:
         pairings.check_scheme(sampler, pairing)
         self._sampler, self._pairing = sampler, pairing

@@ -16,12 +16,28 @@ def strategy(d, seed=0, **options):
     return cma.CMAEvolutionStrategy(d * [1.0], 0.5, options)
 
 
-def test_cma_asks_mirrored_orthogonal_steps():
+def test_cma_asks_orthogonal_steps():
     steps = np.array(strategy(10).ask()) - 1
-    np.testing.assert_allclose(steps[:5], -steps[5:], atol=1e-12)
-    units = steps[:5] / np.linalg.norm(steps[:5], axis=1, keepdims=True)
+    units = steps / np.linalg.norm(steps, axis=1, keepdims=True)
     # cma starts from a covariance that is 1e-4 away from the identity.
-    np.testing.assert_allclose(units @ units.T, np.eye(5), atol=1e-3)
+    np.testing.assert_allclose(units @ units.T, np.eye(10), atol=1e-3)
+
+
+def test_a_pairing_mirrors_the_steps():
+    steps = np.array(strategy(10, randn=CoupledRandn("orthogonal", "antithetic")).ask()) - 1
+    np.testing.assert_allclose(steps[:5], -steps[5:], atol=1e-12)
+
+
+def test_pure_noise_leaves_the_step_size_as_independent_samples_do():
+    def log_sigma(seed, **scheme):
+        es, rng = strategy(10, randn=CoupledRandn(seed=seed, **scheme)), np.random.default_rng(seed)
+        return np.log(es.optimize(lambda x: rng.normal(), iterations=60).sigma)
+
+    plain, coupled, mirrored = (
+        np.mean([log_sigma(seed, **scheme) for seed in range(8)])
+        for scheme in ({"sampler": "iid"}, {}, {"pairing": "antithetic"})
+    )
+    assert abs(coupled - plain) < 0.7 < plain - mirrored
 
 
 @given(st.integers(0, 13), st.integers(1, 6), st.sampled_from([None, "antithetic"]))
@@ -32,7 +48,7 @@ def test_every_shape_is_served(n, d, pairing):
 
 
 def test_each_row_of_an_odd_population_is_standard_normal():
-    randn = CoupledRandn(seed=0)
+    randn = CoupledRandn(pairing="antithetic", seed=0)
     draws = np.array([randn(5, 2) for _ in range(1000)])
     for row in draws.transpose(1, 0, 2):
         assert stats.kstest(row[:, 0], "norm").pvalue > 1e-3

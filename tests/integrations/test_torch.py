@@ -182,3 +182,16 @@ def test_gradients_reach_what_f_uses_and_the_logits_inside_f():
 def test_bad_arguments_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call(torch.zeros(3, 4))
+
+
+def test_a_sampler_that_only_numpy_has_serves_torch_too(monkeypatch):
+    def signs(rng, m, d, batch=()):
+        return rng.choice([-1.0, 1.0], (*batch, m, d))
+
+    monkeypatch.setitem(SAMPLERS, "signs", signs)
+    rows = noise((3, 5), 4, "signs")
+    assert rows.shape == (4, 3, 5)
+    assert rows.unique().tolist() == [-1, 1]
+    assert torch.equal(rows, noise((3, 5), 4, "signs"))
+    with pytest.raises(ValueError, match="did you mean 'signs'"):
+        noise((3, 5), 4, "sings")
