@@ -163,18 +163,44 @@ def test_as_the_local_search_of_basinhopping():
     assert result.fun < 1e-8
 
 
-@pytest.mark.parametrize(
-    "constraints",
-    [
-        {"type": "ineq", "fun": sum},
-        [{"type": "eq", "fun": sum}],
-        optimize.LinearConstraint([[1, 1]], 0, 1),
-        optimize.NonlinearConstraint(sum, 0, 1),
-    ],
-)
-def test_constraints_are_refused(constraints):
-    with pytest.raises(ValueError, match="cannot honour constraints"):
-        minimize(pytest.fail, [0, 0], constraints=constraints)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_fit_whose_parameters_differ_in_scale(seed):
+    t = np.linspace(77, 790, 14)
+
+    def misfit(x):
+        with np.errstate(over="ignore"):
+            return sphere(x[0] * np.expm1(-x[1] * t), 239 * np.expm1(-0.00055 * t))
+
+    result = minimize(misfit, [500, 1e-4], {"seed": seed})
+    assert result.success
+    np.testing.assert_allclose(result.x, [239, 0.00055], rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_success_is_at_a_local_minimum_even_if_the_search_strays(seed):
+    def rastrigin(x):
+        return np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
+
+    result = minimize(rastrigin, [0.05, 0.05], {"seed": seed}, bounds=[(-5.12, 5.12)] * 2)
+    assert result.success
+    np.testing.assert_allclose(result.x, optimize.minimize(rastrigin, result.x).x, atol=1e-5)
+
+
+@pytest.mark.parametrize("tiny", [1e-300, 1e-14, 1e-9])
+def test_a_start_near_zero_does_not_freeze_its_coordinate(tiny):
+    result = minimize(lambda x: sphere(x, 3) + 1, [1, tiny], tol=1e-7)
+    assert result.success
+    np.testing.assert_allclose(result.x, 3, atol=1e-4)
+
+
+@pytest.mark.parametrize("maxfev", [1999, 2000])
+def test_under_noise_x_is_the_mean_and_not_the_luckiest_point(maxfev):
+    rng = np.random.default_rng(0)
+    f = Watched(lambda x: sphere(x) + rng.normal())
+    result = minimize(f, np.ones(5), {"maxfev": maxfev})
+    assert sphere(result.x) < sphere(f.points[np.argmin(f.values)]) / 2
+    assert (result.fun, result.x.tolist()) == (f.values[-1], f.points[-1].tolist())
+    assert result.nfev == len(f.values) <= maxfev
 
 
 def test_what_goes_unused_is_warned_of():
