@@ -28,12 +28,9 @@ def parser() -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="a subset on tuning instances; publishes nothing")
     add("--runs", type=int, metavar="N", help="with --quick: tuning instances for each function")
     add("--functions", type=int, nargs="+", metavar="F", help="with --quick: only these")
-    add(
-        "--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: to GCMC"
-    )
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: to GCMC")
     add("--detail", action="store_true", help="print each function's figure")
     add("--all-peers", action="store_true", help="with --quick: not only the baseline")
-    add("--only-peers", action="store_true", help="make the peers' runs and nothing else")
     add("--check", action="store_true", help="run nothing; list the stored runs that are stale")
     return parser
 
@@ -67,10 +64,10 @@ def for_tuning(condition: Condition, arguments: argparse.Namespace) -> Condition
 
 
 def measure(condition: Condition, detail: bool) -> None:
-    baseline = condition.cells(condition.baseline, runs.complete)
+    condition.cells(condition.baseline, runs.complete)
     for solver in (condition.ours, *condition.peers):
         began = time.process_time()
-        cells = condition.cells(solver, runs.complete)
+        baseline, cells = condition.compared(solver, runs.complete)
         gains = {
             name: measures.gain([a], [b]).value
             for name, a, b in zip(condition.cell_names(), baseline, cells, strict=True)
@@ -106,13 +103,7 @@ def main() -> None:
     if arguments.check:
         sys.exit("\n".join(f"stale: {path}" for path in stale(conditions)) or 0)
     for condition in conditions:
-        if not arguments.only_peers:
-            measure(condition, arguments.detail)
-            continue
-        for solver in (condition.baseline, *condition.peers):
-            if not solver.sources:
-                condition.cells(solver, runs.complete)
-                print(condition.name, solver.name, flush=True)
+        measure(condition, arguments.detail)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ class Condition:
     Attributes:
         runs: In each cell: instances 1 to 3 in turn, with new seeds each time round.
         quick: How many runs a cell has on tuning instances; with 0 it is left out unless named.
+        peer_runs: How many of those the peers make, if they are too slow for all.
         plain: The suites on which the baseline runs, if not the same.
     """
 
@@ -33,12 +34,19 @@ class Condition:
     ours: Solver = by.GCMC
     baseline: Solver = by.CMA
     runs: int = REPORTED_INSTANCES
+    peer_runs: int | None = None
     quick: int = 1
     plain: tuple[Suite, ...] = ()
     tuning: bool = False
 
     def for_tuning(self, runs: int | None = None) -> "Condition":
         return replace(self, tuning=True, runs=runs or self.quick or 1)
+
+    def compared(self, solver: Solver, fetch: Fetch) -> tuple[list[list[str]], list[list[str]]]:
+        """The baseline's cells and the solver's, on the same problems."""
+        fewer = self.peer_runs if solver in self.peers else None
+        same = replace(self, runs=min(self.runs, fewer or self.runs))
+        return same.cells(self.baseline, fetch), same.cells(solver, fetch)
 
     def suites_of(self, solver: Solver) -> tuple[Suite, ...]:
         return self.plain if self.plain and solver is self.baseline else self.suites
@@ -128,8 +136,10 @@ REAL_USE = [
     _unimodal(
         "bounds", "bounds, optimum inside", _suite("boxed", boxed=True, restarts=False), LOCAL
     ),
-    _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), LOCAL),
-    _unimodal("corners", "optimum in a corner", _suite("corners", coco.walled, every=1), LOCAL),
+    _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), (by.BOBYQA,)),
+    _unimodal(
+        "corners", "optimum in a corner", _suite("corners", coco.walled, every=1), (by.BOBYQA,)
+    ),
     Condition("pop32", "`popsize=32`", _population(32)),
     Condition("pop128", "`popsize=128`", _population(128)),
     Condition("pop128-unimodal", "`popsize=128`, unimodal", _population(128), UNIMODAL),
@@ -223,6 +233,8 @@ ANY_ORDER = [
         name="uneven",
         label="8 uneven workers",
         suites=_suite("uneven", target=1e-5, budget=5000, **_EIGHT),
+        peers=(by.NEVERGRAD, by.OPTUNA),
+        peer_runs=3,
     ),
     replace(
         _UNEVEN,
@@ -240,7 +252,9 @@ ANY_ORDER = [
         label="8 uneven workers, noise",
         suites=_noisy("uneven-noise", budget=1000, **_EIGHT),
         functions=NOISY_FUNCTIONS,
+        peers=(by.NEVERGRAD,),
         runs=6,
+        peer_runs=3,
         quick=0,
     ),
 ]
