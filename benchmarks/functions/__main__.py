@@ -9,10 +9,8 @@ import sys
 import time
 from dataclasses import replace
 
-from benchmarks.functions import measures, runs, solvers
-from benchmarks.functions.conditions import GROUPS, Condition
-
-BY_NAME = {each.name: each for group in GROUPS.values() for each in group}
+from benchmarks.functions import measures, runs, solvers, tables
+from benchmarks.functions.conditions import BY_NAME, GROUPS, Condition
 
 
 def parser() -> argparse.ArgumentParser:
@@ -32,6 +30,7 @@ def parser() -> argparse.ArgumentParser:
     add("--detail", action="store_true", help="print each function's figure")
     add("--all-peers", action="store_true", help="with --quick: not only the baseline")
     add("--check", action="store_true", help="run nothing; list the stored runs that are stale")
+    add("--publish", action="store_true", help="run nothing; write the tables from stored runs")
     return parser
 
 
@@ -68,10 +67,7 @@ def measure(condition: Condition, detail: bool) -> None:
     for solver in (condition.ours, *condition.peers):
         began = time.process_time()
         baseline, cells = condition.compared(solver, runs.complete)
-        gains = {
-            name: measures.gain([a], [b]).value
-            for name, a, b in zip(condition.cell_names(), baseline, cells, strict=True)
-        }
+        gains = dict(zip(condition.cell_names(), measures.by_cell(baseline, cells), strict=True))
         line = f"{condition.name:<16}{solver.name:<16}{measures.gain(baseline, cells)!s:<22}"
         line += f"worst {min((g for g in gains.values() if g > 0), default=0):<6.2f}"
         line += f"under half {sum(g < 0.5 for g in gains.values())}/{len(gains):<4}"
@@ -102,8 +98,10 @@ def main() -> None:
         parser().error(str(error))
     if arguments.check:
         sys.exit("\n".join(f"stale: {path}" for path in stale(conditions)) or 0)
-    for condition in conditions:
+    for condition in [] if arguments.publish else conditions:
         measure(condition, arguments.detail)
+    if not arguments.quick:
+        tables.publish()
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ _FITTING = Condition(
 )
 _NOISE = Condition(
     "noise",
-    "noise",
+    "BBOB with noise",
     _noisy("noise") + _noisy("noise-boxed", boxed=True),
     NOISY_FUNCTIONS,
     peers=(by.LRA,),
@@ -116,7 +116,7 @@ _NOISE = Condition(
 )
 _IPOP = Condition(
     "restarts",
-    "growing populations, 10,000 d evaluations",
+    "restarts",
     _suite("bbob-long", per_dimension=10_000),
     dimensions=(5, 10),
     ours=by.variant(by.GCMC, restarts=20),
@@ -124,12 +124,12 @@ _IPOP = Condition(
     quick=0,
 )
 
-REAL_USE = [
+NOISELESS = [
     Condition("d2", "BBOB, d = 2", BBOB, ALL, (2,), LOCAL, quick=3),
-    Condition("d5", "d = 5", BBOB, ALL, (5,), (*LOCAL, by.MODCMA), quick=2),
-    Condition("d10", "d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
-    Condition("d20", "d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
-    Condition("d30", "d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
+    Condition("d5", "BBOB, d = 5", BBOB, ALL, (5,), (*LOCAL, by.MODCMA), quick=2),
+    Condition("d10", "BBOB, d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
+    Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
+    Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
     Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.MODCMA,), quick=0),
     Condition("d80", "unimodal, d = 80", BBOB, UNIMODAL, (80,), quick=0),
     _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
@@ -146,7 +146,9 @@ REAL_USE = [
     _FITTING,
     replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
     _IPOP,
-    replace(_IPOP, name="restarts-rugged", label="the same, rugged", functions=RUGGED),
+    replace(_IPOP, name="restarts-rugged", label="restarts, rugged", functions=RUGGED),
+]
+NOISY = [
     _NOISE,
     _odd("wins", "wins and losses", odd_noise.WINS),
     _odd("outliers", "outliers", odd_noise.OUTLIERS),
@@ -225,7 +227,7 @@ ANY_ORDER = [
         suites=_suite("known", target=1e-5, per_dimension=2000, known=150),
         functions=(10,),
         ours=by.GCMC,
-        baseline=replace(by.GCMC),
+        baseline=replace(by.GCMC),  # a copy, since `suites_of` tells the two apart
         plain=_TO_TARGET,
     ),
     replace(
@@ -261,12 +263,12 @@ ANY_ORDER = [
 
 COUPLED_CMA = [
     replace(each, name=f"randn-{each.name}", ours=by.COUPLED_CMA, peers=(), quick=0)
-    for each in REAL_USE
+    for each in NOISELESS + NOISY
     if each.name in ("d5", "d10", "pop32", "noise")
 ]
 
 GROUPS = {
-    "real-use": REAL_USE,
+    "real-use": NOISELESS + NOISY,
     "parts": PARTS,
     "integers": INTEGERS,
     "constraints": CONSTRAINTS,
@@ -274,3 +276,4 @@ GROUPS = {
     "any-order": ANY_ORDER,
     "randn": COUPLED_CMA,
 }
+BY_NAME = {each.name: each for group in GROUPS.values() for each in group}

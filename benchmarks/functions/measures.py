@@ -37,6 +37,11 @@ def gain(baseline: Cells, other: Cells) -> Gain:
     return error_ratio(baseline, other) if under_noise(other) else speed_up(baseline, other)
 
 
+def by_cell(baseline: Cells, other: Cells) -> list[float]:
+    """Each cell's gain; NaN where neither reached a target."""
+    return [gain([a], [b]).value for a, b in zip(baseline, other, strict=True)]
+
+
 def under_noise(cells: Cells) -> bool:
     """Whether each outcome is one number, the final error."""
     return len(cells[0][0].split()) == 1

@@ -19,6 +19,10 @@ REPORTED = report.RESULTS / "functions"
 TUNING = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "gcmc-opt", "benchmarks")
 
 
+class NotRun(Exception):
+    """A run that a table needs is not stored."""
+
+
 @dataclass(frozen=True)
 class Suite:
     """A family of problems under one condition."""
@@ -83,6 +87,8 @@ def complete(solver: Solver, suite: Suite, keys: Sequence[Key]) -> list[str]:
 
 
 def published(solver: Solver, suite: Suite, keys: Sequence[Key]) -> list[str]:
-    """The stored outcomes, stale or not. A KeyError says that one was never run."""
+    """The stored outcomes, stale or not."""
     results = store.Store(path(solver, suite)).results
+    if any(str(key) not in results for key in keys):
+        raise NotRun(f"runs of {solver.name} on {suite.name}")
     return [results[str(key)] for key in keys]

@@ -1,0 +1,42 @@
+import json
+
+import pytest
+
+from benchmarks import store
+from gcmc_opt._support.versions import FormatError
+
+
+def test_results_are_reused_only_while_their_origin_holds(tmp_path):
+    path = tmp_path / "runs.json"
+    assert store.Store(path, {"popsize": (1, 2)}).get("a", lambda: 1) == 1
+    assert store.Store(path, {"popsize": (1, 2)}).get("a", pytest.fail) == 1
+
+    changed = store.Store(path, {"popsize": (1, 3)})
+    assert changed.stale
+    assert store.Store(path).results == {"a": 1}
+    changed.get("b", lambda: 2)
+    assert store.Store(path).results == {"b": 2}
+
+
+def test_two_writers_keep_each_others_results(tmp_path):
+    first, second = (store.Store(tmp_path / "runs.json", "same") for _ in range(2))
+    first.get("a", lambda: 1)
+    second.get("b", lambda: 2)
+    assert store.Store(tmp_path / "runs.json").results == {"a": 1, "b": 2}
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (path := tmp_path / "runs.json").write_text(json.dumps({"version": store.VERSION + 1}))
+    with pytest.raises(FormatError, match="newer"):
+        store.Store(path)
+
+
+def test_the_fingerprint_follows_the_code_and_not_its_prose(tmp_path):
+    def fingerprint(name, text):
+        (tmp_path / name / "inner").mkdir(parents=True)
+        (tmp_path / name / "inner" / "step.py").write_text(text)
+        return store.source(name, package=tmp_path)
+
+    plain = fingerprint("a", "def f(x):\n    return 2 * x\n")
+    assert plain == fingerprint("b", 'def f(x):\n    """Twice."""\n    return (2*x)  # why\n')
+    assert plain != fingerprint("c", "def f(x):\n    return 3 * x\n")
