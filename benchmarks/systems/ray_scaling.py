@@ -65,16 +65,19 @@ def estimate(lengths, costs):
             cells = [f"{shares[k]:.0%}" for k in MULTIPLES]
             rows.append([f"`{env}`", f"{workers:,}", *cells, needed])
     header = ["physics", "workers", *(f"{k} each" for k in MULTIPLES), f"population for {GOAL:.0%}"]
-    tuned, reference = (1e6 * costs["step"][env] for env in ENVS)
     return (
         f"Measured: a call costs the driver {1e3 * costs['call']:.2f} ms and takes "
         f"{1e3 * costs['round_trip']:.2f} ms there and back; a candidate costs the driver "
-        f"{1e3 * costs['candidate']:.3f} ms; a step takes {tuned:.0f} µs on the tuned physics and "
-        f"{reference:,.0f} µs on the reference; episodes last {np.mean(lengths):.0f} steps, with a "
+        f"{1e3 * costs['candidate']:.3f} ms; episodes last {np.mean(lengths):.0f} steps, with a "
         f"standard deviation of {np.std(lengths):.0f}.\n\n"
         f"Estimated efficiency, by the number of candidates for each worker:\n\n"
         f"{report.table(header, rows)}"
     )
+
+
+def comparison(rates):
+    share = report.interval(np.divide(rates["2 on Ray"], rates["2 local"]), ".0%")
+    return f"On one machine, two Ray workers make {share} of the steps of two local ones."
 
 
 def main():
@@ -86,7 +89,7 @@ def main():
         rates = throughput.compare(SETTINGS, generations)
         costs = measure_costs(generations[-1][1])
     report.save("ray_scaling", {"rates": rates, "costs": costs, "lengths": lengths})
-    report.publish("ray_scaling", throughput.table(rates))
+    report.publish("ray_scaling", comparison(rates))
     report.publish("ray_estimate", estimate(lengths, costs))
 
 
