@@ -1,4 +1,4 @@
-"""Problems from COCO's suites (Hansen et al., 2021): BBOB, mixed-integer and constrained."""
+"""Problems from COCO's suites (Hansen et al., 2021): BBOB and its variants."""
 
 import contextlib
 import functools
@@ -74,6 +74,13 @@ def noisy(key: Key, *, multiplied: bool, **settings: Any) -> Problem:
         return y * np.exp(normal) if multiplied else y + normal
 
     return replace(plain, f=lambda x: plain.f(x) - plain.optimum, optimum=0.0, noise=noise)
+
+
+def large_scale(key: Key) -> Problem:
+    """BBOB's functions with rotations in blocks. COCO's plain ones crash above 44 dimensions."""
+    f, optimum = _from_suite("bbob-largescale", key)
+    ones = np.ones(key.d)
+    return Problem(key, f, optimum, (-4 * ones, 4 * ones), sigma0=2.0, budget=1000 * key.d)
 
 
 def mixed_integer(key: Key) -> Problem:

@@ -131,7 +131,9 @@ NOISELESS = [
     Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
     Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
     Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.MODCMA,), quick=0),
-    Condition("d80", "unimodal, d = 80", BBOB, UNIMODAL, (80,), quick=0),
+    Condition(
+        "d80", "unimodal, d = 80", _suite("large", coco.large_scale), UNIMODAL, (80,), quick=0
+    ),
     _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
     _unimodal(
         "bounds", "bounds, optimum inside", _suite("boxed", boxed=True, restarts=False), LOCAL
