@@ -65,6 +65,10 @@ class Ledger(Stored, record="Ledger"):
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     @property
+    def rows_out(self) -> bool:
+        return bool(self.generation or self.out or self.queue)
+
+    @property
     def held(self) -> int:
         """How many of the first rows of `ask()` have a value waiting."""
         return sum(int((~draw.missing).sum()) for draw in self.generation)

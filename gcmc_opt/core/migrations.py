@@ -84,17 +84,29 @@ def _gcmc_from_version_1(state: Tree) -> list[tuple[str, int, Tree | None]]:
         if n % 2:
             parts.append(("spare" if guess is None else "guess", 1, None))
             guess = None
+    d, noise, steering = len(search["x"]), old["noise"]["state"], None
+    if surrogate:
+        steering = _record(
+            "Steering",
+            surrogate=surrogate,
+            guesses=np.empty((0, d)) if guess is None else guess[None],
+            awaited=None,
+            since_guess=0,
+            news=0,
+            streak=0,
+        )
+    search["space"] = _record("Space", box=box, integers=np.empty(0, np.intp))
+    search |= {"penalty": _record("Penalty", weights=np.zeros(0)), "steps": []}
+    watch = {"average": None, "landmark": None, "next_review": 100, "settled": False}
+    state["tolerances"] = _record("Tolerances", tolx=0.0, tolfun=0.0, ranges=np.empty((0, 2)))
     state["start"] = _record(
         "Start",
-        space=_record("Space", box=box),
         search=_record("Search", **search),
-        surrogate=surrogate,
-        noise=old["noise"],
+        steering=steering,
+        lattice=None,
+        noise=_record("NoiseWatch", **noise, **watch),
         stds=old["stds"],
-        guess=guess,
         unasked=None,
-        since_guess=0,
-        news=0,
         last_good=old["haven"],
         failures=old["failures"],
     )
@@ -110,11 +122,13 @@ def _surrogate_from_version_1(
         points = _folded(points * unit, box["state"]) / unit
         guess = None if guess is None else _folded(guess, box["state"])
     if guide["quadratic"]:
-        model = _record("LocalModel", **{k: guide[k] for k in ("quadratic", "origin", "frame")})
+        kept = {name: guide[name] for name in ("quadratic", "origin", "frame")}
+        model = _record("LocalModel", limits=None, **kept)
     surrogate = _record(
         "Surrogate",
         points=points,
         costs=guide["costs"],
+        constraints=np.empty((len(points), 0)),
         unscored=0,
         model=model,
         score=guide["score"],

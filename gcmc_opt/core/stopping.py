@@ -4,9 +4,11 @@ No absolute tolerance ends a run, so they hold for values near 1e300 and 1e-300 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.history import Trace
@@ -17,6 +19,7 @@ STEP_TOLERANCE = 1e-12  # of sigma0
 GROWTH_LIMIT = 1e20  # of sigma0
 FAILED_GENERATIONS = 100
 FLAT_EVALUATIONS = 300
+ALIKE_GENERATIONS = 5
 
 
 def median(costs: Array) -> float:
@@ -69,10 +72,46 @@ class Progress(Stored, record="Progress"):
     def reasons(self) -> dict[str, str]:
         if self.failed >= FAILED_GENERATIONS:
             return {"failed": f"no finite value in {self.failed} generations"}
-        if self.alike >= 5:
+        if self.alike >= ALIKE_GENERATIONS:
             return {"converged": "the values differ too little to matter"}
         if self.flat >= FLAT_EVALUATIONS:
             return {"flat": f"the last {self.flat} values were all equal"}
         if self.stalled:
             return {"stalled": f"no progress in {self.since_best} generations"}
         return {}
+
+
+class Tolerances(Stored, record="Tolerances"):
+    """The user's own, absolute ones, with the names that `cma` gives them."""
+
+    tolx: float
+    tolfun: float
+    ranges: Array  # the least and greatest cost of each recent generation
+
+    def __init__(self, tolx: float | None, tolfun: float | None) -> None:
+        self.tolx, self.tolfun = _tolerance("tolx", tolx), _tolerance("tolfun", tolfun)
+        self.forget()
+
+    def forget(self) -> None:
+        self.ranges = np.empty((0, 2))
+
+    def observe(self, costs: Array) -> None:
+        if self.tolfun:
+            self.ranges = np.vstack([self.ranges, [costs.min(), costs.max()]])[-ALIKE_GENERATIONS:]
+
+    def reasons(self, stds: Array) -> dict[str, Any]:
+        reasons = {"tolx": self.tolx} if self.tolx and stds.max() < self.tolx else {}
+        if len(self.ranges) == ALIKE_GENERATIONS:
+            low, high = float(self.ranges.min()), float(self.ranges.max())
+            # Equal values are a plateau, which the search may yet leave.
+            if 0 < high - low < self.tolfun:
+                reasons["tolfun"] = self.tolfun
+        return reasons
+
+
+def _tolerance(name: str, value: float | None) -> float:
+    """None and 0 turn it off."""
+    array = checks.floats(name, 0 if value is None else value)
+    if array.size != 1 or not 0 <= array.item() < math.inf:
+        raise ValueError(f"{name} must be a finite number, 0 or more; got {value!r}")
+    return array.item()

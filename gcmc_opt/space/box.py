@@ -124,6 +124,19 @@ class Box(Stored, record="Box"):
         X[..., self.free] = Y
         return X
 
+    def reflect(self, y: Array) -> tuple[Array, Array]:
+        """The image of `y` between the mirrors, and -1 for each coordinate that is turned round."""
+        low, high = self.lower - self.margin, self.upper + self.margin
+        with np.errstate(over="ignore", invalid="ignore"):  # from an infinite side
+            beyond, period = np.maximum(low - y, y - high), 2 * (high - low)
+            turned = (beyond > 0) & (beyond % period <= period / 2)
+        return _reflect(y, low, high), np.where(turned, -1.0, 1.0)
+
+    def depth(self, y: Array) -> Array:
+        """How far an image lies from its nearer mirror; negative if that is the upper one."""
+        above, below = y - (self.lower - self.margin), y - (self.upper + self.margin)
+        return np.where(above < -below, above, below)
+
     def restrain(self, start: Array, end: Array) -> Array:
         """Cut a step short of the mirrors: past one it would bounce, and on one it would stick."""
         low, high = self.lower - self.margin, self.upper + self.margin

@@ -35,6 +35,8 @@ def uneven_workers(opt, objective, workers, lost=0.0):
 
 
 def own_points(opt, rng, n):
+    if isinstance(opt, GCMC) and opt._start.lattice:
+        return rng.integers(-9, 9, size=(n, 6))
     return (
         rng.integers(2, size=(n, 6))
         if isinstance(opt, BernoulliES)
@@ -97,7 +99,7 @@ def test_any_interleaving_agrees_with_a_log_and_with_a_reloaded_twin(make, steps
 
 
 @pytest.mark.parametrize("form", [{}, {"model": False}, {"bounds": (-1, 2)}])
-@pytest.mark.parametrize(("workers", "lost"), [(1, 0), (8, 0), (4, 0.1)])
+@pytest.mark.parametrize(("workers", "lost"), [(1, 0), (8, 0), (4, 0.1), (40, 0)])
 def test_gcmc_converges_on_uneven_workers(form, workers, lost):
     opt = GCMC(np.ones(6), 0.5, target=1e-8, max_evaluations=30_000, seed=0, **form)
     assert "target" in uneven_workers(opt, ellipsoid, workers, lost).stop()

@@ -77,7 +77,7 @@ def test_the_schema_names_every_attribute(make):
                 check(item)
         elif isinstance(value, stored.Stored):
             declared = set(map(value._attribute, schema.RECORDS[value.record]))
-            assert set(vars(value)) - {"_index"} == declared  # the ledger builds that anew
+            assert set(vars(value)) - {"_index", "_seen"} == declared  # those are built anew
             check(list(vars(value).values()))
 
     opt = advance(make(seed=0), 12)

@@ -17,6 +17,7 @@ MAKERS = {
     "plain": lambda **kw: GCMC(X0, 0.3, model=False, **kw),
     "diagonal": lambda **kw: GCMC(X0, 0.3, diagonal=True, **kw),
     "bounded": lambda **kw: GCMC(X0, 0.3, bounds=(0.1, [1, 1, None, 1, 1, 1]), restarts=2, **kw),
+    "integers": lambda **kw: GCMC(X0, 0.3, integer_variables=[1, 4], **kw),
     "sgd": lambda **kw: GradientES(X0, 0.1, directions=3, **kw),
     "adam": lambda **kw: GradientES(
         X0, 0.1, step="adam", shaping="rank", estimator="antithetic-coupled", bounds=(0, 1), **kw

@@ -1,8 +1,10 @@
-"""Noise: measure it now and then, and keep the samples wide enough to see through it.
+"""Noise: measure it now and then, keep the samples wide enough to see through it, and average.
 
-When the values stop improving, one generation is spent on the mean alone. Equal values show that f
-is deterministic, and probes become rare. Otherwise their scatter sets a floor under the width of
-the samples, while the steps go on shrinking and so average the noise away.
+When the values stop improving, a few rows probe the mean. Equal values suggest that f is
+deterministic, and probes become rare. Otherwise their scatter sets a floor under the width of the
+samples, while the steps go on shrinking and so average the noise away.
+
+The constants were tuned on noisy BBOB functions, on instances from 11 up.
 """
 
 import math
@@ -16,12 +18,22 @@ from gcmc_opt.optimizers.gcmc.search import Search
 
 PATIENCE = 8  # generations without a better median, before a probe; or a sweep, if longer
 INTERVAL = 12  # generations between probes, once there is noise
-SIGNAL = 8.0  # how many times the noise the samples should differ by
-WIDEST = 4.0  # the highest floor, in units of sigma0
+BACKOFF = 2  # while f looks deterministic, probes are this factor apart in age
+ROWS = 6  # of a probe that measures noise; two find it
+SIGNAL = 3.0  # how many times the noise the samples should differ by
+CLEAR = 32.0  # from this many times the noise, a model through the values is of use
+FAINT = 1.5  # below this, f shows no shape at all
+# Wide pairs find the minimum of a smoothed f. So the floor is at most WIDEST, in units of sigma0,
+# and from generation ONSET that falls at Kiefer and Wolfowitz's rate.
+WIDEST, ONSET, DECAY = 0.5, 20, 1 / 6
+LEAST_GAIN = 0.0  # steps are at least this share of the floor, over the root of the generation
+WINDOW = 0.0  # the share of the run over which the mean is averaged
+SETTLED = 1e-3  # a change of f that is not worth doubling the run for, as a share of the noise
+FIRST_REVIEW = 100  # generation
 
 
 class NoiseWatch(Stored, record="NoiseWatch"):
-    """Decides when to probe, and turns a probe into a floor."""
+    """Decides when to probe, turns a probe into a floor, and sees when the mean has settled."""
 
     generation: int
     next_probe: int
@@ -29,26 +41,33 @@ class NoiseWatch(Stored, record="NoiseWatch"):
     waited: int
     last: Array  # the costs of the last ordinary generation
     clarity: float  # the smoothed signal over the noise; inf while there is no noise
+    average: Array | None  # of the recent means, under noise
+    landmark: Array | None  # that average at the last review
+    next_review: int
+    settled: bool
 
     def __init__(self) -> None:
         self.generation = self.next_probe = self.waited = 0
         self.best_median = self.clarity = math.inf
-        self.last = np.zeros(0)
+        self.last, self.average, self.landmark = np.zeros(0), None, None
+        self.next_review, self.settled = FIRST_REVIEW, False
+
+    @property
+    def drowns_model(self) -> bool:
+        """Whether a model that passes through the values would mostly follow the noise."""
+        return self.clarity < CLEAR
+
+    def hides_progress(self, patience: int) -> bool:
+        """Whether the mean may be improving though the values do not."""
+        return self.drowns_model and (self.clarity > FAINT or self.generation < 4 * patience)
 
     def due(self, sweep: int) -> bool:
         """Whether to probe now. Within `sweep` generations some directions are still untried."""
         noisy, stuck = self.clarity < math.inf, self.waited >= max(PATIENCE, sweep)
         return self.generation >= self.next_probe and (noisy or stuck)
 
-    @property
-    def drowns_model(self) -> bool:
-        """Whether a model that passes through the values would mostly follow the noise."""
-        return self.clarity < 4 * SIGNAL
-
-    @property
-    def hides_progress(self) -> bool:
-        """Whether f is noisy yet has a shape: then the mean improves though the values do not."""
-        return self.drowns_model and self.clarity > SIGNAL / 4
+    def rows(self) -> int:
+        return ROWS if self.clarity < math.inf else 2
 
     def observe(self, costs: Array) -> None:
         self.generation += 1
@@ -56,18 +75,35 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         self.waited = 0 if middle < self.best_median else self.waited + 1
         self.best_median, self.last = min(self.best_median, middle), costs
 
+    def follow(self, search: Search) -> None:
+        """After a step of the search."""
+        if not self.drowns_model:
+            self.average, self.landmark, self.settled = None, None, False
+            return
+        least = search.floor * min(1, LEAST_GAIN / math.sqrt(self.generation))
+        search.resize(max(1, least / search.sigma))
+        before = search.x if self.average is None else self.average
+        self.average = before + (search.x - before) / (1 + WINDOW * self.generation)
+        if self.generation >= self.next_review:
+            if self.landmark is not None:
+                # A step of the samples' width changes f by `clarity` times the noise.
+                moved = np.mean(((self.average - self.landmark) / search.stds()) ** 2)
+                self.settled = bool(self.clarity * moved < SETTLED)
+            self.landmark, self.next_review = self.average, 3 * self.generation // 2
+
     def begin_probe(self) -> None:
         self.next_probe = self.generation + INTERVAL
 
     def probe(self, costs: Array, search: Search) -> None:
-        """Take the costs of a generation whose rows were all the mean."""
+        """Take the costs of rows that were all the mean."""
         centre, around = costs[costs < np.inf], self.last[self.last < np.inf]
         if len(centre) < 2 or not len(around):
             return
         # Rounding differs with a row's place in a vectorised f, and that is no noise.
         if centre.max() / 2 - centre.min() / 2 <= 1e-14 * abs(centre[0]):
-            self.clarity, search.floor = math.inf, 0.0
-            self.next_probe = 8 * self.generation
+            if not self.drowns_model:  # or else it is chance: wins and losses often tie
+                self.clarity, search.floor = math.inf, 0.0
+                self.next_probe = BACKOFF * self.generation
             return
         size = max(np.abs(centre).max(), np.abs(around).max())
         centre, around = centre / size, around / size
@@ -75,4 +111,5 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         ratio = max(math.sqrt(np.mean((around - centre.mean()) ** 2)) / noise, 0.1)
         self.clarity = ratio if self.clarity == math.inf else self.clarity**0.7 * ratio**0.3
         # The signal grows with the square of the width; the fourth root goes half way.
-        search.floor = min(WIDEST, search.width * (SIGNAL / ratio) ** 0.25)
+        widest = WIDEST * max(1, self.generation / ONSET) ** -DECAY
+        search.floor = min(widest, search.width * (SIGNAL / ratio) ** 0.25)

@@ -1,6 +1,7 @@
 """`GCMC`: its arguments, its defaults, its bounds and its restarts."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,11 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.core.draws import Draw, Told
+from gcmc_opt.core.draws import INJECTED, Draw, Told
 from gcmc_opt.optimizers.gcmc.search import Search
 from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
-from gcmc_opt.optimizers.gcmc.start import Start
-from gcmc_opt.optimizers.gcmc.surrogate import Surrogate
-from gcmc_opt.space.box import Box
-from gcmc_opt.space.space import Space
+from gcmc_opt.optimizers.gcmc.start import NEIGHBOUR, Start
+from gcmc_opt.space.space import Space, make_space
 
 MODEL_DIMENSION = 64  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here
@@ -55,7 +54,12 @@ class GCMC(Optimizer, record="GCMC"):
         coupling: `"sweep"` makes directions orthogonal across generations, `"orthogonal"` within
             one, and `"iid"` not at all. The last two are there for comparison.
         curvature: Shape the samples by the sums of the pairs' values.
+        integer_variables: The indices of the coordinates that are whole numbers.
+        tolx: Stop once the samples' standard deviation is below this in every coordinate.
+        tolfun: Stop once the values of the last few generations differ by less than this.
     """
+
+    _takes_constraints = True
 
     _x0: Array  # these two in the search's coordinates
     _sigma0: Array
@@ -64,6 +68,7 @@ class GCMC(Optimizer, record="GCMC"):
     _diagonal: bool
     _coupling: str
     _curvature: bool
+    _tolerances: stopping.Tolerances
     _start: Start
 
     def __init__(
@@ -82,23 +87,25 @@ class GCMC(Optimizer, record="GCMC"):
         diagonal: bool | None = None,
         coupling: str = "sweep",
         curvature: bool = True,
+        integer_variables: Iterable[int] | None = None,
+        tolx: float | None = None,
+        tolfun: float | None = None,
     ) -> None:
         x = arguments.start_point("x0", x0)
         columns = len(x)
         sigma = arguments.step_sizes(sigma0, columns)
-        box = None if bounds is None else Box(bounds, x, sigma, rounded=True)
-        if box:
-            x, sigma = box.unfold(x), np.minimum(sigma[box.free], box.width / 3)
+        space, x, sigma = make_space(x, sigma, bounds, integer_variables)
         self._x0, self._sigma0 = x, sigma
         self._model, self._diagonal = _choose_form(len(x), model, diagonal)
         self._restarts = checks.count("restarts", restarts, minimum=0)
         self._coupling = checks.choice("coupling", coupling, COUPLINGS)
         self._curvature = arguments.flag("curvature", curvature)
+        self._tolerances = stopping.Tolerances(tolx, tolfun)
         if popsize is None:
             popsize = default_popsize(len(x), self._model)
         popsize = checks.count("popsize", popsize, minimum=2)
         super().__init__(columns, popsize, maximize, max_evaluations, target, seed)
-        self._begin(Space(box))
+        self._begin(space)
 
     @property
     def mean(self) -> Array:
@@ -118,11 +125,10 @@ class GCMC(Optimizer, record="GCMC"):
         else:
             shape = FullShape(d, self._coupling)
         self._start = Start(
-            space,
-            Search(self._x0, self._sigma0, shape, self._curvature),
-            Surrogate(d) if self._model else None,
+            Search(space, self._x0, self._sigma0, shape, self._curvature), self._model
         )
         self._progress = stopping.Progress(d, self._popsize)
+        self._tolerances.forget()
 
     def _propose(self, n: int) -> list[Draw]:
         return self._start.propose(self._rng, n)
@@ -144,25 +150,51 @@ class GCMC(Optimizer, record="GCMC"):
         self._start.observe_known(told, self._popsize)
 
     def _update(self, draws: list[Draw]) -> None:
-        self._progress.observe(np.concatenate([draw.costs for draw in draws]))
-        self._start.update(self._rng, draws)
+        draws = self._start.penalised(draws)
+        near = [draw for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)] or draws
+        costs = np.concatenate([draw.costs for draw in near])
+        self._progress.observe(costs)
+        self._tolerances.observe(costs)
+        self._start.update(self._rng, draws, self._popsize, self._iterations - 1)
+        if self._start.lattice:
+            self._start.check_integers(self._signs(), self._rng)
         if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
-            self._restarts -= 1
-            grown = 2 * self._popsize - self._popsize % 2
-            if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
-                self._popsize = grown
-            self._ledger.start_anew()
-            self._begin(self._start.space)
+            self._restart()
+
+    def _restart(self) -> None:
+        old = self._start
+        if old.lattice and old.lattice.exhausted and not self.noisy:
+            return
+        self._restarts -= 1
+        grown = 2 * self._popsize - self._popsize % 2
+        if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
+            self._popsize = grown
+        if old.noise.settled:  # the mean is all that was gained, so only the population grows
+            old.noise.settled = False
+            return
+        self._ledger.start_anew()
+        self._begin(old.space)
+        if old.lattice and self._start.lattice:
+            self._start.lattice.visited = old.lattice.visited
 
     def _stds(self) -> Array:
         stds, box = self._start.stds.copy(), self._start.space.box
         return box.widen(stds, 0.0) if box else stds
 
     def _reasons(self) -> dict[str, str]:
+        reasons, lattice = self._signs(), self._start.lattice
+        if lattice and lattice.exhausted and not self._ledger.rows_out and not self.noisy:
+            return {"converged": "every point has been evaluated"}
+        if lattice and lattice.final < 2:
+            return {name: reasons[name] for name in ("diverging", "failed") if name in reasons}
+        return reasons
+
+    def _signs(self) -> dict[str, str]:
+        """The reasons to stop, before the integers' neighbours have had their last chance."""
         reasons = super()._reasons()
-        if self._start.noise.hides_progress:
+        if self._start.noise.hides_progress(self._progress.patience):
             reasons.pop("stalled", None)
-        return reasons | self._start.reasons()
+        return reasons | self._tolerances.reasons(self._start.spread) | self._start.reasons()
 
 
 def default_popsize(d: int, model: bool | None = None) -> int:

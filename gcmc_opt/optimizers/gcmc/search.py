@@ -13,10 +13,18 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc.pairs import Pairs
+from gcmc_opt.optimizers.gcmc.penalty import Penalty
 from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape, lift
 from gcmc_opt.optimizers.shaping import centred_ranks
+from gcmc_opt.space.space import Space
 
 LEAST_SIGMA, GREATEST_SIGMA = 1e-150, 1e30  # in units of sigma0; squares of these are finite
+RANK_MU = 1.5
+MOST_RANK_MU = 0.6
+ACTIVE = 1.0
+CURV = 0.25
+PATH = 0.5
+CLEARANCE = 0.2  # from a mirror, in standard deviations
 
 
 class Constants(NamedTuple):
@@ -57,21 +65,30 @@ def constants(d: int, m: int) -> Constants:
 class Search(Stored, record="Search"):
     """The distribution N(x, σ² unit AAᵀ unit) of one start, and its update."""
 
+    space: Space
+    penalty: Penalty
     x: Array
     unit: Array  # sigma0; kept apart from A, so that units of any size cost no digits
     sigma: float
     floor: float  # under noise the samples stay this wide while the steps go on shrinking
     shape: FullShape | DiagonalShape
     curvature: bool
+    steps: list[Array]  # the last few of the mean, whitened; the newest first
     ps: Array
     g: float  # how much of ps has filled since the start
 
     def __init__(
-        self, x: Array, unit: Array, shape: FullShape | DiagonalShape, curvature: bool
+        self, space: Space, x: Array, unit: Array, shape: FullShape | DiagonalShape, curvature: bool
     ) -> None:
         self.x, self.unit, self.shape, self.curvature = x.copy(), unit, shape, curvature
-        self.sigma, self.floor = 1.0, 0.0
+        self.space, self.penalty, self.sigma, self.floor = space, Penalty(), 1.0, 0.0
         self.ps, self.g = np.zeros(len(x)), 0.0
+        self.steps = []
+
+    @property
+    def point(self) -> Array:
+        """The mean, as it would be evaluated."""
+        return self.space.fold(self.x[None].copy())[0]
 
     @property
     def width(self) -> float:
@@ -87,13 +104,24 @@ class Search(Stored, record="Search"):
         """The one place that writes σ. Every other part proposes a factor."""
         self.sigma = min(max(self.sigma * factor, LEAST_SIGMA), GREATEST_SIGMA)
 
+    def stds(self) -> Array:
+        return self.shape.stds() * (self.width * self.unit)
+
+    def move_to(self, point: Array) -> None:
+        """Put the mean at an evaluated point. The step size, the shape and the paths stay."""
+        self.x = self.space.off_mirrors(self.space.unfold(point), CLEARANCE * self.stds())
+
+    def reflect(self) -> None:
+        """Take the mean to its image between the mirrors, where the search is the same."""
+        if self.space.box:
+            self.x, signs = self.space.box.reflect(self.x)
+            if signs.min() < 0:
+                self.shape.rescale(signs)
+
     def draw(self, rng: np.random.Generator, m: int) -> Pairs:
         d = len(self.x)
-        if m <= d:
-            lengths = np.full(m, constants(d, m).chi)
-        else:
-            # Many pairs on one shell would crowd it, so each block of d gets a length of its own.
-            lengths = np.sqrt(rng.chisquare(d, math.ceil(m / d))).repeat(d)[:m]
+        # Many pairs on one shell would crowd it, so then each gets a length of its own.
+        lengths = np.full(m, constants(d, m).chi) if m <= d else np.sqrt(rng.chisquare(d, m))
         U = self.shape.directions(rng, m)
         return Pairs(U, lengths, self.shape.deal)
 
@@ -108,21 +136,29 @@ class Search(Stored, record="Search"):
         plus += self.x
         return rows
 
-    def update(self, pairs: Pairs, costs: Array) -> None:
+    def update(self, pairs: Pairs, costs: Array, ages: np.ndarray | None = None) -> None:
         """One generation, from the costs of its 2m candidates."""
         m = len(pairs.U)
         c = constants(len(self.x), m)
         gain = self.sigma / self.width
 
-        w = np.empty(2 * m)
-        w[costs.argsort(kind="stable")] = c.weights
+        w, order = np.empty(2 * m), costs.argsort(kind="stable")
+        w[order] = c.weights
         z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
-        self.x = self.x + self.shape.expand(z, pairs.deal, c.cm * self.sigma * self.unit)
         z = lift(z, pairs.deal)
+        if ages is not None:
+            z = self._unspent(z, ages)
+        self.x = self.x + self.shape.expand(z, None, c.cm * self.sigma * self.unit)
 
         # Under noise the ranks say little, and the shape would only drift.
         self.shape.path = (1 - c.cc) * self.shape.path + math.sqrt(c.cc * (2 - c.cc) * c.mu) * z
-        self.shape.learn(pairs.U, pairs.deal, gain * self._stretches(costs), gain * c.c1)
+        if m > len(self.x) and self.curvature:
+            self.shape.learn(pairs.U[:0], pairs.deal, np.zeros(0), gain * c.c1)
+            self.shape.blend(pairs.U, pairs.deal, *_rank_mu(pairs, order, c, gain, len(self.x)))
+        else:
+            self.shape.learn(
+                pairs.U, pairs.deal, gain**CURV * self._stretches(costs), gain**PATH * c.c1
+            )
 
         # A short run in many dimensions ends before the path can speak, so σ starts out shrinking.
         # The exponents add up to 1.
@@ -142,10 +178,18 @@ class Search(Stored, record="Search"):
             stds /= size
         stds *= self.width * self.unit
         if widest is not None and (stds > widest).any():
-            factors = np.minimum(1, widest / stds)
-            self.shape.rescale(factors)
-            stds *= factors
+            self.shape.narrow(widest / (self.width * self.unit))
+            stds = self.stds()
         return stds
+
+    def _unspent(self, z: Array, ages: np.ndarray) -> Array:
+        """The step, less what the mean has already gone that way since stale pairs were drawn."""
+        if ages.any() and self.steps:
+            gone = (ages[:, None] > np.arange(len(self.steps))).mean(axis=0) @ self.steps
+            if size := gone @ gone:
+                z = z - np.clip(z @ gone / size, 0, 1) * gone
+        self.steps = [z, *self.steps[:2]]
+        return z
 
     def _stretches(self, costs: Array) -> Array:
         """q: how much to widen each direction, from the rank of its pair's sum in its block."""
@@ -153,7 +197,18 @@ class Search(Stored, record="Search"):
         if not self.curvature or d == 1:
             return np.zeros(m)
         sums = costs[:m] / 2 + costs[m:] / 2
-        if m <= d:
-            return -self.shape.curvature_rate * centred_ranks(sums)
-        ranks = np.concatenate([centred_ranks(sums[i : i + d]) for i in range(0, m, d)])
-        return -self.shape.curvature_rate * math.sqrt(d / m) * ranks
+        return -self.shape.curvature_rate * centred_ranks(sums)
+
+
+def _rank_mu(
+    pairs: Pairs, order: np.ndarray, c: Constants, gain: float, d: int
+) -> tuple[Array, float]:
+    """Active CMA-ES's rank-μ update: what each direction adds, and what is kept of the rest."""
+    m = len(pairs)
+    mu = 1 / float(c.weights @ c.weights)
+    rate = gain * min(MOST_RANK_MU, RANK_MU * 2 * (mu - 1.75 + 1 / mu) / ((d + 2) ** 2 + mu))
+    worst = np.maximum(0, np.log(np.arange(1, 2 * m + 1)) - math.log(m + 0.5))
+    good, bad = np.empty((2, 2 * m))
+    good[order], bad[order] = c.weights, ACTIVE * worst / worst.sum()
+    added = (good[:m] + good[m:]) * pairs.lengths**2 - (bad[:m] + bad[m:]) * d
+    return rate * added, 1 - rate * (1 - ACTIVE)

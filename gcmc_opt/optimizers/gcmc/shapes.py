@@ -16,6 +16,8 @@ from gcmc_opt.sampling.directions import haar_rows, orthogonal_fixed
 COUPLINGS = ("sweep", "orthogonal", "iid")
 STRIP = 1 << 15  # entries of A updated at a time: they stay in the cache
 GROUPS = 256
+MOST_NARROWED = 16  # coordinates in a generation, at O(d²) each; any others are simply scaled
+LEAST_KEPT = 0.25  # of the variance in any direction, by one rank-μ update
 
 
 class Deal(Stored, record="Deal"):
@@ -102,6 +104,11 @@ class FullShape(Shape, record="FullShape"):
             rows *= math.sqrt(1 - c1)
         self.path /= root * math.sqrt(1 - c1)
 
+    def blend(self, U: Array, deal: Deal | None, added: Array, kept: float) -> None:
+        """Make the whitened covariance kept · I + Σ added u uᵀ."""
+        variances, axes = np.linalg.eigh((U.T * added) @ U)
+        self.stretch(axes, np.sqrt(np.maximum(kept + variances, LEAST_KEPT)))
+
     def stretch(self, axes: Array, factors: Array) -> None:
         """Widen each column of the orthogonal matrix `axes` by its factor."""
         self.A = self.A @ ((axes * factors) @ axes.T)
@@ -109,6 +116,15 @@ class FullShape(Shape, record="FullShape"):
 
     def stds(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->i", self.A, self.A))
+
+    def narrow(self, widest: Array) -> None:
+        """Narrow along each coordinate's whitened direction, so that a valley keeps its course."""
+        for i in np.flatnonzero(self.stds() > widest)[:MOST_NARROWED]:
+            size = np.linalg.norm(self.A[i])
+            if size > widest[i]:
+                v = self.A[i] / size
+                self.A -= np.outer(self.A @ v, (1 - widest[i] / size) * v)
+        self.rescale(np.minimum(1, widest / self.stds()))
 
     def rescale(self, factors: Array) -> None:
         self.A *= factors[:, None]
@@ -157,8 +173,16 @@ class DiagonalShape(Shape, record="DiagonalShape"):
         self.a *= change
         self.path /= change
 
+    def blend(self, U: Array, deal: Deal | None, added: Array, kept: float) -> None:
+        change = np.sqrt(np.maximum(kept + added @ lift(U, deal) ** 2, LEAST_KEPT))
+        self.a *= change
+        self.path /= change
+
     def stds(self) -> Array:
         return np.abs(self.a)
+
+    def narrow(self, widest: Array) -> None:
+        self.rescale(np.minimum(1, widest / self.stds()))
 
     def rescale(self, factors: Array) -> None:
         self.a *= factors

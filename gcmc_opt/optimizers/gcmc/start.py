@@ -1,113 +1,211 @@
 """One start of `GCMC`: which rows make a generation, and what is learnt from them."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import stopping
-from gcmc_opt.core.draws import INJECTED, SAMPLES, Draw, Told
-from gcmc_opt.optimizers.gcmc import steering
+from gcmc_opt.core.draws import INJECTED, SAMPLES, Draw, Told, joined
+from gcmc_opt.optimizers.gcmc.lattice import Lattice
 from gcmc_opt.optimizers.gcmc.noise import NoiseWatch
 from gcmc_opt.optimizers.gcmc.pairs import Pairs, merged
 from gcmc_opt.optimizers.gcmc.search import Search
-from gcmc_opt.optimizers.gcmc.surrogate import Surrogate
+from gcmc_opt.optimizers.gcmc.steering import Steering, guess_rows
 from gcmc_opt.space.space import Space
 
-GUESS, SPARE, PROBE = "guess", "spare", "probe"  # kinds of draw, beside pairs and injected rows
+# The kinds of draw, beside pairs and injected rows
+GUESS, SPARE, PROBE, NEIGHBOUR = "guess", "spare", "probe", "neighbour"
 
-GUESSES = 3  # in a generation that is asked row by row; tuned on the Moré-Wild problems
+# These were tuned on step functions and on regions of failures.
 PLATEAU_GROWTH = 1.3
 WIDEST_PLATEAU = 1e3  # in units of sigma0
 RETREAT_SHRINK = 0.85
+LUCK = 2.0  # under noise, the lead that an injected row needs, in the samples' own lead
 SCOUTING = 0.1  # how fast log σ swings out while no value has been finite
 
 
 class Start(Stored, record="Start"):
-    """The search, with its surrogate, its noise probes and its way past failures."""
+    """The search, with its model, its noise probes and its way past failures."""
 
-    space: Space
     search: Search
-    surrogate: Surrogate | None
+    steering: Steering | None
+    lattice: Lattice | None
     noise: NoiseWatch
     stds: Array
-    guess: Array | None  # the model's minimum, not yet handed out
     unasked: Pairs | None  # the rest of the pairs that `draw` hands out one by one
-    since_guess: int  # pairs handed out
-    news: int  # values that the last guess has not seen
     last_good: Array | None  # the mean of the last generation that had a finite value
     failures: int
 
-    def __init__(self, space: Space, search: Search, surrogate: Surrogate | None) -> None:
-        self.space, self.search, self.surrogate = space, search, surrogate
-        self.noise = NoiseWatch()
-        self.guess = self.unasked = self.last_good = None
-        self.since_guess = self.news = self.failures = 0
+    def __init__(self, search: Search, model: bool) -> None:
+        self.search, self.noise = search, NoiseWatch()
+        self.steering = Steering(len(search.x)) if model else None
+        integers = len(search.space.integers)
+        self.lattice = Lattice(integers) if integers else None
+        self.unasked, self.last_good, self.failures = None, None, 0
         self._settle()
 
     @property
+    def space(self) -> Space:
+        return self.search.space
+
+    @property
     def mean(self) -> Array:
-        return self._rows(self.search.x[None].copy())[0]
+        average = self.noise.average
+        return self._rows((self.search.x if average is None else average)[None].copy())[0]
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviations of the points as they are evaluated."""
+        if self.failures:  # then the steps have shrunk for another cause than convergence
+            return np.full(len(self.stds), np.inf)
+        spread = self.stds * self.space.slopes(self.search.x, self.stds)
+        if self.lattice:
+            spread[self.space.integers[self.lattice.held]] = 0
+        return spread
 
     def propose(self, rng: np.random.Generator, n: int) -> list[Draw]:
-        """A whole generation."""
+        """A whole generation: pairs, then guesses or a probe."""
+        others = []
         if n > 1 and self._probe_is_due(n):
-            return [self._probe(n)]
-        draws = [self._pairs(self.search.draw(rng, n // 2))] if n > 1 else []
-        if n % 2:
-            draws.append(self._take_guess() or Draw(SPARE, self.mean[None]))
-        return draws
+            m = (n - self.noise.rows()) // 2
+            others.append(self._probe(n - 2 * m if m > 1 else n))
+        else:
+            if self.steering and len(points := self.steering.take(guess_rows(n))):
+                others.append(Draw(GUESS, self.space.rows(points)))
+            others += self._neighbours(n - sum(len(draw.rows) for draw in others))
+        m, odd = divmod(n - sum(len(draw.rows) for draw in others), 2)
+        draws = [self._pairs(self.search.draw(rng, m))] if m else []
+        return self._new(draws + others + ([self._spare(rng)] if odd else []), rng)
 
     def draw(self, rng: np.random.Generator, popsize: int) -> list[Draw]:
         """The next pair, from the search as it is now; or a guess, or a probe."""
         m = popsize // 2
         if self._probe_is_due(popsize):
-            return [self._probe(popsize)]
-        if self.since_guess * GUESSES >= m and self.news:
-            self._guess_again()
-        if guess := self._take_guess():
-            return [guess]
+            return [self._probe(self.noise.rows())]
+        if self._steering and len(points := self._steering.next_guess(self.search, m)):
+            return self._new([Draw(GUESS, self.space.rows(points))], rng)
+        if self.unasked is not None and not len(self.unasked):
+            self.unasked = None
+            if neighbours := self._neighbours(popsize):
+                return self._new(neighbours, rng)
         pairs = self.unasked or self.search.draw(rng, m)
-        self.unasked, self.since_guess = pairs[1:], self.since_guess + 1
-        return [self._pairs(pairs[:1])]
+        self.unasked = pairs[1:]
+        return self._new([self._pairs(pairs[:1])], rng)
 
     def observe(self, told: Told, popsize: int) -> None:
-        if self.surrogate:
-            points = self.space.points(told.rows) / self.search.unit
-            self.surrogate.remember(points, told.costs, popsize)
-            self.news += len(points)
+        self.search.penalty.expect(told.constraints.shape[1])
+        if self.steering:
+            self.steering.observe(told, self.search, popsize)
+        if self.lattice:
+            self.lattice.visit(self.space.points(told.rows), self.search)
 
     def observe_known(self, told: Told, popsize: int) -> None:
-        if self.surrogate:
-            unscored = self.surrogate.unscored
+        if self._steering:
+            surrogate = self._steering.surrogate
+            unscored = surrogate.unscored
             # The worst go first, since the archive forgets the oldest.
-            self.observe(told.take(np.argsort(-told.costs, kind="stable")), popsize)
-            self.surrogate.unscored = unscored
-            self._guess_again()
+            self.observe(told.take(np.lexsort((-told.costs, -told.violations()))), popsize)
+            surrogate.unscored = unscored
+            self._steering.guess_again(self.search)
+        else:
+            self.observe(told, popsize)
 
-    def update(self, rng: np.random.Generator, draws: list[Draw]) -> None:
-        """End a generation."""
+    def penalised(self, draws: list[Draw]) -> list[Draw]:
+        """Adapt the penalty to a generation, and return its draws with the penalty in the costs."""
+        penalty = self.search.penalty
+        if not len(penalty.weights):
+            return draws
+        if near := [draw for draw in draws if draw.kind in (SAMPLES, GUESS, SPARE)]:
+            _, costs, G = joined([draw.told for draw in near])
+            sampled = np.concatenate([[draw.kind == SAMPLES] * len(draw.rows) for draw in near])
+            penalty.adapt(costs, G, sampled, len(self.search.x))
+        for draw in draws:
+            told = draw.told
+            # A constraint with no weight yet must not let an infeasible row win.
+            unweighed = (told.constraints[:, penalty.weights == 0] > 0).any(axis=1)
+            draw.costs = np.where(unweighed, np.inf, penalty(told.costs, told.constraints))
+        return draws
+
+    def update(
+        self, rng: np.random.Generator, draws: list[Draw], popsize: int, generation: int
+    ) -> None:
+        """End the generation with this number."""
         for draw in draws:
             if draw.kind == PROBE:
                 self.noise.probe(draw.costs, self.search)
-        draws = [draw for draw in draws if draw.kind != PROBE]
-        if any(draw.kind == SAMPLES for draw in draws):
-            self._learn(rng, draws)
-        elif draws:
-            self._follow(draws, None)
+        if draws := [draw for draw in draws if draw.kind != PROBE]:
+            if self.steering:
+                self.steering.take(0)
+            learnt = self._learn(draws, generation)
+            winner = min(draws, key=lambda draw: draw.costs.min())
+            point = self.space.points(winner.rows[winner.costs.argmin()])
+            if winner.kind == INJECTED and self._convinces(winner.costs.min()):
+                self.search.move_to(point)
+                self.last_good, self.noise.average = self.search.x, None
+            if self.lattice and not self.noise.drowns_model:
+                self._follow_lattice(self.lattice, winner, point, sum(len(d.rows) for d in draws))
+            if learnt and self._steering and self._steering.surrogate.review(self.search.penalty):
+                guess = point if winner.kind == GUESS else None
+                self._steering.steer(self.search, guess, popsize, rng)
         self._settle()
+
+    def check_integers(self, reasons: dict[str, str], rng: np.random.Generator) -> None:
+        if self.lattice:
+            self.lattice.settle(self.search, self.noise.drowns_model, bool(reasons), rng)
+            self.stds = self.search.stds()
 
     def reasons(self) -> dict[str, str]:
         search = self.search
         if (self.stds / search.unit).max() > stopping.GROWTH_LIMIT:
             return {"diverging": f"the steps grew past {stopping.GROWTH_LIMIT:g} times sigma0"}
         least = stopping.STEP_TOLERANCE * np.minimum(search.unit, 1)
-        if not self.failures and (self.stds < np.maximum(least, 1e-15 * np.abs(search.x))).all():
+        spread = self.spread
+        if self.lattice and self.lattice.is_alone(search):
+            if self.lattice.is_spent():
+                return {"converged": "no better point lies near the best"}
+        elif (spread < np.maximum(least, 1e-15 * np.abs(search.x))).all():
             return {"converged": "the steps are too small to matter"}
+        if self.noise.settled:
+            return {"stalled": "the mean's progress is far below the noise"}
         return {}
+
+    @property
+    def _steering(self) -> Steering | None:
+        return None if self.noise.drowns_model else self.steering
+
+    def _follow_lattice(self, lattice: Lattice, winner: Draw, point: Array, rows: int) -> None:
+        cost, search = float(winner.costs.min()), self.search
+        won = winner.kind == NEIGHBOUR and cost < np.inf
+        if lattice.is_alone(search):  # then a value is not blurred by continuous coordinates
+            won = lattice.is_record(cost, rows) and (won or bool(lattice.held.all()))
+        if won:
+            integers = self.space.integers
+            lattice.moved(integers, (point - search.point)[integers])
+            search.move_to(point)
+
+    def _neighbours(self, room: int) -> list[Draw]:
+        """Some of the rows that are left; nearly all of them in the round before a stop."""
+        if not self.lattice:
+            return []
+        count = max(1, room - 2) if self.lattice.final else max(1, room % 2 + 2 * (room // 6))
+        points = self.lattice.neighbours(self.search, min(room, count))
+        return [Draw(NEIGHBOUR, self.space.rows(points))] if len(points) else []
+
+    def _new(self, draws: list[Draw], rng: np.random.Generator) -> list[Draw]:
+        for draw in draws if self.lattice and not self.noise.drowns_model else []:
+            if self.lattice and draw.kind != PROBE:
+                points = self.lattice.make_new(self.space.points(draw.rows), self.search, rng)
+                draw.rows = self.space.rows(points)
+        return draws
+
+    def _convinces(self, cost: float) -> bool:
+        """Whether the best row of a generation is better than luck would make it."""
+        if not self.noise.drowns_model:
+            return cost < np.inf
+        low, middle = float(self.noise.last.min()), stopping.median(self.noise.last)
+        return cost < low - LUCK * (middle - low)
 
     def _rows(self, Y: Array) -> Array:
         return self.space.rows(self.space.fold(Y))
@@ -122,85 +220,43 @@ class Start(Stored, record="Start"):
         self.noise.begin_probe()
         return Draw(PROBE, np.tile(self.mean, (n, 1)))
 
-    def _take_guess(self) -> Draw | None:
-        guess, self.guess = self.guess, None
-        if guess is None:
-            return None
-        self.since_guess = 0
-        return Draw(GUESS, self.space.rows(guess[None]))
+    def _spare(self, rng: np.random.Generator) -> Draw:
+        """The odd row: the mean, or a point near it if the mean's value is known."""
+        row, search = self.mean[None], self.search
+        if self.steering and self.steering.surrogate.knows(self.space.points(row[0]) / search.unit):
+            z = rng.standard_normal((1, len(search.x))) / 2
+            row = self._rows(search.x + search.shape.expand(z, None, search.width * search.unit))
+        return Draw(SPARE, row)
 
-    def _guess_again(self) -> None:
-        surrogate, search = self.surrogate, self.search
-        self.news = 0
-        if not surrogate or not surrogate.trust or surrogate.pause or self.noise.drowns_model:
-            return
-        if (surrogate.costs < np.inf).sum() > len(search.x):
-            with self._fitting():
-                model = steering.fit(surrogate, search, self.space, steering.whitening(search))
-                self.guess = steering.guess(model, search, self.space)
-
-    def _learn(self, rng: np.random.Generator, draws: list[Draw]) -> None:
-        search, surrogate = self.search, self.surrogate
-        samples = [draw for draw in draws if draw.kind == SAMPLES]
-        pairs = merged([draw.source for draw in samples])
-        paired = np.concatenate([draw.costs.reshape(2, -1) for draw in samples], axis=1).ravel()
-        costs = np.concatenate([draw.costs for draw in draws if draw.kind != INJECTED])
+    def _learn(self, draws: list[Draw], generation: int) -> bool:
+        """Update the search from the pairs, and say whether their values had anything to teach."""
+        search, samples = self.search, [draw for draw in draws if draw.kind == SAMPLES]
+        if not samples:
+            return False
+        costs = np.concatenate(
+            [draw.costs for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)]
+        )
         if costs.min() == np.inf:
             self._retreat()
-            self._follow(draws, None)
-            return
+            return False
         self.failures, self.last_good = 0, search.x
         self.noise.observe(costs)
         if costs.min() == costs.max():
             # A plateau says nothing about where to go, only that the samples are too close.
-            search.resize(max(1, min(PLATEAU_GROWTH, WIDEST_PLATEAU / search.sigma)))
-            self._follow(draws, None)
-            return
-        search.update(pairs, paired)
-        self.guess = None
-        if not surrogate or self.noise.drowns_model or not surrogate.review():
-            self._follow(draws, None)
-            return
-        with self._fitting():
-            frame, trust = steering.whitening(search), surrogate.trust
-            self._follow(draws, frame if trust else None)
-            model = surrogate.model = steering.fit(surrogate, search, self.space, frame)
-            self.news = 0
-            if trust:
-                self.guess = steering.guess(model, search, self.space)
-                steering.replay(model, search, self.space, len(pairs), trust, rng)
-                steering.whiten(model, search, trust)
-
-    def _follow(self, draws: list[Draw], frame: Array | None) -> None:
-        """Move to an injected row that beats all others; with a `frame`, to such a guess too."""
-        if not any(draw.kind in (GUESS, INJECTED) for draw in draws):
-            return
-        winner = min(draws, key=lambda draw: draw.costs.min())
-        if winner.costs.min() == np.inf:
-            return
-        search = self.search
-        x = self.space.unfold(self.space.points(winner.rows[winner.costs.argmin()]))
-        if winner.kind == GUESS and frame is not None and self.surrogate:
-            distance = math.hypot(*frame @ ((x - search.x) / search.unit))
-            search.resize(steering.shrink_on_win(distance, self.surrogate.trust))
-            search.x = x
-        elif winner.kind == INJECTED:
-            search.x = self.last_good = x
-
-    @contextmanager
-    def _fitting(self) -> Iterator[None]:
-        assert self.surrogate
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                yield
-        except (np.linalg.LinAlgError, FloatingPointError):
-            self.guess = None
-            self.surrogate.give_up()
+            if not self.noise.drowns_model:
+                search.resize(max(1, min(PLATEAU_GROWTH, WIDEST_PLATEAU / search.sigma)))
+            return False
+        paired = np.concatenate([draw.costs.reshape(2, -1) for draw in samples], axis=1).ravel()
+        ages = np.array([generation - draw.generation for draw in samples])
+        search.update(merged([draw.source for draw in samples]), paired, ages)
+        search.reflect()
+        self.noise.follow(search)
+        return True
 
     def _retreat(self) -> None:
         """After a generation that failed whole."""
         search = self.search
-        self.failures, self.guess = self.failures + 1, None
+        self.failures += 1
         if self.last_good is not None:
             search.x = search.x / 2 + self.last_good / 2
             search.resize(RETREAT_SHRINK)

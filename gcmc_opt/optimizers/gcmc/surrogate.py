@@ -9,29 +9,20 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
+from gcmc_opt.core.draws import Told
 from gcmc_opt.optimizers.gcmc import model
-from gcmc_opt.optimizers.gcmc.model import Quadratic
+from gcmc_opt.optimizers.gcmc.local_model import Limits, LocalModel
+from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
 MOST_POINTS = 200
 SMOOTHING = 0.35  # of the forecasts' score
 TRUST_SCORE = 0.39  # the score at which trust begins
 PAUSE_SCORE = 0.25  # below this score fits pause, ever longer
 LONGEST_PAUSE = 24  # generations
+FARTHEST = 1e4  # in radii; a point beyond says nothing, and its value would swamp the others
+NEAR_RANGES = 3  # a constraint is modelled within this many times the range of its values
+MOST_LIMITS = 100  # that are modelled, the nearest first
 MOST_SCORED = 200  # points in a generation, since Kendall's τ takes their square
-
-
-class LocalModel(Stored, record="LocalModel"):
-    """A quadratic in z = frame @ (point - origin)."""
-
-    quadratic: Quadratic
-    origin: Array
-    frame: Array
-
-    def __init__(self, quadratic: Quadratic, origin: Array, frame: Array) -> None:
-        self.quadratic, self.origin, self.frame = quadratic, origin, frame
-
-    def __call__(self, points: Array) -> Array:
-        return self.quadratic((points - self.origin) @ self.frame.T)
 
 
 class Surrogate(Stored, record="Surrogate"):
@@ -39,6 +30,7 @@ class Surrogate(Stored, record="Surrogate"):
 
     points: Array  # as they were evaluated, in units of sigma0
     costs: Array
+    constraints: Array
     unscored: int  # how many of the last points came after `model`
     model: LocalModel | None
     score: float  # Kendall's τ between forecasts and costs, smoothed
@@ -47,6 +39,7 @@ class Surrogate(Stored, record="Surrogate"):
 
     def __init__(self, d: int) -> None:
         self.points, self.costs, self.unscored = np.empty((0, d)), np.empty(0), 0
+        self.constraints = np.empty((0, 0))
         self.model, self.score, self.pause, self.last_pause = None, 0.5, 0, 0
 
     @property
@@ -59,13 +52,18 @@ class Surrogate(Stored, record="Surrogate"):
         d = self.points.shape[1]
         return min(MOST_POINTS, max(20, (d + 1) * (d + 2)))
 
-    def remember(self, points: Array, costs: Array, popsize: int) -> None:
+    def remember(self, points: Array, told: Told, popsize: int) -> None:
         kept = 2 * max(self.size, popsize)
         self.points = np.concatenate([self.points, points])[-kept:]
-        self.costs = np.concatenate([self.costs, costs])[-kept:]
-        self.unscored = min(kept, self.unscored + len(costs))
+        earlier = self.constraints.reshape(len(self.costs), told.constraints.shape[1])
+        self.constraints = np.concatenate([earlier, told.constraints])[-kept:]
+        self.costs = np.concatenate([self.costs, told.costs])[-kept:]
+        self.unscored = min(kept, self.unscored + len(points))
 
-    def review(self) -> bool:
+    def knows(self, point: Array) -> bool:
+        return bool((self.points == point).all(axis=1).any())
+
+    def review(self, penalty: Penalty) -> bool:
         """Score the last fit on the points since, and say whether to fit again."""
         n, self.unscored = self.unscored, 0
         if self.pause:
@@ -74,7 +72,8 @@ class Surrogate(Stored, record="Surrogate"):
         if self.model is not None and n > 1:
             some = slice(-n, None, 1 + n // MOST_SCORED)
             with np.errstate(all="ignore"):  # an injected point may lie very far out
-                agreement = kendall(self.model(self.points[some]), self.costs[some])
+                forecast = self.model(self.points[some], penalty.weights)
+                agreement = kendall(forecast, penalty(self.costs[some], self.constraints[some]))
             self.score += SMOOTHING * (agreement - self.score)
         if self.score < PAUSE_SCORE:
             self.pause = self.last_pause = min(2 * self.last_pause + 1, LONGEST_PAUSE)
@@ -82,23 +81,40 @@ class Surrogate(Stored, record="Surrogate"):
             self.last_pause //= 2
         return not self.pause
 
-    def fit(self, origin: Array, frame: Array) -> LocalModel:
-        """A model of the points nearest to `origin`."""
-        good = self.costs < np.inf
+    def fit(self, origin: Array, frame: Array) -> LocalModel | None:
+        """A model of the points nearest to `origin`, if any are near."""
+        good = np.flatnonzero((self.costs < np.inf) & (self.constraints < np.inf).all(axis=1))
         Z = (self.points[good] - origin) @ frame.T
+        near = np.abs(Z).max(axis=1) < FARTHEST
+        Z, good = Z[near], good[near]
+        if len(Z) < 2:
+            return None
         nearest = (Z * Z).sum(axis=1).argsort(kind="stable")[: self.size]
+        Z, costs, G = Z[nearest], self.costs[good[nearest]], self.constraints[good[nearest]]
         back = np.linalg.inv(frame)
         former = np.zeros_like(frame)
         if self.model is not None:
             change = self.model.frame @ back
             former = change.T @ self.model.quadratic.H @ change
         axes = back * np.linalg.norm(frame, axis=0)[:, None]
-        quadratic = model.fit(Z[nearest], self.costs[good][nearest], axes, former)
-        return LocalModel(quadratic, origin, frame)
+        index = _near_constraints(G)
+        if not len(index):
+            return LocalModel(model.fit(Z, costs, axes, former), None, origin, frame)
+        levels, quadratics = model.fit_values(
+            Z, np.column_stack([costs, G[:, index]]), axes, former
+        )
+        return LocalModel(quadratics[0], Limits(index, levels[1:], quadratics[1:]), origin, frame)
 
     def give_up(self) -> None:
         """The points have merged or spread beyond what floats resolve."""
         self.model, self.score, self.pause = None, 0.0, LONGEST_PAUSE
+
+
+def _near_constraints(G: Array) -> np.ndarray:
+    """Those that vary among the points, and are violated or close to it."""
+    index = np.flatnonzero(np.isfinite(G).all(axis=0) & (G[0] != G).any(axis=0))
+    distances = -G[:, index].max(axis=0) / np.ptp(G[:, index], axis=0)
+    return np.sort(index[distances.argsort()[: min(MOST_LIMITS, (distances < NEAR_RANGES).sum())]])
 
 
 def kendall(a: Array, b: Array) -> float:

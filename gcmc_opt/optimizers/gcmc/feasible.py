@@ -1,0 +1,84 @@
+"""The least point of f's model under the constraints' models, by SciPy's SLSQP."""
+
+from typing import Any
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.optimizers.gcmc.local_model import Limits
+from gcmc_opt.optimizers.gcmc.model import Quadratic
+
+CAUTION = 1e-3  # how far inside each constraint to aim, in radii, since the models err
+SLACK = 1e-7  # lets the two sides of an equality overlap
+ACTIVE = 1e-5
+SOLVER = {"maxiter": 40, "ftol": 1e-12}
+
+
+def feasible_minimum(
+    quadratic: Quadratic, limits: Limits, radius: float, back: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """The best shift `back @ z` in [low, high], and the limits' Lagrange multipliers there.
+
+    Where no z within `radius` is feasible, it is the least infeasible, and the multipliers are 0.
+    """
+    from scipy import optimize
+
+    sizes = np.linalg.norm(back, axis=1)
+    normals, below, above = back / sizes[:, None], low / sizes, high / sizes
+    held = low == high
+    start = np.linalg.lstsq(normals[held], below[held])[0] if held.any() else np.zeros(len(back))
+    radius2 = radius**2 + start @ start
+    lows, highs = ~held & (below**2 < radius2), ~held & (above**2 < radius2)
+    walls, offsets = np.r_[normals[lows], -normals[highs]], np.r_[-below[lows], above[highs]]
+    scales = np.linalg.norm(limits.g, axis=1) + np.linalg.norm(limits.H, axis=(1, 2)) / 2
+    scale = float(np.linalg.norm(quadratic.g) + np.linalg.norm(quadratic.H) / 2) or 1.0
+
+    def excess(z: Array) -> Array:
+        return (limits.level + (limits.g + limits.H @ z / 2) @ z) / scales + CAUTION
+
+    def slopes(z: Array) -> Array:
+        return limits.slopes(z) / scales[:, None]
+
+    def violation(z: Array) -> tuple[float, Array]:
+        over = np.maximum(excess(z), 0)
+        return float(over @ over) / 2, over @ slopes(z)
+
+    def cost(z: Array) -> tuple[float, Array]:
+        bend = quadratic.H @ z
+        return float((quadratic.g + bend / 2) @ z) / scale, (quadratic.g + bend) / scale
+
+    def solve(objective: Any, z: Array, constraints: list[dict[str, Any]]) -> Array:
+        options: Any = {"jac": True, "method": "SLSQP", "constraints": constraints}
+        return np.asarray(optimize.minimize(objective, z, options=SOLVER, **options).x)
+
+    region: list[dict[str, Any]] = [
+        {
+            "type": "ineq",
+            "fun": lambda z: np.append(walls @ z + offsets, (radius2 - z @ z) / 2),
+            "jac": lambda z: np.vstack([walls, -z]),
+        }
+    ]
+    if held.any():
+        fixed = normals[held], below[held]
+        region.append(
+            {"type": "eq", "fun": lambda z: fixed[0] @ z - fixed[1], "jac": lambda _: fixed[0]}
+        )
+    with np.errstate(all="ignore"):
+        if excess(start).max() > 0:
+            start = solve(violation, start, region)
+        allowed = np.maximum(excess(start), 0)
+        allowed += SLACK * (allowed > 0)
+        met = {"type": "ineq", "fun": lambda z: allowed - excess(z), "jac": lambda z: -slopes(z)}
+        z = solve(cost, start, [*region, met])
+    if not (z @ z < 2 * radius2 and (excess(z) < allowed + radius / 10).all()):
+        z = start
+    if not np.isfinite(z).all():
+        raise FloatingPointError("SLSQP has failed")
+
+    multipliers, active = np.zeros(len(scales)), excess(z) > -ACTIVE
+    if active.any() and allowed.max() <= 2 * CAUTION:
+        pressed = region[0]["fun"](z) < ACTIVE
+        others = -region[0]["jac"](z)[pressed], normals[held], -normals[held]
+        forces = optimize.nnls(np.vstack([slopes(z)[active], *others]).T, -cost(z)[1], maxiter=999)
+        multipliers[active] = forces[0][: active.sum()] * scale / scales[active]
+    return np.where(held, low, np.clip(back @ z, low, high)), multipliers
