@@ -4,26 +4,33 @@ import pickle
 import threading
 from pathlib import Path
 
-import numpy as np
 import optuna
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
-from gcmc_opt.integrations import _optuna_space, _optuna_store
-from gcmc_opt.integrations.optuna import GCMCSampler
+from gcmc_opt.integrations.optuna import GCMCSampler, _journal, _store
+from gcmc_opt.integrations.optuna._space import Space
+from gcmc_opt.integrations.optuna._trials import Trials
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "optuna-study-v1.json"
+SAMPLES = Path(__file__).parents[1] / "samples"
+SPHERE = dict.fromkeys("xyz", FloatDistribution(-5, 5))
+MIXED = {"n": IntDistribution(0, 20), "s": FloatDistribution(0, 5, step=0.5), "x": SPHERE["x"]}
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 def sphere(trial):
     return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xyz")
+
+
+def mixed(trial):
+    n, s = trial.suggest_int("n", 0, 20), trial.suggest_float("s", 0, 5, step=0.5)
+    return (n - 13) ** 2 + (s - 1) ** 2 + (trial.suggest_float("x", -5, 5) - 2) ** 2
 
 
 def new_study(storage=None, direction="minimize", pruner=None, seed=0, **options):
@@ -44,6 +51,13 @@ def run(objective, n, study=None, **options):
     return study
 
 
+def stored_search(study):
+    """The search as another process would find it."""
+    study = optuna.load_study(study_name=study.study_name, storage=study._storage)
+    space = Space.of(dict(sorted(study.trials[0].distributions.items())))
+    return _journal.Journal.resume(study, _store.read(study), space, Trials.of(study)).search
+
+
 def points(study):
     return [trial.params for trial in study.trials]
 
@@ -61,7 +75,7 @@ def test_every_kind_of_numeric_parameter(direction, sign):
         ]
         return sign * sum(error**2 for error in errors)
 
-    best = run(objective, 400, new_study(direction=direction)).best_params
+    best = run(objective, 300, new_study(direction=direction)).best_params
     expected = {"float": 1, "log": 1e-6, "stepped": 0.6, "int": 21, "log int": 4, "single": 3}
     assert best == pytest.approx(expected, rel=0.1)
 
@@ -78,13 +92,13 @@ def test_every_kind_of_numeric_parameter(direction, sign):
     ),
     st.floats(0, 1),
 )
-def test_the_cube_maps_onto_legal_values(distribution, share):
-    space = {"p": distribution}
-    params = _optuna_space.to_params(space, np.array([share]))
-    optuna.trial.create_trial(params=params, distributions=space, value=0)  # Optuna's own check
-    assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
-    again = _optuna_space.to_params(space, _optuna_space.to_point(space, params))
-    assert again == pytest.approx(params)
+def test_points_map_onto_legal_values(distribution, share):
+    for space in (Space.of({"p": distribution}), Space({"p": distribution}, integers=[])):
+        params = space.params(share * space.upper)
+        # Optuna's own check
+        optuna.trial.create_trial(params=params, distributions=space.distributions, value=0)
+        assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
+        assert space.params(space.point(params)) == pytest.approx(params)
 
 
 def test_categorical_and_conditional_parameters():
@@ -138,22 +152,51 @@ def test_pruned_trials_are_ranked_whatever_the_unit_of_their_reports(pruner):
 
 
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
-def test_infeasible_trials_rank_behind_feasible_ones():
+def test_set_constraint_is_honoured():
     def objective(trial):
         value = sphere(trial)
         trial.set_constraint("x", trial.params["x"] - 1)
         return value
 
-    assert run(objective, 300).best_value == pytest.approx(1, abs=0.1)
+    assert run(objective, 100).best_value == pytest.approx(1, abs=0.1)
 
 
-def test_enqueued_trials_neither_enter_nor_disturb_a_search():
-    study = run(sphere, 10)
-    study.enqueue_trial({"x": -5, "y": -5, "z": -5})
+def test_constraints_func_leads_to_the_best_feasible_point():
+    def limits(trial):
+        return [trial.params["n"] - 9.5, 1000 * (trial.params["x"] + trial.params["s"] - 2)]
+
+    def fragile(trial):
+        value = mixed(trial)
+        return math.nan if trial.number % 17 == 5 else value
+
+    study = run(fragile, 200, new_study(constraints_func=limits))
+    assert study.best_params == pytest.approx({"n": 9, "s": 0.5, "x": 1.5}, abs=0.01)
+    assert study.best_trial.system_attrs["constraints"] == limits(study.best_trial)
+
+
+def test_a_constraint_may_be_added_to_a_study_but_may_not_be_nan():
+    study = run(sphere, 15)
+    study.sampler = GCMCSampler(seed=0, constraints_func=lambda trial: [trial.params["x"] - 3])
+    assert stored_search(run(sphere, 3, study)).constraints == ["0"]
+    study.sampler = GCMCSampler(constraints_func=lambda trial: [math.nan])
+    with pytest.raises(ValueError, match="must not return NaN"):
+        run(sphere, 1, study)
+    assert study.trials[-1].state == TrialState.COMPLETE
+
+
+def test_an_integer_does_not_freeze_while_a_float_converges():
+    study = new_study(sigma0=1e-3)
+    study.enqueue_trial({"n": 10, "s": 1, "x": 2})
+    assert run(mixed, 100, study).best_params["n"] == 13
+
+
+def test_the_search_learns_from_enqueued_trials():
+    study = run(sphere, 10, new_study(sigma0=0.02))
+    study.enqueue_trial({"x": 2, "y": 2, "z": 2})
     study.enqueue_trial({"x": 5})
-    queued = points(run(sphere, 22, study))
-    assert queued[11]["x"] == 5
-    assert queued[:10] + queued[12:] == points(run(sphere, 30))
+    run(sphere, 2, study)
+    assert points(study)[11]["x"] == 5
+    assert stored_search(run(sphere, 1, study)).optimizer.result.fbest == 0
 
 
 def test_an_enqueued_first_trial_is_the_start():
@@ -189,7 +232,7 @@ def test_threads_share_the_rows():
         together.wait()
         return value
 
-    study = run(objective, 400, n_jobs=4)
+    study = run(objective, 200, n_jobs=4)
     assert len({tuple(point.values()) for point in points(study)[:100]}) > 90
     assert study.best_value < 1e-2
 
@@ -197,26 +240,50 @@ def test_threads_share_the_rows():
 @pytest.mark.parametrize("batch", [5, 15])
 def test_batches_that_finish_in_reverse(batch):
     study = new_study(popsize=7)
-    for _ in range(35):
+    for _ in range(300 // batch):
         trials = [study.ask() for _ in range(batch)]
         for trial, value in reversed([(trial, sphere(trial)) for trial in trials]):
             study.tell(trial, value)
     assert study.best_value < 0.05
 
 
-def test_the_row_of_a_killed_trial_is_given_out_again():
-    study = run(sphere, 3, new_study(popsize=6))
-    sphere(killed := study.ask())
-    run(sphere, 200, study)
-    assert points(study).count(killed.params) == 2
-    assert study.best_value < 1e-3
+def test_a_killed_trial_holds_up_nothing_and_a_late_one_still_counts():
+    study = run(sphere, 3)
+    sphere(late := study.ask())
+    assert run(sphere, 60, study).best_value < 1e-2
+    study.tell(late, -1)
+    assert stored_search(run(sphere, 1, study)).optimizer.result.fbest == -1
 
 
-def test_killed_trials_do_not_count_as_workers():
-    plain, littered = new_study(n_startup_trials=10), new_study(n_startup_trials=10)
-    for _ in range(4):
-        littered.ask()
-    assert points(run(sphere, 30, littered))[4:] == points(run(sphere, 30, plain))
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 99)), min_size=5, max_size=25))
+def test_each_finished_trial_is_told_once_in_any_order(steps):
+    study, running, finished = run(sphere, 1), [], 0
+    for asks, pick in steps:
+        for trial in [study.ask() for _ in range(asks)]:
+            running.append((trial, sphere(trial)))
+        if running:
+            study.tell(*running.pop(pick % len(running)))
+            finished += 1
+    sphere(study.ask())
+    result = stored_search(study).optimizer.result
+    assert (result.evaluations, result.fbest) == (finished, study.best_value)
+
+
+def test_a_process_that_loses_a_turn_takes_the_next(monkeypatch):
+    study = run(sphere, 4)
+    rivals, take_turn = [first := study.ask()], _journal.Journal.take_turn
+
+    def overtaken(*arguments):
+        while rivals:
+            sphere(rivals.pop())
+        return take_turn(*arguments)
+
+    monkeypatch.setattr("gcmc_opt.integrations.optuna._LOCK", threading.RLock())
+    monkeypatch.setattr(_journal.Journal, "take_turn", overtaken)
+    sphere(second := study.ask())
+    assert first.params != second.params
+    assert sorted(stored_search(study).waiting) == [first.number, second.number]
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
@@ -247,8 +314,8 @@ def test_the_seed_decides_the_run_and_the_study_can_be_pickled():
 
 @pytest.mark.parametrize("writes", [0, 1, 2])
 def test_a_kill_while_the_state_is_written_loses_nothing(writes, monkeypatch):
-    monkeypatch.setattr(_optuna_store, "PART_LENGTH", 500)
-    study = run(sphere, 1 + 3 * 6, new_study(popsize=6))
+    monkeypatch.setattr(_store, "PART_LENGTH", 500)
+    study = run(sphere, 1 + 2 * _journal.TURNS_PER_SNAPSHOT)
     write, left = study._storage.set_study_system_attr, iter(range(writes))
 
     def dying(*arguments):
@@ -260,17 +327,17 @@ def test_a_kill_while_the_state_is_written_loses_nothing(writes, monkeypatch):
         patch.setattr(study._storage, "set_study_system_attr", dying)
         run(sphere, 1, study, catch=InterruptedError)
     resumed = points(run(sphere, 10, study))
-    assert resumed.pop(19) == {}
-    assert resumed == points(run(sphere, 29, new_study(popsize=6)))
+    assert resumed.pop(-11) == {}
+    assert resumed == points(run(sphere, len(resumed)))
 
 
-def sample_study():
-    """The stored study."""
-    sample = json.loads(SAMPLE.read_text())
+def sample_study(name="optuna-study-v1", space=SPHERE):
+    """A stored study. A trial without a value is still running."""
+    sample = json.loads((SAMPLES / f"{name}.json").read_text())
     study = new_study(seed=99)
-    space = dict.fromkeys("xyz", FloatDistribution(-5, 5))
     for fields in sample["trials"]:
-        study.add_trial(optuna.trial.create_trial(distributions=space, **fields))
+        state = TrialState.RUNNING if fields["value"] is None else TrialState.COMPLETE
+        study.add_trial(optuna.trial.create_trial(distributions=space, state=state, **fields))
     for key, value in sample["system_attrs"].items():
         study._storage.set_study_system_attr(study._study_id, key, value)
     return study, sample
@@ -282,9 +349,18 @@ def test_a_study_of_format_1_goes_on():
     assert run(sphere, 180, study).best_value < 1e-3
 
 
+def test_a_study_of_format_1_with_integers_and_a_running_trial_goes_on():
+    study, sample = sample_study("optuna-study-integers-v1", MIXED)
+    assert points(run(mixed, 1, study))[-1] == pytest.approx(sample["next"])
+    assert stored_search(study).optimizer.result.iterations == 2
+    study.tell(12, -1)
+    assert stored_search(run(mixed, 1, study)).optimizer.result.fbest == -1
+    assert min(trial.value for trial in run(mixed, 100, study).trials[13:]) < 0.1
+
+
 def test_a_study_of_a_newer_format_is_refused():
     study, sample = sample_study()
-    head = sample["system_attrs"]["gcmc:0:0"] | {"version": 2}
+    head = sample["system_attrs"]["gcmc:0:0"] | {"version": _store.VERSION + 1}
     study._storage.set_study_system_attr(study._study_id, "gcmc:0:0", head)
     with pytest.raises(ValueError, match="upgrade gcmc-opt"):
         run(sphere, 1, study)
@@ -297,7 +373,8 @@ def test_several_objectives_are_refused():
 
 
 @pytest.mark.parametrize(
-    "name", ["seed", "sigma0", "popsize", "n_startup_trials", "independent_sampler"]
+    "name",
+    ["seed", "sigma0", "popsize", "n_startup_trials", "independent_sampler", "constraints_func"],
 )
 def test_bad_arguments(name):
     with pytest.raises((TypeError, ValueError), match=name):

@@ -79,10 +79,10 @@ def gcmc(
     given.warn_of(unused)
     x = arguments.start_point("x0", x0)
     whole = given.integer_mask(integrality, len(x))
-    lower, upper = given.sides(bounds, len(x))
-    if ((x < lower) | (x > upper)).any():
+    low, high = given.sides(bounds, len(x))
+    lower, upper = given.whole_sides(low, high, whole)
+    if ((x < low) | (x > high)).any():
         warnings.warn("x0 is outside the bounds, and is moved inside", OptimizeWarning, 3)
-    lower, upper = given.whole_sides(lower, upper, whole)
     x = np.clip(np.where(whole, x.round(), x), lower, upper)
     if sigma0 is None:
         sigma0 = given.default_sigma0(x, lower, upper, whole)

@@ -62,14 +62,14 @@ class Run:
     def solve(self, x0: Array, sigma0: Array) -> OptimizeResult:
         opt = self.optimizer(x0, sigma0) if (self.lower < self.upper).any() else None
         self.best, self.noisy = self._point(x0), False
+        steps: Array | None = sigma0
         try:
             message = "The bounds fix every coordinate."
-            while opt is not None:
-                message, reached = self._search(opt, sigma0)
-                steps = None if self.noisy else self._next_steps(opt.mean, reached, sigma0)
-                if steps is None:
-                    break
-                opt, sigma0 = self.optimizer(self.best.x, steps), steps
+            while opt is not None and steps is not None:
+                message, reached = self._search(opt, np.maximum(sigma0, steps))
+                steps = None if self.noisy else self._next_steps(opt.mean, reached, steps)
+                if steps is not None:
+                    opt = self.optimizer(self.best.x, steps)
             status = SUCCESS
         except Ending as ending:
             status, message = ending.args
@@ -117,14 +117,14 @@ class Run:
     def _next_steps(self, mean: Array, reached: Point, sigma0: Array) -> Array | None:
         """The steps of another search from the best point; None if that has converged."""
         best = self.best
-        if not math.isfinite(best.fun):
+        if not math.isfinite(best.fun) or best.maxcv > self.constraints.catol:
             return None
-        for i, step, x in self._neighbours(best.x):
-            if self._improves(self._evaluate(x), best):
-                return np.where(np.arange(len(x)) == i, step, sigma0)
         elsewhere = np.abs(best.x - mean) > np.maximum(_SAME_PLACE * sigma0, self.tol or 0)
         if elsewhere.any() and self._improves(best, reached):
             return sigma0 / _NARROWER
+        for i, step, x in self._neighbours(best.x):
+            if self._improves(self._evaluate(x), best):
+                return np.where(np.arange(len(x)) == i, np.maximum(step, sigma0), sigma0)
         return None
 
     def _improves(self, new: Point, old: Point) -> bool:

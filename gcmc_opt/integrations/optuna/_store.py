@@ -2,7 +2,7 @@
 
 Optuna writes one attribute at a time and has no lock across processes. So there are two slots,
 written in turn, and a reader takes the newest one that is whole: a kill or a second writer costs a
-generation at most. `gcmc:SLOT:PART` holds a part of the text: MySQL takes 64 KiB a value.
+few turns at most. `gcmc:SLOT:PART` holds a part of the text: MySQL takes 64 KiB a value.
 """
 
 import hashlib
@@ -12,15 +12,16 @@ from optuna import Study
 
 from gcmc_opt._support import versions
 
-VERSION = 1
+VERSION = 2
 OWNER = "the state of GCMCSampler in this study"
 PART_LENGTH = 30_000  # escaping may double it
 
 
 class Record(NamedTuple):
-    serial: int  # how many generations came before, in all searches
+    serial: int  # how many records came before, in all searches
     text: str
-    digest: str  # names the generation in the trials that belong to it
+    digest: str  # names it in the trials that follow from it
+    version: int = VERSION
 
 
 def read(study: Study) -> Record | None:
@@ -33,7 +34,7 @@ def read(study: Study) -> Record | None:
         rest = (attributes.get(_key(head["serial"], part), "") for part in range(1, head["parts"]))
         text = "".join([head["text"], *rest])
         if _digest(text) == head["digest"]:
-            return Record(head["serial"], text, head["digest"])
+            return Record(head["serial"], text, head["digest"], head["version"])
     return None
 
 
@@ -41,7 +42,7 @@ def write(study: Study, serial: int, text: str) -> Record:
     """Store `text`, in the slot that the record before it does not use."""
     record = Record(serial, text, _digest(text))
     parts = [text[start : start + PART_LENGTH] for start in range(0, len(text), PART_LENGTH)]
-    head = {"version": VERSION, **record._asdict(), "text": parts[0], "parts": len(parts)}
+    head = {**record._asdict(), "text": parts[0], "parts": len(parts)}
     for number, part in reversed(list(enumerate([head, *parts[1:]]))):
         study._storage.set_study_system_attr(study._study_id, _key(serial, number), part)  # type: ignore[arg-type]
     return record
