@@ -11,6 +11,7 @@ from benchmarks.functions.problem import Key
 from benchmarks.functions.runs import FIRST_TUNING_INSTANCE, Solver, Suite
 
 REPORTED_INSTANCES = 3
+FEWER_INSTANCES = 2  # for the conditions that take longest
 Fetch = Callable[[Solver, Suite, Sequence[Key]], list[str]]
 
 
@@ -84,6 +85,7 @@ def _noisy(name: str, **settings: Any) -> tuple[Suite, ...]:
 
 
 BBOB = _suite("bbob")
+_LARGE = _suite("large", coco.large_scale)
 LOCAL = (by.LQ, by.BOBYQA)
 NOISY_FUNCTIONS = (1, 6, 8, 10, 13, 14, 17)
 GENERATIONS = 300  # the budget of a run with a given population
@@ -103,7 +105,7 @@ def _odd(name: str, label: str, *functions: int) -> Condition:
 
 
 _FITTING = Condition(
-    "fitting", "fitting", _suite("fitting", fitting.more_wild), fitting.ALL, (0,), LOCAL
+    "fitting", "fitting", _suite("fitting", fitting.more_wild), fitting.ALL, (0,), (by.BOBYQA,)
 )
 _NOISE = Condition(
     "noise",
@@ -116,9 +118,9 @@ _NOISE = Condition(
 )
 _IPOP = Condition(
     "restarts",
-    "restarts",
+    "restarts, d = 5",
     _suite("bbob-long", per_dimension=10_000),
-    dimensions=(5, 10),
+    dimensions=(5,),
     ours=by.variant(by.GCMC, restarts=20),
     baseline=by.IPOP,
     quick=0,
@@ -131,12 +133,13 @@ NOISELESS = [
     Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
     Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
     Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.MODCMA,), quick=0),
-    Condition(
-        "d80", "unimodal, d = 80", _suite("large", coco.large_scale), UNIMODAL, (80,), quick=0
-    ),
+    Condition("d80", "unimodal, d = 80", _LARGE, UNIMODAL, (80,), runs=FEWER_INSTANCES, quick=0),
     _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
     _unimodal(
-        "bounds", "bounds, optimum inside", _suite("boxed", boxed=True, restarts=False), LOCAL
+        "bounds",
+        "bounds, optimum inside",
+        _suite("boxed", boxed=True, restarts=False),
+        (by.BOBYQA,),
     ),
     _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), (by.BOBYQA,)),
     _unimodal(
@@ -148,7 +151,7 @@ NOISELESS = [
     _FITTING,
     replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
     _IPOP,
-    replace(_IPOP, name="restarts-rugged", label="restarts, rugged", functions=RUGGED),
+    replace(_IPOP, name="restarts-rugged", label="restarts, d = 5, rugged", functions=RUGGED),
 ]
 NOISY = [
     _NOISE,
@@ -175,24 +178,30 @@ PARTS = [
     ]
 ]
 
+
+def _two_sizes(condition: Condition, small: int) -> list[Condition]:
+    """The condition in `small` dimensions, and more briefly in twice as many."""
+    first, second = (
+        replace(
+            condition,
+            name=f"{condition.name}{d}",
+            label=f"{condition.label}, d = {d}",
+            dimensions=(d,),
+        )
+        for d in (small, 2 * small)
+    )
+    return [first, replace(second, runs=FEWER_INSTANCES, quick=0)]
+
+
 _MIXED = _suite("mixint", coco.mixed_integer)
 _CONSTRAINED = _suite("constrained", coco.constrained)
-INTEGERS = [
-    Condition(f"mixint{d}", f"`bbob-mixint`, d = {d}", _MIXED, ALL, (d,), (by.MARGIN,), quick=quick)
-    for d, quick in [(10, 1), (20, 0)]
-]
-CONSTRAINTS = [
+INTEGERS = _two_sizes(Condition("mixint", "`bbob-mixint`", _MIXED, peers=(by.MARGIN,)), 10)
+CONSTRAINTS = _two_sizes(
     Condition(
-        f"constrained{d}",
-        f"`bbob-constrained`, d = {d}",
-        _CONSTRAINED,
-        coco.CONSTRAINED,
-        (d,),
-        (by.COBYLA,),
-        quick=quick,
-    )
-    for d, quick in [(5, 1), (10, 0)]
-]
+        "constrained", "`bbob-constrained`", _CONSTRAINED, coco.CONSTRAINED, peers=(by.COBYLA,)
+    ),
+    5,
+)
 DESIGNS = [
     Condition(
         label.split()[-1], label, _suite("designs", designs.design), (at,), (0,), runs=10, quick=5
@@ -246,7 +255,6 @@ ANY_ORDER = [
         label="8 uneven workers, all 24 functions",
         suites=_suite("uneven-all", budget=2000, **_EIGHT),
         functions=ALL,
-        peers=(by.NEVERGRAD,),
         runs=3,
         quick=0,
     ),
@@ -256,9 +264,7 @@ ANY_ORDER = [
         label="8 uneven workers, noise",
         suites=_noisy("uneven-noise", budget=1000, **_EIGHT),
         functions=NOISY_FUNCTIONS,
-        peers=(by.NEVERGRAD,),
         runs=6,
-        peer_runs=3,
         quick=0,
     ),
 ]

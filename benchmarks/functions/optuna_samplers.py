@@ -1,5 +1,6 @@
-"""GCMCSampler beside CmaEsSampler and TPESampler: python -m benchmarks.functions.optuna_samplers"""
+"""GCMCSampler beside CmaEsSampler and TPESampler."""
 
+import functools
 from collections.abc import Callable
 
 import cocoex
@@ -8,7 +9,7 @@ import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, TPESampler
 from scipy import stats
 
-from benchmarks import report
+from benchmarks import report, store
 from gcmc_opt.integrations.optuna import GCMCSampler
 
 NAME = "optuna_samplers"
@@ -68,15 +69,23 @@ def row(runs: dict[str, list[float]], kind: str, functions: range, column: int) 
     return [" / ".join(map(str, wins)), *gains]
 
 
+def kept(name: str) -> store.Store:
+    code = [store.release("optuna")]
+    if name == "GCMCSampler":
+        code.append(store.source(*store.SEARCH, "integrations/optuna"))
+    origin = {"code": code, "settings": [BUDGETS, INSTANCE, D]}
+    return store.Store(report.RESULTS / "functions" / "optuna" / f"{name}.json", origin)
+
+
 def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    runs = report.load(NAME, {})
-    for name in reversed(SAMPLERS):
+    runs = {}
+    for name, sampler in SAMPLERS.items():
+        stored = kept(name)
         for kind, functions in GROUPS.values():
-            for function in functions:
-                if (key := f"{name} {kind} {function}") not in runs:
-                    runs[key] = errors(SAMPLERS[name](function), kind, function, INSTANCE)
-                    report.save(NAME, runs)
+            for f in functions:
+                measure = functools.partial(errors, sampler(f), kind, f, INSTANCE)
+                runs[f"{name} {kind} {f}"] = stored.get(f"{kind} {f}", measure)
     header = ["problems", "trials", "best: GCMC / CMA-ES / TPE", "digits over CMA-ES", "over TPE"]
     rows = [
         [label, budget, *row(runs, kind, functions, column)]
