@@ -270,9 +270,11 @@ def test_each_finished_trial_is_told_once_in_any_order(steps):
     assert (result.evaluations, result.fbest) == (finished, study.best_value)
 
 
-def test_a_process_that_loses_a_turn_takes_the_next(monkeypatch):
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_process_that_loses_a_turn_takes_the_next(order, monkeypatch):
     study = run(sphere, 4)
-    rivals, take_turn = [first := study.ask()], _journal.Journal.take_turn
+    first, second = [study.ask(), study.ask()][::order]
+    rivals, take_turn = [first], _journal.Journal.take_turn
 
     def overtaken(*arguments):
         while rivals:
@@ -281,9 +283,9 @@ def test_a_process_that_loses_a_turn_takes_the_next(monkeypatch):
 
     monkeypatch.setattr("gcmc_opt.integrations.optuna._LOCK", threading.RLock())
     monkeypatch.setattr(_journal.Journal, "take_turn", overtaken)
-    sphere(second := study.ask())
+    sphere(second)
     assert first.params != second.params
-    assert sorted(stored_search(study).waiting) == [first.number, second.number]
+    assert sorted(stored_search(study).waiting) == [4, 5]
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])

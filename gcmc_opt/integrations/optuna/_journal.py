@@ -4,6 +4,8 @@ In a turn the search learns from some finished trials and hands out one row. The
 the row records the turn in a few bytes, so a snapshot is needed only now and then.
 """
 
+import time
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, Self
 from weakref import WeakKeyDictionary
@@ -22,6 +24,7 @@ from gcmc_opt.optimizers import GCMC
 
 TURNS_PER_SNAPSHOT = 8  # trades the time to replay them against the size of a journal storage
 
+_PAUSE_SECONDS = 0.002
 _TURN = "gcmc:turn"  # of a trial: [the snapshot's digest, the turn, the trials learnt from]
 _ROW = "gcmc:row"  # in version 1: [the snapshot's digest, the row of its generation or None]
 
@@ -90,7 +93,10 @@ class Journal:
         """Record the next turn as this trial's, and give its row; None if another has it."""
         turn: Any = [self.record.digest, self.turns, learnt]
         study._storage.set_trial_system_attr(trial._trial_id, _TURN, turn)
-        if self._takers(Trials.of(study))[self.turns].number != trial.number:
+        # Whoever writes second sees the other, so at most one goes on.
+        if len(self._claims(Trials.of(study))[self.turns]) > 1:
+            study._storage.set_trial_system_attr(trial._trial_id, _TURN, [None])
+            time.sleep(_PAUSE_SECONDS * (trial.number % 8))  # lest both withdraw again
             return None
         row = self.search.ask(trial.number)
         self.turns += 1
@@ -98,16 +104,20 @@ class Journal:
         return row
 
     def _replay(self, trials: Trials) -> None:
-        takers = self._takers(trials)
-        while taker := takers.get(self.turns):
-            self.search.learn(trials, taker.system_attrs[_TURN][2])
-            self.search.ask(taker.number)
+        claims = self._claims(trials)
+        while claimants := claims[self.turns]:
+            self.search.learn(trials, claimants[0].system_attrs[_TURN][2])
+            self.search.ask(claimants[0].number)
             self.turns += 1
 
-    def _takers(self, trials: Trials) -> dict[int, FrozenTrial]:
-        """For each turn, the first of the trials that claim it."""
-        tags = ((t.system_attrs.get(_TURN, [None]), t) for t in reversed(trials.all))
-        return {tag[1]: trial for tag, trial in tags if tag[0] == self.record.digest}
+    def _claims(self, trials: Trials) -> defaultdict[int, list[FrozenTrial]]:
+        """The trials that claim each turn."""
+        claims = defaultdict(list)
+        for trial in trials.all:
+            digest, *turn = trial.system_attrs.get(_TURN, [None])
+            if digest == self.record.digest:
+                claims[turn[0]].append(trial)
+        return claims
 
 
 def _from_version_1(
