@@ -11,7 +11,7 @@ TEST := .venv-test/bin
 # Trains the Minitaur, or goes on with the run that is already in $(RUN).
 walk: .venv-walk/installed
 	if [ -e "$(RUN)/config.toml" ]; then $(WALK)/gcmc train --resume "$(RUN)"; \
-	else $(WALK)/gcmc train --out "$(RUN)"; fi
+	else $(WALK)/gcmc train --policy oscillator --out "$(RUN)"; fi
 	$(WALK)/gcmc eval "$(RUN)" --env gcmc/MinitaurReference-v0
 	$(WALK)/gcmc render "$(RUN)" --out "$(RUN)/walk.gif"
 

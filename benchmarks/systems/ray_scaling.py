@@ -6,9 +6,10 @@ import time
 
 import numpy as np
 
-from benchmarks import isolation, report, throughput
+from benchmarks import isolation, report
+from benchmarks.control import throughput
 from gcmc_opt import PolicyEvaluator
-from gcmc_opt._workers.ray_pool import bundle_size
+from gcmc_opt._workers.scheduler import bundle_size
 
 SETTINGS = {"2 local": {"workers": 2}, "2 on Ray": {"workers": 2, "backend": "ray"}}
 ENVS = (throughput.ENV, "gcmc/MinitaurReference-v0")

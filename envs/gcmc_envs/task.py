@@ -20,6 +20,7 @@ from gcmc_envs.viewer import Viewer
 MIN_HEIGHT = 0.13  # m
 MIN_UPRIGHT = 0.85  # cosine of the base's tilt
 
+_RENDERING: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 100}
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
@@ -35,7 +36,8 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
         render_mode: None, "rgb_array" or "human".
     """
 
-    metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 100}  # noqa: RUF012
+    # "numba" tells a trainer that the first reset compiles, and that a step is very quick.
+    metadata = _RENDERING | {"numba": True}
 
     def __init__(
         self,
@@ -134,6 +136,8 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
 
 class MinitaurReferenceEnv(MinitaurEnv):
     """`gcmc/MinitaurReference-v0`: the same task on the physics of `MinitaurBulletEnv-v0`."""
+
+    metadata = _RENDERING
 
     def _make_simulator(self) -> Simulator:
         return BulletSimulator()

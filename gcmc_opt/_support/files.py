@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import shutil
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,9 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+# Windows refuses to rename over a file that a reader, a virus scanner or an indexer has open.
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0) if os.name == "nt" else ()
 
 
 def as_path(path: PathLike) -> Path:
@@ -45,7 +49,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
     except OSError as error:
         if error.errno is None or error.filename not in (None, str(draft)):
             raise
@@ -54,6 +58,15 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         with suppress(OSError):
             draft.unlink()
     _sync_folder(target.parent)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for seconds in _RETRY_SECONDS:
+        try:
+            return os.replace(draft, target)
+        except PermissionError:
+            time.sleep(seconds)
+    os.replace(draft, target)
 
 
 def _remove_dead_drafts(folder: Path, prefix: str) -> None:

@@ -20,7 +20,14 @@ from loky.backend import resource_tracker as loky_tracker
 
 from gcmc_opt._workers.child import serve
 from gcmc_opt._workers.protocol import ONE_THREAD, Setup, pack
-from gcmc_opt._workers.scheduler import CLOSE_SECONDS, Batch, Scheduler, Worker, WorkerLost
+from gcmc_opt._workers.scheduler import (
+    CLOSE_SECONDS,
+    Batch,
+    Scheduler,
+    Worker,
+    WorkerLost,
+    bundle_size,
+)
 
 # Before Python 3.13, Windows refuses to wait for more than 63 pipes at once.
 _PIPES_AT_ONCE = 60 if os.name == "nt" else sys.maxsize
@@ -85,6 +92,10 @@ class LocalPool(Scheduler[LocalWorker]):
 
     def _launch(self) -> LocalWorker:
         return LocalWorker(self._setup)
+
+    def _bundle(self, waiting: int) -> int:
+        # Each reply wakes this process, which takes a core from a worker while its sender idles.
+        return bundle_size(waiting, self.size, self._task_seconds)
 
     def _wait(self, workers: list[LocalWorker], seconds: float) -> list[LocalWorker]:
         ready = _stirred([worker.pipe for worker in workers], seconds)

@@ -10,23 +10,21 @@ import numpy as np
 
 from gcmc_opt._workers.protocol import Server, Setup, pack
 from gcmc_opt._workers.ray_session import ray, session
-from gcmc_opt._workers.scheduler import CLOSE_SECONDS, Batch, Scheduler, Worker, WorkerLost, log
+from gcmc_opt._workers.scheduler import (
+    CLOSE_SECONDS,
+    Batch,
+    Scheduler,
+    Worker,
+    WorkerLost,
+    bundle_size,
+    log,
+)
 
 _PATIENCE_SECONDS = 60.0
 
 # What the tasks share, their bytes end to end, and where each begins. Actors read the two arrays
 # in place, so a node holds one copy however many actors it has.
 Parcel = tuple[bytes, np.ndarray, np.ndarray]
-
-
-def bundle_size(waiting: int, workers: int, task_seconds: float) -> int:
-    """How many tasks to send in one call, which costs Ray about a millisecond.
-
-    Bundles shrink as the queue does, so that the workers finish together. They are also brief,
-    since a lost actor loses all of one; but the more workers, the less often each may call back.
-    """
-    seconds = max(0.05, 0.005 * workers)
-    return max(1, min(math.ceil(waiting / (2 * workers)), int(seconds / max(task_seconds, 1e-6))))
 
 
 class GcmcWorker(Server):

@@ -21,6 +21,16 @@ _GLANCE_SECONDS = 1.0
 log = logging.getLogger("gcmc_opt")
 
 
+def bundle_size(waiting: int, workers: int, task_seconds: float) -> int:
+    """How many tasks to send in one call, which costs up to a millisecond.
+
+    Bundles shrink as the queue does, so that the workers finish together. They are also brief,
+    since a lost worker loses all of one; but the more workers, the less often each may call back.
+    """
+    seconds = max(0.05, 0.005 * workers)
+    return max(1, min(math.ceil(waiting / (2 * workers)), int(seconds / max(task_seconds, 1e-6))))
+
+
 class WorkerLost(Exception):
     """A worker is gone. The message says how, as in "was killed by SIGSEGV"."""
 

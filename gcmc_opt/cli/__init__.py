@@ -2,6 +2,8 @@
 
 import os
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -21,7 +23,23 @@ app.command("train")(training.train)
 app.command("eval")(playback.evaluate)
 app.command("render")(playback.render)
 app.command("plot")(playback.plot)
+app.command("export")(playback.export)
 app.command("compare")(comparing.compare)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gcmc {metadata.version('gcmc-opt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

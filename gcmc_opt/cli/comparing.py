@@ -6,7 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from gcmc_opt.cli import terminal
-from gcmc_opt.cli.flags import EnvArgs, EnvId, Hidden, Policy, Text
+from gcmc_opt.cli.flags import (
+    Aids,
+    EnvArgs,
+    EnvId,
+    Hidden,
+    Normalize,
+    Policy,
+    ScoreEnvArgs,
+    Text,
+    Wrappers,
+)
 from gcmc_opt.cli.terminal import command, flag, say
 
 
@@ -26,12 +36,18 @@ def compare(
     policy: Policy = None,
     hidden: Hidden = None,
     env_arg: EnvArgs = None,
+    score_env_arg: ScoreEnvArgs = None,
+    wrapper: Wrappers = None,
+    aids: Aids = None,
+    normalize: Normalize = None,
     final_env: Annotated[
         Text, flag("Where final scores are taken. Default: ENV, or its reference physics.", "ID")
     ] = None,
     episodes: Annotated[Text, flag("Episodes in a final score. Default: 10.", "N")] = None,
     threshold: Annotated[Text, flag("The return to reach. Default: ENV's own.", "X")] = None,
-    grid: Annotated[Text, flag("Values of sigma0 to try. Default: 0.03,0.1,0.3.", "X,X")] = None,
+    grid: Annotated[
+        Text, flag("Values of sigma0 to try. Default: 0.3, 1 and 3 times its own.", "X,X")
+    ] = None,
     popsizes: Annotated[
         Text, flag("Population sizes to try with each, such as default,40.", "N,N")
     ] = None,
@@ -52,12 +68,14 @@ def compare(
     from gcmc_opt import experiments
     from gcmc_opt.comparison.plan import MANIFEST, Plan
     from gcmc_opt.comparison.report import overview
-    from gcmc_opt.training import interrupts, text
+    from gcmc_opt.training import interrupts, literals, text
 
     def numbers(typed: str | None) -> Any:
         if typed is None:
             return None
-        return [None if item == "default" else text.literal(item) for item in text.items(typed)]
+        return [
+            None if item == "default" else literals.literal(item) for item in literals.items(typed)
+        ]
 
     with terminal.one_line_errors(), interrupts.caught():
         try:
@@ -68,20 +86,24 @@ def compare(
                     env,
                     optimizers,
                     out=out,
-                    seeds=text.literal(seeds),
-                    steps=text.literal(steps),
+                    seeds=literals.literal(seeds),
+                    steps=literals.literal(steps),
                     policy=policy and text.dashed(policy),
                     hidden=numbers(hidden),
-                    env_args=text.assignments(env_arg) if env_arg else None,
+                    env_args=literals.assignments(env_arg) if env_arg else None,
+                    score_env_args=literals.assignments(score_env_arg) if score_env_arg else None,
+                    wrappers=wrapper or None,
+                    aids=aids,
+                    normalize=normalize,
                     final_env=final_env,
-                    episodes=text.literal(episodes),
-                    threshold=text.literal(threshold),
+                    episodes=literals.literal(episodes),
+                    threshold=literals.literal(threshold),
                     grid=numbers(grid),
                     popsizes=numbers(popsizes),
-                    tuning_seeds=text.literal(tuning_seeds),
-                    tuning_steps=text.literal(tuning_steps),
+                    tuning_seeds=literals.literal(tuning_seeds),
+                    tuning_steps=literals.literal(tuning_steps),
                     retry_failed=retry_failed,
-                    workers=text.literal(workers),
+                    workers=literals.literal(workers),
                     log=lambda line: say(line, error=True),
                 )
         except KeyboardInterrupt:

@@ -11,5 +11,23 @@ EnvId = Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "
 EnvArgs = Annotated[
     list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
 ]
-Policy = Annotated[Text, flag("linear (default) or mlp.", "NAME")]
+Policy = Annotated[Text, flag("linear (default), mlp or oscillator.", "NAME")]
 Hidden = Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")]
+ScoreEnvArgs = Annotated[
+    list[str] | None,
+    flag("An argument for scoring, on top of --env-arg; repeatable.", "NAME=VALUE"),
+]
+Wrappers = Annotated[
+    list[str] | None,
+    flag("Wrap the environment; repeatable. :KEY=VALUE adds an argument.", "MODULE:NAME"),
+]
+Aids = Annotated[
+    bool | None,
+    flag("Whether the training aids are on. Default: on.", None, "--aids/--no-aids"),
+]
+Normalize = Annotated[
+    bool | None,
+    flag(
+        "Whether to keep observation statistics. Default: yes.", None, "--normalize/--no-normalize"
+    ),
+]

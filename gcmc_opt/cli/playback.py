@@ -1,78 +1,147 @@
-"""`gcmc eval`, `gcmc render` and `gcmc plot`."""
+"""`gcmc eval`, `gcmc render`, `gcmc export` and `gcmc plot`."""
 
 import contextlib
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from gcmc_opt._support import checks
 from gcmc_opt.cli import terminal
-from gcmc_opt.cli.flags import EnvArgs
+from gcmc_opt.cli.flags import EnvArgs, ScoreEnvArgs
 from gcmc_opt.cli.terminal import argument, flag, say
+
+if TYPE_CHECKING:
+    from gcmc_opt.rl.base import Policy
+    from gcmc_opt.training.tasks import Task
 
 RunPath = Annotated[Path, argument("A run folder, or a policy file.", "RUN")]
 Env = Annotated[str | None, flag("A Gymnasium id. Default: the run's own.", "ID")]
 Seed = Annotated[
-    int, flag("The reset seed of the first episode; the next count up. Default: 0.", "N")
+    str, flag("The reset seed of the first episode; the next count up. Default: 0.", "N")
+]
+Wrappers = Annotated[
+    list[str] | None,
+    flag("Wrappers in place of the run's own; repeatable. `none` for none.", "MODULE:NAME"),
+]
+NoRunArgs = Annotated[
+    bool, flag("Leave out the environment arguments of the run.", None, "--no-run-args")
 ]
 
 
 def evaluate(
     run: RunPath,
     env: Env = None,
-    episodes: Annotated[int, flag("Default: 10.", "N")] = 10,
-    seed: Seed = 0,
+    episodes: Annotated[str, flag("Default: 10.", "N")] = "10",
+    seed: Seed = "0",
     env_arg: EnvArgs = None,
+    score_env_arg: ScoreEnvArgs = None,
+    no_run_args: NoRunArgs = False,
+    wrapper: Wrappers = None,
     as_json: Annotated[bool, flag("Print mean, std, returns and lengths.", None, "--json")] = False,
 ) -> None:
     """Score a policy on fresh episodes."""
-    from gcmc_opt.training import playback, text
+    from gcmc_opt.training import playback
 
     with contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
-            checks.count("episodes", episodes)
-            checks.count("seed", seed, minimum=0)
-            policy, task = playback.open_policy(run, env, text.assignments(env_arg or []))
+            number, first = _count("episodes", episodes), _count("seed", seed)
+            policy, task = _open(run, env, [env_arg, score_env_arg], wrapper, no_run_args)
             opened = stack.enter_context(playback.fitting(task, policy))
-        result = playback.score(opened, policy, episodes, seed)
+        result = playback.score(opened, policy, number, first)
     if as_json:
-        print(json.dumps({name: _strict(value) for name, value in result.items()}))
-    else:
-        say(
-            f"{task.name}: return {result['mean']:.2f} (standard deviation {result['std']:.2f}) "
-            f"over {episodes} episodes of {sum(result['lengths']) / episodes:.0f} steps on average"
-        )
+        changes = {"env_args": dict(task.arguments), "wrappers": list(task.wrappers)}
+        print(json.dumps(_strict(result | {name: v for name, v in changes.items() if v})))
+        return
+    say(
+        f"{task}: return {result['mean']:.2f} (standard deviation {result['std']:.2f}) "
+        f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average"
+    )
+    if task.arguments and not (env_arg or score_env_arg):
+        say("Those arguments are the run's; --no-run-args scores without them.", error=True)
+
+
+def _open(
+    run: Path,
+    env: str | None,
+    arguments: list[list[str] | None],
+    wrappers: list[str] | None,
+    no_run_args: bool,
+) -> tuple["Policy", "Task"]:
+    from gcmc_opt.training import limits, literals, playback
+
+    env_args = literals.assignments(item for typed in arguments for item in typed or ())
+    wrappers = limits.few("wrappers", wrappers or [])
+    return playback.open_policy(run, env, env_args, wrappers, run_args=not no_run_args)
+
+
+def _count(name: str, typed: str) -> int:
+    from gcmc_opt.training import limits, literals
+
+    return limits.count(name, literals.literal(typed))
+
+
+def _amount(name: str, typed: str) -> float:
+    from gcmc_opt.training import limits, literals
+
+    return limits.amount(name, literals.literal(typed))
 
 
 def _strict(value: Any) -> Any:
     """JSON has no NaN."""
-    if isinstance(value, list):
+    if isinstance(value, dict):
+        return {str(name): _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return value if math.isfinite(value) else None
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def render(
     run: RunPath,
     out: Annotated[Path | None, flag("A .gif or .mp4. Default: RUN/policy.gif.", "FILE")] = None,
     env: Env = None,
-    seed: Seed = 0,
-    seconds: Annotated[float, flag("The most of the episode to film. Default: 10.", "X")] = 10,
-    fps: Annotated[float, flag("The most frames a second. Default: 20.", "X")] = 20,
-    width: Annotated[int, flag("The most pixels across. Default: 400.", "N")] = 400,
+    seed: Seed = "0",
+    seconds: Annotated[str, flag("The most of the episode to film. Default: 10.", "X")] = "10",
+    fps: Annotated[str, flag("The most frames a second. Default: 20.", "X")] = "20",
+    width: Annotated[str, flag("The most pixels across. Default: 400.", "N")] = "400",
     env_arg: EnvArgs = None,
+    score_env_arg: ScoreEnvArgs = None,
+    no_run_args: NoRunArgs = False,
+    wrapper: Wrappers = None,
 ) -> None:
     """Film one episode of a policy."""
-    from gcmc_opt.training import playback, text
+    from gcmc_opt.training.film import film
 
-    out = out or (run / "policy.gif" if run.is_dir() else run.with_suffix(".gif"))
     with terminal.one_line_errors():
-        checks.count("seed", seed, minimum=0)
-        for name, value in (("seconds", seconds), ("fps", fps), ("width", width)):
-            checks.positive(name, value)
-        policy, task = playback.open_policy(run, env, text.assignments(env_arg or []))
-        frames = playback.film(task, policy, out, seed=seed, seconds=seconds, fps=fps, width=width)
+        out = out or _beside(run, "policy.gif")
+        counts = {"seed": _count("seed", seed), "width": _count("width", width)}
+        amounts = {"seconds": _amount("seconds", seconds), "fps": _amount("fps", fps)}
+        policy, task = _open(run, env, [env_arg, score_env_arg], wrapper, no_run_args)
+        settings: dict[str, Any] = counts | amounts
+        frames = film(task, policy, out, **settings)
     say(f"Wrote {out}: {frames} frames, {out.stat().st_size / 1e6:.2f} MB")
+
+
+def export(
+    run: RunPath,
+    out: Annotated[Path | None, flag("An .onnx file. Default: RUN/policy.onnx.", "FILE")] = None,
+) -> None:
+    """Write a policy as an ONNX graph, with its statistics and clipping."""
+    from gcmc_opt.training import config, networks
+    from gcmc_opt.training.export import write_onnx
+    from gcmc_opt.training.run_files import CONFIG
+
+    with terminal.one_line_errors():
+        out, path = out or _beside(run, "policy.onnx"), networks.policy_path(run)
+        settings = config.read(path.parent / CONFIG) if (path.parent / CONFIG).is_file() else {}
+        write_onnx(networks.stored_policy(path), out)
+    say(f"Wrote {out}")
+    if wrappers := settings.get("wrappers"):
+        say(f"The run's wrappers are not in the graph: {', '.join(wrappers)}", error=True)
+
+
+def _beside(run: Path, name: str) -> Path:
+    """The file `name` in a run's folder, or a file's own name with that suffix."""
+    return run / name if run.is_dir() else run.with_suffix(Path(name).suffix)
 
 
 def plot(
@@ -84,12 +153,10 @@ def plot(
     x: Annotated[str, flag("steps (default), seconds or generation.", "COLUMN")] = "steps",
 ) -> None:
     """Plot the learning curves of runs."""
-    from gcmc_opt.training import playback
+    from gcmc_opt.training import curves
     from gcmc_opt.training.run_files import CURVE
 
-    if out is None and len(runs) == 1:
-        out = runs[0] / CURVE if runs[0].is_dir() else runs[0].with_suffix(".png")
-    out = out or Path("curves.png")
     with terminal.one_line_errors():
-        playback.plot_runs(runs, out, x)
+        out = out or (_beside(runs[0], CURVE) if len(runs) == 1 else Path("curves.png"))
+        curves.plot_runs(runs, out, x)
     say(f"Wrote {out}")

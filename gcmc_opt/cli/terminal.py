@@ -9,6 +9,8 @@ from typing import Any
 
 import typer
 
+LONGEST_ERROR = 1000  # characters; an error may quote its input
+
 
 def flag(help: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
@@ -38,7 +40,7 @@ def one_line_errors() -> Iterator[None]:
     """End with a line and no traceback on the errors that bad input raises."""
     try:
         yield
-    except (ValueError, TypeError, ImportError, MemoryError, OSError) as error:
+    except (ValueError, TypeError, ImportError, MemoryError, OSError, OverflowError) as error:
         say(f"error: {describe(error)}", error=True)
         raise typer.Exit(2) from error
 
@@ -46,7 +48,10 @@ def one_line_errors() -> Iterator[None]:
 def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return " ".join(str(error).splitlines())
+    line = " ".join(str(error).splitlines()) or type(error).__name__
+    return (
+        line if len(line) <= LONGEST_ERROR else f"{line[: LONGEST_ERROR - 300]} ... {line[-300:]}"
+    )
 
 
 @contextlib.contextmanager
@@ -64,7 +69,7 @@ def progress_bar(total: float, done: float, quiet: bool) -> Iterator[Callable[[f
     def show(now_done: float, status: str) -> None:
         nonlocal logged
         now = time.monotonic()
-        left = round((now - begun) * max(0, total - now_done) / max(now_done - done, 1e-9))
+        left = round((now - begun) * max(0, total - now_done) / max(now_done - done, 1))
         status += f", {left // 3600}:{left // 60 % 60:02}:{left % 60:02} left"
         bar.update(task, completed=now_done, description=status)
         if not (quiet or console.is_terminal) and (now - logged >= 10 or now_done >= total):

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gcmc_opt.cli import terminal
-from gcmc_opt.cli.flags import EnvArgs, EnvId, Hidden, Policy, Text
+from gcmc_opt.cli.flags import (
+    Aids,
+    EnvArgs,
+    EnvId,
+    Hidden,
+    Normalize,
+    Policy,
+    ScoreEnvArgs,
+    Text,
+    Wrappers,
+)
 from gcmc_opt.cli.terminal import command, flag, say
 
 if TYPE_CHECKING:
@@ -23,11 +33,17 @@ def train(
     policy: Policy = None,
     hidden: Hidden = None,
     steps: Annotated[Text, flag("Environment steps in all. Default: 500000.", "N")] = None,
+    target: Annotated[Text, flag("Stop when the policy scores this return.", "X")] = None,
     seed: Annotated[Text, flag("Default: 0.", "N")] = None,
     out: Annotated[Path | None, flag("Default: a new folder under runs/.", "RUN")] = None,
     config: Annotated[Path | None, flag("Settings in TOML; flags override it.", "FILE")] = None,
     resume: Annotated[Path | None, flag("Continue a run; --steps extends it.", "RUN")] = None,
-    sigma0: Annotated[Text, flag("The first step size. Default: 0.1.", "X")] = None,
+    init: Annotated[Text, flag("Start from this run's policy, or a policy file.", "RUN")] = None,
+    aids: Aids = None,
+    normalize: Normalize = None,
+    sigma0: Annotated[
+        Text, flag("The first step size. Default: by the inputs; 0.1 without aids.", "X")
+    ] = None,
     popsize: Annotated[
         Text, flag("Candidates a generation. Default: the optimizer's.", "N")
     ] = None,
@@ -40,6 +56,8 @@ def train(
         list[str] | None, flag("Another argument of the optimizer; repeatable.", "NAME=VALUE")
     ] = None,
     env_arg: EnvArgs = None,
+    score_env_arg: ScoreEnvArgs = None,
+    wrapper: Wrappers = None,
     workers: Annotated[Text, flag("Worker processes. Default: all cores.", "N")] = None,
     backend: Annotated[Text, flag("local (default) or ray.", "NAME")] = None,
     address: Annotated[
@@ -48,20 +66,24 @@ def train(
     timeout: Annotated[
         Text, flag("Replace a worker whose episode takes longer.", "SECONDS")
     ] = None,
+    tensorboard: Annotated[
+        bool | None,
+        flag("Write TensorBoard's files in the run.", None, "--tensorboard/--no-tensorboard"),
+    ] = None,
     quiet: Annotated[bool, flag("Show no progress.", None, "--quiet")] = False,
 ) -> None:
     """Train a policy. Ctrl-C saves the run, and --resume continues it exactly."""
     typed = dict(locals())
     from gcmc_opt.training import config as configs
-    from gcmc_opt.training import interrupts, text
+    from gcmc_opt.training import interrupts, literals
 
     with interrupts.caught(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
-            for name in ("config", "resume", "option", "env_arg", "quiet"):
+            for name in ("config", "resume", "quiet"):
                 del typed[name]
             typed["out"] = out and str(out)
-            typed["options"] = option and text.assignments(option)
-            typed["env_args"] = env_arg and text.assignments(env_arg)
+            for name in ("option", "env_arg", "score_env_arg"):
+                typed[name] = typed[name] and literals.assignments(typed[name])
             flags = configs.checked({name: v for name, v in typed.items() if v not in (None, [])})
             run = stack.enter_context(_open(flags, config, resume))
         code = _train(run, quiet)
@@ -72,17 +94,17 @@ def _open(
     flags: dict[str, Any], config: Path | None, resume: Path | None
 ) -> "contextlib.AbstractContextManager[Run]":
     from gcmc_opt.training import config as configs
-    from gcmc_opt.training import run as training
+    from gcmc_opt.training import opening, warm_start
 
     if resume is not None:
         if config is not None or "out" in flags:
             raise ValueError("--resume goes on in the run's own folder; drop --config and --out")
-        return training.resumed(resume, flags)
+        return opening.resumed(resume, flags)
     values = configs.overridden(configs.read(config) if config else {}, flags)
     out = values.pop("out", None)
-    settings = configs.Config(**values)
-    folder = Path(out).expanduser() if out else training.free_folder(settings)
-    return training.started(folder, settings)
+    settings = configs.Config(**warm_start.completed(values))
+    folder = Path(out).expanduser() if out else opening.free_folder(settings)
+    return opening.started(folder, settings)
 
 
 def _train(run: "Run", quiet: bool) -> int:
@@ -94,20 +116,25 @@ def _train(run: "Run", quiet: bool) -> int:
     config, again = run.config, command("train", "--resume", run.folder)
 
     def status() -> str:
-        steps, mean, best = (run.last[name] for name in ("steps", "mean_return", "max_return"))
-        return f"{steps:,.0f} steps, return {mean:.2f} (best {best:.2f})"
+        best, latest = run.board.best_return, run.board.latest
+        scores = f", return {best:.2f} (latest {latest:.2f})" if run.board.best else ""
+        return f"{run.last['steps']:,.0f} steps{scores}"
 
     try:
         if (done := run.last["steps"]) >= config.steps:
             say(f"The run has its {config.steps:,} steps already; a larger --steps extends it.")
+        elif run.has_reached_target:
+            say(f"The run has its target of {config.target:g}; a larger --target extends it.")
         elif not quiet:
-            start = f" from generation {len(run.rows)}" if run.rows else ""
-            say(f"Training {config.env} with {config.optimizer} in {run.folder}{start}", error=True)
+            start = f" from generation {run.generations}" if run.rows else ""
+            say(
+                f"Training {config.task} with {config.optimizer} in {run.folder}{start}", error=True
+            )
         with terminal.progress_bar(config.steps, done, quiet) as show:
             run.train(lambda: show(run.last["steps"], status()))
         run.plot()
     except KeyboardInterrupt:
-        say(f"Stopped and saved after generation {len(run.rows)}. To go on:", again, error=True)
+        say(f"Stopped and saved after generation {run.generations}. To go on:", again, error=True)
         run.plot()
         return interrupts.exit_code()
     except Exception as error:
@@ -115,11 +142,15 @@ def _train(run: "Run", quiet: bool) -> int:
             say(f"error: {terminal.describe(error)}", error=True)
         else:
             traceback.print_exception(error)
-        say("The last checkpoint is intact. Once the cause is mended:", again, error=True)
+        kept = "The last checkpoint is intact" if run.rows else "Any setting may still change"
+        say(f"{kept}. Once the cause is mended:", again, error=True)
         return 1
     judge = reference(config.env)
+    changed = config.wrappers or config.score_task.arguments
+    where = f" on {config.score_task}" if changed else ""
+    ending = "Reached the target" if run.has_reached_target else "Finished"
     say(
-        f"Finished at {status()}. To score the policy, and to film it:",
+        f"{ending} at {status()}{where}. To score the policy, and to film it:",
         command("eval", run.folder, *(["--env", judge] if judge != config.env else [])),
         command("render", run.folder),
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -9,18 +10,30 @@ from typing import Any
 
 from gcmc_opt._support import checks, files
 from gcmc_opt.comparison import sb3
-from gcmc_opt.comparison.plan import GRID, MANIFEST, Entrant, Plan, Setup, Trial, stored
+from gcmc_opt.comparison.plan import MANIFEST, Entrant, Plan, Setup, Trial, default_grid, stored
 from gcmc_opt.comparison.report import report
 from gcmc_opt.comparison.schedule import Listener, execute
 from gcmc_opt.comparison.trial import Arena
-from gcmc_opt.optimizers.registry import SEARCHES, Factory
-from gcmc_opt.training import folders, tasks, text
+from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Factory
+from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.training import folders, limits, literals, networks, search_options, tasks, text
 from gcmc_opt.training.config import given
 from gcmc_opt.training.tasks import EnvSource, Task
 
-MAX_SEEDS = 1000
-
 Optimizers = str | Iterable[str] | Mapping[str, str | Factory]
+
+_DEFAULTS: dict[str, Any] = {
+    "env": tasks.MINITAUR,
+    "env_args": {},
+    "score_env_args": {},
+    "wrappers": [],
+    "policy": "linear",
+    "hidden": None,
+    "steps": tasks.STEPS,
+    "episodes": 10,
+    "aids": True,
+    "normalize": True,
+}
 
 
 def compare(
@@ -33,6 +46,10 @@ def compare(
     policy: str | None = None,
     hidden: Sequence[int] | None = None,
     env_args: Mapping[str, Any] | None = None,
+    score_env_args: Mapping[str, Any] | None = None,
+    wrappers: Sequence[str] | None = None,
+    aids: bool | None = None,
+    normalize: bool | None = None,
     final_env: EnvSource | None = None,
     episodes: int | None = None,
     threshold: float | None = None,
@@ -62,17 +79,23 @@ def compare(
         out: The folder of the comparison.
         seeds: The number of reported runs for each optimizer. 10.
         steps: The budget of a run, in environment steps. 500,000.
-        policy: `linear` or `mlp`. `linear`.
+        policy: `linear`, `mlp` or `oscillator`. `linear`.
         hidden: The layer sizes of an `mlp`. (32, 32).
         env_args: Keyword arguments for `env` and `final_env`.
+        score_env_args: Keyword arguments on top of those, wherever a policy is scored.
+        wrappers: Each as `MODULE:NAME`, the innermost first.
+        aids: Whether the ask/tell optimizers get the training aids, and keep their best policy.
+            True.
+        normalize: Whether observations are normalised. True.
         final_env: Where the reported scores are taken. `env`, or the Minitaur's reference physics.
         episodes: The number of episodes in a final score. 10.
         threshold: The return that counts as solved. The environment's `reward_threshold`.
-        grid: The values of `sigma0` to tune over. 0.03, 0.1 and 0.3.
+        grid: The values of `sigma0` to tune over. 0.3, 1 and 3 times the default: that
+            of `gcmc train`, or 0.1 for `ars` and `ppo`.
         popsizes: Population sizes to cross with `grid`, given to a factory as `popsize=`. None
             among them stands for the optimizer's default, which is all that is tried otherwise.
         tuning_seeds: Unreported runs for each point of the grid. 2. With 0, the point nearest
-            to `sigma0` = 0.1 is taken.
+            to the default `sigma0` is taken.
         tuning_steps: The budget of a tuning run. `steps`.
         retry_failed: Repeat the runs that failed.
         workers: The number of runs at once, each on one core. All cores.
@@ -82,8 +105,11 @@ def compare(
         The rows of `summary.csv`, best first, with None for a figure that cannot be had.
     """
     folder = files.as_path(out)
-    workers = None if workers is None else checks.count("workers", workers)
+    workers = None if workers is None else limits.count("workers", workers)
+    limits.local_workers(workers)
     shared = given({"steps": steps, "episodes": episodes, "policy": policy, "hidden": hidden})
+    shared |= given({"aids": aids, "normalize": normalize, "wrappers": wrappers})
+    shared |= given({"env_args": env_args, "score_env_args": score_env_args})
     effort = _effort(seeds, grid, popsizes, tuning_seeds, tuning_steps)
     with contextlib.ExitStack() as stack:
         old = None
@@ -92,10 +118,10 @@ def compare(
             old = Plan.load(folder)
         elif not folders.is_vacant(folder):
             raise ValueError(f"{folder} holds something else; choose a new folder for --out")
-        task, final_task, setup = _setup(old, env, final_env, env_args, shared)
+        task, score_task, final_task, setup = _setup(old, env, final_env, shared)
         plan = old or Plan(folder, setup, None, {})
-        names, factories = _enter(plan, optimizers, effort)
-        arena = Arena(plan, task, final_task, factories)
+        names, factories = _enter(plan, optimizers, effort, _default_step(task, setup))
+        arena = Arena(plan, task, score_task, final_task, factories)
         _rehearse(arena, names, threshold)
         if old is None:
             stack.enter_context(folders.locked(folder))
@@ -116,56 +142,77 @@ def _effort(seeds: Any, grid: Any, popsizes: Any, tuning_seeds: Any, steps: Any)
     """The fields of `Entrant` that the caller set."""
     effort = given({"seeds": seeds, "tuning_seeds": tuning_seeds, "tuning_steps": steps})
     for name, value in effort.items():
-        effort[name] = checks.count(name, value, minimum=0 if name == "tuning_seeds" else 1)
-        if name.endswith("seeds") and value > MAX_SEEDS:
-            raise ValueError(f"{name} is limited to {MAX_SEEDS:,}, got {value!r}")
+        effort[name] = limits.count(name, value)
     if grid is not None:
-        effort["grid"] = sorted({checks.positive("grid", value) for value in text.items(grid)})
+        values = limits.few("grid", literals.items(grid))
+        effort["grid"] = sorted({limits.amount("grid", value) for value in values})
     if popsizes is not None:
-        sizes = text.items(popsizes)
-        effort["popsizes"] = [n if n is None else checks.count("popsizes", n) for n in sizes]
+        sizes = limits.few("popsizes", literals.items(popsizes))
+        effort["popsizes"] = [n if n is None else limits.count("popsizes", n) for n in sizes]
     if [] in effort.values():
         raise ValueError("grid and popsizes must hold at least one value")
     return effort
 
 
 def _setup(
-    old: Plan | None, env: Any, final_env: Any, env_args: Any, shared: dict[str, Any]
-) -> tuple[Task, Task, Setup]:
+    old: Plan | None, env: Any, final_env: Any, shared: dict[str, Any]
+) -> tuple[Task, Task, Task, Setup]:
+    """The tasks to train on, to score on and to report on, and what all runs share."""
     then = asdict(old.setup) if old else {}
-    if env_args is None:
-        env_args = then.get("env_args", {})
-    task = Task(tasks.registered(env or then.get("env", tasks.MINITAUR)), env_args)
+    values = _DEFAULTS | then
+    if shared.get("policy", values["policy"]) != values["policy"]:
+        values["hidden"] = None
+    values |= shared
+    wrappers = values["wrappers"]
+    wrappers = limits.few("wrappers", [wrappers] if isinstance(wrappers, str) else [*wrappers])
+    if not all(isinstance(wrapper, str) for wrapper in wrappers):
+        raise TypeError(f"wrappers must be names such as 'module:Wrapper', got {wrappers!r}")
+    for name in ("aids", "normalize"):
+        if values[name] not in (True, False):
+            raise TypeError(f"{name} must be True or False, got {values[name]!r}")
+    task = Task(tasks.registered(env or values["env"]), values["env_args"], wrappers)
+    score_task = task.varied(values["score_env_args"])
     if final_env is None and old:
         final_env = task.source if old.setup.final_env == old.setup.env else old.setup.final_env
     elif final_env is None:
         final_env = tasks.reference(task.source)
-    final_task = Task(tasks.registered(final_env), env_args)
-    values: dict[str, Any] = {"policy": "linear", "hidden": None}
-    values |= {"steps": tasks.STEPS, "episodes": 10} | then
-    if shared.get("policy", values["policy"]) != values["policy"]:
-        values["hidden"] = None
-    values |= shared
+    final_task = replace(score_task, source=tasks.registered(final_env))
     setup = Setup(
-        task.name,
-        stored(dict(env_args)),
-        final_task.name,
-        values["policy"],
-        tasks.layers(values["policy"], values["hidden"]),
-        checks.count("steps", values["steps"]),
-        checks.count("episodes", values["episodes"]),
+        env=task.name,
+        env_args=stored(dict(task.arguments)),
+        final_env=final_task.name,
+        policy=values["policy"],
+        hidden=networks.layers(values["policy"], values["hidden"]),
+        steps=limits.count("steps", values["steps"]),
+        episodes=limits.count("episodes", values["episodes"]),
+        aids=bool(values["aids"]),
+        normalize=bool(values["normalize"]),
+        wrappers=wrappers,
+        score_env_args=stored({key: score_task.arguments[key] for key in values["score_env_args"]}),
     )
     for name, value in asdict(setup).items():
-        if old and then[name] != value:
+        if old and then[name] != value and _listed(then[name]) != _listed(value):
             raise ValueError(
                 f"{old.folder} holds a comparison with {name} = {then[name]!r}, not {value!r}; "
                 "leave that setting out, or choose another --out"
             )
-    return task, final_task, setup
+    return task, score_task, final_task, setup
+
+
+def _listed(value: Any) -> str:
+    """Format 1 stored a tuple as a list."""
+    return json.dumps(value)
+
+
+def _default_step(task: Task, setup: Setup) -> float:
+    if not setup.aids:
+        return SIGMA0
+    with task.opened() as env:
+        return first_step_size(networks.new_policy(env, setup.policy, setup.hidden, 0, True))
 
 
 def _enter(
-    plan: Plan, optimizers: Optimizers | None, effort: dict[str, Any]
+    plan: Plan, optimizers: Optimizers | None, effort: dict[str, Any], sigma0: float
 ) -> tuple[list[str], dict[str, Factory]]:
     """Add the optimizers to `plan`. A newcomer gets the effort that the last one got."""
     if optimizers is None and plan.entrants:
@@ -173,13 +220,14 @@ def _enter(
         plan.entrants |= {name: replace(plan.entrants[name], **effort) for name in names}
         return names, {}
     if not isinstance(optimizers, Mapping):
-        typed = text.items("gcmc,cma" if optimizers is None else optimizers)
+        typed = literals.items("gcmc,cma" if optimizers is None else optimizers)
         if not all(isinstance(item, str) for item in typed):
             raise TypeError("optimizers must be names, or a mapping from labels to factories")
         optimizers = {_spelled(item): item for item in typed}
     if not optimizers:
         raise ValueError("optimizers is empty; name at least one")
-    default = Entrant(None, {}, 10, list(GRID), [None], 2, plan.setup.steps)
+    limits.few("optimizers", list(optimizers))
+    default = Entrant(None, {}, 10, default_grid(SIGMA0), [None], 2, plan.setup.steps)
     pattern = [default, *plan.entrants.values()][-1]
     factories = {}
     for name, source in optimizers.items():
@@ -192,7 +240,10 @@ def _enter(
         base, options = _parse(source) if isinstance(source, str) else (None, {})
         if not isinstance(source, str):
             factories[name] = source
-        known = plan.entrants.get(name, replace(pattern, base=base, options=options))
+        own = SIGMA0 if base in sb3.NAMES else sigma0
+        grid = default_grid(own) if pattern.grid == default_grid(pattern.sigma0) else pattern.grid
+        newcomer = replace(pattern, base=base, options=options, grid=grid, sigma0=own)
+        known = plan.entrants.get(name, newcomer)
         if (known.base, known.options) != (base, options):
             raise ValueError(f"{name!r} is another optimizer in {plan.folder}; use another label")
         plan.entrants[name] = replace(known, **effort)
@@ -205,18 +256,23 @@ def _spelled(typed: str) -> str:
 
 
 def _parse(typed: str) -> tuple[str, dict[str, Any]]:
-    name, *settings = _spelled(typed).split(":")
-    options = text.assignments(settings)
-    if "sigma0" in options:
-        options["sigma0"] = checks.positive("sigma0", options["sigma0"])
-    return checks.choice("optimizer", name, [*SEARCHES, *sb3.NAMES]), options
+    name, *settings = literals.split(_spelled(typed), ":")
+    checks.choice("optimizer", name, [*SEARCHES, *sb3.NAMES])
+    options = literals.assignments(settings)
+    fixed = (
+        {"sigma0": limits.amount("sigma0", options.pop("sigma0"))} if "sigma0" in options else {}
+    )
+    if name in sb3.NAMES:
+        return name, fixed | sb3.checked_options(name, options)
+    search_options.refuse_idle_options(options)
+    return name, fixed | search_options.checked_options(name, options)
 
 
 def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
     """Build every environment and setting once, and settle the threshold."""
     plan = arena.plan
     with arena.task.opened() as env, arena.final_task.opened() as judge:
-        policy = tasks.new_policy(env, plan.setup.hidden, 0)
+        policy = networks.new_policy(env, plan.setup.policy, plan.setup.hidden, 0, True)
         policy.check_spaces(judge.observation_space, judge.action_space)
         for name in names:
             for options in plan.entrants[name].settings():
@@ -227,7 +283,14 @@ def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
                         inspect.signature(arena.factories[name]).bind(0, 0, seed=0, **rest)
                     else:
                         arena.learner(Trial(name, options, plan.setup.steps, 0), env).close()
-                except (TypeError, ValueError, AssertionError) as error:
+                except (
+                    TypeError,
+                    ValueError,
+                    AssertionError,
+                    ArithmeticError,
+                    LookupError,
+                    RuntimeError,
+                ) as error:
                     raise ValueError(f"cannot start {name}: {error}") from error
         if threshold is not None:
             plan.threshold = checks.floats("threshold", threshold).item()

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from gcmc_opt._support import archive, files, versions
+from gcmc_opt._support.trees import Tree
 from gcmc_opt.optimizers.registry import SIGMA0
+from gcmc_opt.training import literals, tagged
 from gcmc_opt.training.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "comparison.json"
-GRID = (0.03, SIGMA0, 0.3)
+GRID = (0.3, 1, 3)  # times the default σ0
 FIRST_TUNING_SEED = 1_000_000
 _MEASURED = ("score", "steps_used", "seconds", "cpu_seconds", "curve")
 
@@ -33,6 +35,10 @@ class Setup:
     hidden: list[int]
     steps: int
     episodes: int
+    aids: bool = False
+    normalize: bool = True
+    wrappers: list[str] = field(default_factory=list)
+    score_env_args: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,12 +52,13 @@ class Entrant:
     popsizes: list[int | None]  # None for the optimizer's default
     tuning_seeds: int
     tuning_steps: int
+    sigma0: float = SIGMA0  # the default for the policy
 
     def settings(self) -> list[Options]:
         """The points of the grid, nearest to the default first, since the first wins a tie."""
         points: list[Options] = []
         for popsize in self.popsizes:
-            for sigma0 in sorted(self.grid, key=lambda value: abs(math.log(value / SIGMA0))):
+            for sigma0 in sorted(self.grid, key=lambda value: abs(math.log(value / self.sigma0))):
                 point = {"sigma0": sigma0, **({"popsize": popsize} if popsize else {})}
                 if point | self.options not in points:
                     points.append(point | self.options)
@@ -91,15 +98,16 @@ class Plan:
         path = folder / MANIFEST
         if not path.is_file():
             raise ValueError(f"{folder} holds no comparison: there is no {MANIFEST} in it")
-        content = _read(path)
+        content = _read(path, MIGRATIONS)
         with archive.damaged(path):
+            content = tagged.decode(content)
             entrants = {name: Entrant(**entry) for name, entry in content["entrants"].items()}
             return cls(folder, Setup(**content["setup"]), content["threshold"], entrants)
 
     def save(self) -> None:
         entrants = {name: asdict(entrant) for name, entrant in self.entrants.items()}
         content = {"setup": asdict(self.setup), "threshold": self.threshold, "entrants": entrants}
-        _write(self.folder / MANIFEST, content, indent=1)
+        _write(self.folder / MANIFEST, tagged.encode(content), indent=1)
 
     def result(self, trial: Trial) -> dict[str, Any] | None:
         """What the trial gave, if it has run. A failed one has an `error` and no `score`."""
@@ -165,13 +173,26 @@ class Plan:
         return self.folder / f"{trial.stem}.json"
 
 
+def _from_1(manifest: Tree) -> Tree:
+    """Format 1 had no aids, wrappers or tags. Its files of single runs need no change."""
+    added = {"aids": False, "normalize": True, "wrappers": [], "score_env_args": {}}
+    return dict(tagged.encode(manifest | {"setup": manifest["setup"] | added}))
+
+
+MIGRATIONS: versions.Migrations = {1: _from_1}
+
+
+def default_grid(sigma0: float) -> list[float]:
+    return [float(f"{factor * sigma0:.3g}") for factor in GRID]
+
+
 def describe(options: Options) -> str:
     return ", ".join(f"{name}={value}" for name, value in sorted(options.items()))
 
 
 def stored(value: Any) -> Any:
     """`value` as it reads back from the folder, for comparing with what is there."""
-    return json.loads(json.dumps(value, default=repr))
+    return tagged.decode(json.loads(json.dumps(tagged.encode(value), default=repr)))
 
 
 def _slug(text: str) -> str:
@@ -186,10 +207,9 @@ def _write(path: Path, content: dict[str, Any], indent: int | None = None) -> No
         file.write(json.dumps({"format": FORMAT, **content}, indent=indent).encode() + b"\n")
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, migrations: versions.Migrations | None = None) -> dict[str, Any]:
     text = read_text(path)
     with archive.damaged(path):
+        literals.check_shape(text, literals.MAX_FILE_DEPTH)
         content: dict[str, Any] = json.loads(text)
-        version = content["format"]
-    versions.check(path, version, FORMAT)
-    return content
+        return versions.upgraded(path, content, content["format"], FORMAT, migrations)

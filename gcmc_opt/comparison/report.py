@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt._support import files
-from gcmc_opt.comparison import statistics, summary
+from gcmc_opt.comparison import sb3, statistics, summary
 from gcmc_opt.comparison.plan import Plan, describe
 from gcmc_opt.comparison.summary import Row
 from gcmc_opt.training import plots
@@ -60,13 +60,19 @@ def overview(plan: Plan, rows: list[Row]) -> str:
 
 def _headline(plan: Plan) -> str:
     setup = plan.setup
-    policy = f"MLP {tuple(setup.hidden)}" if setup.hidden else "linear"
-    arguments = f" ({describe(setup.env_args)})" if setup.env_args else ""
-    own = any(entrant.base == "ppo" for entrant in plan.entrants.values())
+    policy = f"MLP {tuple(setup.hidden)}" if setup.hidden else setup.policy
+    changes = ", ".join(filter(None, [describe(setup.env_args), *setup.wrappers]))
+    arguments = f" ({changes})" if changes else ""
+    scored = f" ({describe(setup.score_env_args)})" if setup.score_env_args else ""
+    bases = {entrant.base for entrant in plan.entrants.values()}
+    own = " (PPO has its own network)" * ("ppo" in bases)
+    aided = "the ask/tell optimizers" if bases & {*sb3.NAMES} else "all"
     return markdown(
-        f"{setup.env}{arguments}, {policy} policy{' (PPO has its own network)' * own}, "
-        f"{setup.steps:,} steps. A run's score is the mean return of its final policy over "
-        f"{setup.episodes} fresh episodes of {setup.final_env}."
+        f"{setup.env}{arguments}, {policy} policy{own}, "
+        f"{'raw observations, ' * (not setup.normalize)}"
+        f"{setup.steps:,} steps{f', training aids for {aided}' * setup.aids}. "
+        f"A run's score is the mean return of its final policy over "
+        f"{setup.episodes} fresh episodes of {setup.final_env}{scored}."
     )
 
 

@@ -79,6 +79,9 @@ class _TrialPool(LocalPool):
         self._owed = dict(enumerate(trials))
         self.map(trials, label=lambda index: f"the run of {trials[index].name}")
 
+    def _bundle(self, waiting: int) -> int:
+        return 1
+
     def _collect(self, batch: Batch) -> None:
         try:
             super()._collect(batch)

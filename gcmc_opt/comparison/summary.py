@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt.comparison import statistics
-from gcmc_opt.comparison.plan import Plan, describe
+from gcmc_opt.comparison.plan import GRID, Entrant, Plan, default_grid, describe
 from gcmc_opt.training.text import markdown
 
 Row = dict[str, Any]
@@ -78,16 +78,27 @@ def caveats(plan: Plan, rows: list[Row]) -> list[str]:
                 "They count as losses and misses, and are left out of the return and the times."
             )
         if any(run.get("steps_used") == 0 for run in results(plan, row["optimizer"])):
-            notes.append(f"The budget is less than one generation of {_names([row])}.")
+            notes.append(
+                f"The budget is less than one generation of {_names([row])}. If episodes have no "
+                "end, give them one with `--env-arg max_episode_steps=N`."
+            )
         if changed := _changed_libraries(results(plan, row["optimizer"])):
             notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
     efforts = [
-        (len(plan.tuning(name)), replace(entrant, base=None, options={}, seeds=0))
+        (
+            len(plan.tuning(name)),
+            replace(entrant, base=None, options={}, seeds=0, grid=_shares(entrant), sigma0=1),
+        )
         for name, entrant in plan.entrants.items()
     ]
     if any(count for count, _ in efforts) and any(effort != efforts[0] for effort in efforts):
         notes.append("The optimizers did not all get the same tuning.")
     return notes
+
+
+def _shares(entrant: Entrant) -> list[float]:
+    """Its grid, where that is the default one, in units of its own default σ0."""
+    return [*GRID] if entrant.grid == default_grid(entrant.sigma0) else entrant.grid
 
 
 def _names(rows: list[Row]) -> str:

@@ -1,75 +1,40 @@
 """One run of a comparison, from a new policy to its final score, in the calling process."""
 
 import contextlib
-import copy
 import math
 import time
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from gcmc_opt.comparison import sb3
+from gcmc_opt.comparison.ask_tell import AskTellLearner
 from gcmc_opt.comparison.plan import Plan, Trial
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
-from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.training.loop import generations
-from gcmc_opt.training.tasks import Act, Task, fresh_seeds, new_policy, play
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, time_limit
+from gcmc_opt.training.networks import new_policy
+from gcmc_opt.training.tasks import Act, Task, fresh_seeds, play
 
 CURVE_SHARE = 0.12  # of the budget, if every episode ran to its time limit
 CURVE_POINTS = 20
 LIBRARIES = ("gcmc-opt", "numpy", "gymnasium", "cma", "stable-baselines3", "sb3-contrib")
 
 
-class AskTellLearner:
-    """Any ask/tell optimizer, on the shared policy and evaluator."""
-
-    def __init__(self, factory: Factory, task: Task, policy: Any, trial: Trial) -> None:
-        options = dict(trial.options)
-        sigma0 = options.pop("sigma0")
-        self._search = factory(np.array(policy.params), sigma0, seed=trial.seed, **options)
-        self._task, self._policy, self._trial = task, policy, trial
-
-    def learn(self, note: Callable[[int, Act], None]) -> Act:
-        """Train within the budget, calling `note(steps, act)` after each update."""
-        budget = self._trial.steps
-        kept = copy.deepcopy(self._policy)
-        note(0, kept)
-        with PolicyEvaluator(
-            self._task, self._policy, workers=1, seed=self._trial.seed
-        ) as evaluate:
-            for _ in generations(self._search, evaluate, self._policy):
-                # A generation that ends past the budget would favour large populations.
-                if evaluate.steps <= budget:
-                    kept = copy.deepcopy(self._policy)
-                    note(evaluate.steps, kept)
-                if evaluate.steps >= budget:
-                    break
-        self._policy = kept
-        return kept
-
-    def save(self, stem: Path) -> None:
-        self._policy.save(f"{stem}.npz")
-
-    def close(self) -> None:
-        pass
-
-
 class Curve:
-    """The mean policy's return at even intervals, on clocks that stop while it is measured."""
+    """The policy's return at even intervals, on clocks that stop while it is measured."""
 
     def __init__(self, env: gymnasium.Env, trial: Trial, most_episodes: int) -> None:
-        longest = (env.spec and env.spec.max_episode_steps) or 1000
+        longest = time_limit(env) or 1000
         episodes = CURVE_SHARE * trial.steps / longest
         intervals = min(CURVE_POINTS, max(4, int(episodes)))
         self._episodes = min(most_episodes, max(1, int(episodes / intervals)))
         self._interval = trial.steps / intervals
         self._env, self._seed, self._due = env, trial.seed, 0.0
+        self._longest = _longest(trial)
         self._origin = _clocks()
         self.points: dict[str, list[float]] = {"steps": [], "seconds": [], "return": []}
 
@@ -85,7 +50,7 @@ class Curve:
             return
         paused = _clocks()
         seeds = fresh_seeds(self._seed, self._episodes, stream=1 + len(self.points["steps"]))
-        value = float(np.mean(play(self._env, act, seeds)[0]))
+        value = float(np.mean(play(self._env, act, seeds, self._longest)[0]))
         for column, item in zip(
             self.points.values(), (self.steps, self.seconds, value), strict=True
         ):
@@ -99,16 +64,19 @@ class Arena:
 
     plan: Plan
     task: Task
+    score_task: Task
     final_task: Task
     factories: dict[str, Factory]
 
     def learner(self, trial: Trial, env: gymnasium.Env) -> AskTellLearner | sb3.Sb3Learner:
         setup, base = self.plan.setup, self.plan.entrants[trial.name].base
         if base in sb3.NAMES:
-            return sb3.Sb3Learner(base, self.task, setup.hidden, trial)
+            return sb3.Sb3Learner(base, self.task, setup, trial)
         factory = self.factories[trial.name] if base is None else SEARCHES[base].make
-        policy = new_policy(env, setup.hidden, trial.seed)
-        return AskTellLearner(factory, self.task, policy, trial)
+        if base and setup.aids:
+            trial = replace(trial, options={**SEARCHES[base].aided, **trial.options})
+        policy = new_policy(env, setup.policy, setup.hidden, trial.seed, setup.normalize)
+        return AskTellLearner(factory, (self.task, self.score_task), policy, trial, setup.aids)
 
     def run(self, trial: Trial) -> dict[str, Any]:
         """The trial's result, or its error."""
@@ -120,7 +88,10 @@ class Arena:
 
     def _run(self, trial: Trial) -> dict[str, Any]:
         episodes = self.plan.setup.episodes
-        with self.task.opened() as env, contextlib.closing(self.learner(trial, env)) as learner:
+        with (
+            self.score_task.opened() as env,
+            contextlib.closing(self.learner(trial, env)) as learner,
+        ):
             curve = Curve(env, trial, episodes)
             act = learner.learn(curve.note)
             curve.measure(act)
@@ -128,8 +99,9 @@ class Arena:
             stem.parent.mkdir(parents=True, exist_ok=True)
             learner.save(stem)
             # The final environment may be slow, and is held out of the tuning.
-            with (self.task if trial.is_tuning else self.final_task).opened() as judge:
-                returns, lengths = play(judge, act, fresh_seeds(trial.seed, episodes))
+            with (self.score_task if trial.is_tuning else self.final_task).opened() as judge:
+                seeds = fresh_seeds(trial.seed, episodes)
+                returns, lengths = play(judge, act, seeds, _longest(trial))
         if not math.isfinite(sum(returns)):
             raise ValueError("the final policy's return is not finite")
         return {
@@ -142,6 +114,11 @@ class Arena:
             "curve": curve.points,
             "versions": _versions(),
         }
+
+
+def _longest(trial: Trial) -> int:
+    """Where an episode with no time limit ends: none in training was longer than the budget."""
+    return min(DEFAULT_MAX_STEPS, trial.steps)
 
 
 def _clocks() -> Any:

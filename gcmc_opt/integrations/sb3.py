@@ -27,11 +27,14 @@ from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
 from stable_baselines3.common.policies import BasePolicy  # noqa: E402
 from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback  # noqa: E402
 
+from gcmc_opt.integrations import _sb3_policies  # noqa: E402
+
 __all__ = ["GCMCAlgorithm"]
 
 _VERSION = 1
 _ENTRY = "gcmc"  # of the zip's `data`
 _NET_ARCH = (32,)
+_ACTION_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
 
 
 class GCMCAlgorithm(BaseAlgorithm):
@@ -47,8 +50,9 @@ class GCMCAlgorithm(BaseAlgorithm):
     Args:
         policy: `"LinearPolicy"` or `"MlpPolicy"`, the networks of sb3-contrib's ARS; or a
             `BasePolicy` class that is built from the two spaces and `policy_kwargs`.
-        env: An id, an environment or a `VecEnv`, with Box or Discrete actions and episodes that
-            end. Each environment of a `VecEnv` runs another candidate.
+        env: An id, an environment or a `VecEnv`, with episodes that end, and Box, Discrete,
+            MultiDiscrete or MultiBinary actions. Each environment of a `VecEnv` runs another
+            candidate.
         sigma0: The first standard deviation of the weights.
         popsize: The candidates in a generation. By default that of `GCMC`, rounded up to a multiple
             of the number of environments.
@@ -99,7 +103,7 @@ class GCMCAlgorithm(BaseAlgorithm):
             device=device,
             support_multi_env=True,
             seed=None if seed is None else checks.count("seed", seed, minimum=0),
-            supported_action_spaces=(spaces.Box, spaces.Discrete),
+            supported_action_spaces=_ACTION_SPACES,
         )
         self.sigma0, self.popsize, self.n_eval_episodes = sigma0, popsize, n_eval_episodes
         self._search: _Search
@@ -189,6 +193,21 @@ class GCMCAlgorithm(BaseAlgorithm):
         finally:
             delattr(self, _ENTRY)
 
+    @classmethod
+    def load(
+        cls,
+        path: str | pathlib.Path | io.BufferedIOBase,
+        env: GymEnv | None = None,
+        device: torch.device | str = "cpu",
+        *args: Any,
+        **kwargs: Any,
+    ) -> Self:
+        """Stable-Baselines3's `load`, on the CPU by default, as a new model is.
+
+        With `device="auto"` it takes a GPU where there is one.
+        """
+        return super().load(path, env, device, *args, **kwargs)
+
     def _excluded_save_params(self) -> list[str]:
         return [*super()._excluded_save_params(), "_search"]
 
@@ -200,8 +219,8 @@ class GCMCAlgorithm(BaseAlgorithm):
             )
         self._check_settings()
         self.set_random_seed(self.seed)
-        self.policy = self.policy_class(
-            self.observation_space, self.action_space, **self.policy_kwargs
+        self.policy = _sb3_policies.build(
+            self.policy_class, self.observation_space, self.action_space, **self.policy_kwargs
         ).to(self.device)
         if isinstance(self.policy, ARSPolicy):
             # Start from neutral actions. Hidden layers stay random, or the start is a saddle.
@@ -268,8 +287,10 @@ class GCMCAlgorithm(BaseAlgorithm):
             # Normalised rewards would change their unit from one candidate to the next.
             earned = rewards if normalizer is None else normalizer.get_original_reward()
             np.add(returns, earned, out=returns, where=running)
+            # An environment that only keeps step plays short episodes more often than long ones.
+            counted = np.flatnonzero(running)
+            self._update_info_buffer([infos[i] for i in counted], dones[counted])
             running &= np.logical_not(dones)
-            self._update_info_buffer(infos, dones)
             callback.update_locals(locals())
             if not callback.on_step():
                 return None

@@ -13,7 +13,8 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.extras import require
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.base import Policy, read_tree, spaces_from_tree
+from gcmc_opt.rl import policy_files
+from gcmc_opt.rl.base import Policy, spaces_from_tree
 
 require("torch", "torch")
 
@@ -40,7 +41,7 @@ class TorchPolicy(Policy):
     Args:
         module: Its output must depend on its input alone. It is copied, and left as it is.
         observation_space: Any space that Gymnasium can flatten to a fixed length.
-        action_space: A Box or a Discrete space.
+        action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
         normalize: Whether an evaluator keeps observation statistics for it.
 
     Attributes:
@@ -77,7 +78,7 @@ class TorchPolicy(Policy):
         Raises:
             ValueError: The file is cut, damaged, foreign, too new or for another module.
         """
-        tree = read_tree(path)
+        tree = policy_files.read(path)
         if tree.get("type") != "torch":
             raise ValueError(f"{os.fspath(path)} holds no PyTorch module: use gcmc_opt.load_policy")
         with archive.damaged(path):

@@ -11,6 +11,8 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.core.arguments import check_size
 
 MAX_FULL_DIMENSION = 10_000
+# cma states its defaults as text, so those that are true or false cannot be told from them.
+SWITCHES = ("CMA_active", "CMA_diagonal", "CMA_elitist", "CMA_on", "AdaptSigma", "eval_final_mean")
 
 
 class CmaSearch:
@@ -46,6 +48,10 @@ class CmaSearch:
     def mean(self) -> Array:
         return np.array(self._es.result.xfavorite)
 
+    @property
+    def popsize(self) -> int:
+        return int(self._es.popsize)
+
     def ask(self) -> Array:
         self._asked = self._es.ask()
         return np.array(self._asked)
@@ -65,7 +71,8 @@ class CmaSearch:
         """Bring a new search to the state that `to_tree` described."""
         for values in tree["told"]:
             self.tell(self.ask(), values)
-        if not np.array_equal(self.mean, tree["mean"]):
+        # Another CPU may round otherwise; a run that has strayed is far off.
+        if not np.allclose(self.mean, tree["mean"], rtol=1e-6, atol=1e-9):
             raise versions.FormatError(
                 f"cma {self._version} does not retrace the stored run, made with cma "
                 f"{tree['cma']}; resume it with the versions and the kind of CPU that began it"

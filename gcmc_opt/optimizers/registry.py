@@ -1,7 +1,7 @@
 """The ask/tell optimizers that can be named, and what each can do."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import serialization
 from gcmc_opt.estimators import gradients
 from gcmc_opt.optimizers import GCMC, GradientES
-from gcmc_opt.optimizers.cma_search import CmaSearch
+from gcmc_opt.optimizers.cma_search import SWITCHES, CmaSearch
 
 SIGMA0 = 0.1
 GRADIENT_SETTINGS = ("sampler", "estimator", "directions", "learning_rate")
@@ -41,13 +41,19 @@ class Entry:
 
     Attributes:
         make: A `Factory` of a maximiser.
+        signature: What takes its options, so that their defaults can be read.
         settings: The named settings of training that it takes, beside `popsize`.
+        switches: Options that are true or false, and that `signature` does not show.
+        aided: The options that it has by default beside the training aids.
         save: Its state, as a tree.
         restore: From a search that `make` has just made and a tree, the search that was saved.
     """
 
     make: Callable[..., Search]
+    signature: Callable[..., Any]
     settings: tuple[str, ...] = ()
+    switches: tuple[str, ...] = ()
+    aided: Mapping[str, Any] = field(default_factory=dict)
     save: Callable[[Any], Tree] = serialization.to_tree
     restore: Callable[[Any, Tree], Search] = lambda _, tree: serialization.from_tree(tree)
 
@@ -76,12 +82,20 @@ def _cma_diagonal(x0: Array, sigma0: float, seed: int, **options: Any) -> CmaSea
     return CmaSearch(x0, sigma0, seed, CMA_diagonal=True, **options)
 
 
+def _cma(make: Callable[..., Search]) -> Entry:
+    return Entry(
+        make, CmaSearch, switches=SWITCHES, save=CmaSearch.to_tree, restore=CmaSearch.replay
+    )
+
+
 SEARCHES = {
-    "gcmc": Entry(_gcmc),
-    "gradient-es": Entry(_gradient_es, GRADIENT_SETTINGS),
-    "openai-es": Entry(_openai_es, GRADIENT_SETTINGS),
-    "cma": Entry(CmaSearch, save=CmaSearch.to_tree, restore=CmaSearch.replay),
-    "cma-diagonal": Entry(_cma_diagonal, save=CmaSearch.to_tree, restore=CmaSearch.replay),
+    # Each generation has seeds, statistics and a horizon of its own. A model that is fitted across
+    # generations takes those for the policy's doing, and narrows the search on false forecasts.
+    "gcmc": Entry(_gcmc, GCMC, aided={"model": False}),
+    "gradient-es": Entry(_gradient_es, GradientES, GRADIENT_SETTINGS),
+    "openai-es": Entry(_openai_es, GradientES, GRADIENT_SETTINGS),
+    "cma": _cma(CmaSearch),
+    "cma-diagonal": _cma(_cma_diagonal),
 }
 
 

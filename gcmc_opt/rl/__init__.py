@@ -2,6 +2,14 @@
 
 from gcmc_opt._workers import WorkerError
 from gcmc_opt.rl.evaluator import PolicyEvaluator
+from gcmc_opt.rl.oscillator import OscillatorPolicy
 from gcmc_opt.rl.policies import LinearPolicy, MLPPolicy, load_policy
 
-__all__ = ["LinearPolicy", "MLPPolicy", "PolicyEvaluator", "WorkerError", "load_policy"]
+__all__ = [
+    "LinearPolicy",
+    "MLPPolicy",
+    "OscillatorPolicy",
+    "PolicyEvaluator",
+    "WorkerError",
+    "load_policy",
+]

@@ -8,16 +8,17 @@ import numpy as np
 from gymnasium.spaces import Space
 from numpy.typing import ArrayLike
 
-from gcmc_opt._support import archive, checks
+from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import spaces
+from gcmc_opt.rl import policy_files, spaces
+from gcmc_opt.rl.actions import action_reader
+from gcmc_opt.rl.layers import Affine
 from gcmc_opt.rl.space_trees import space_from_tree, space_to_tree
 from gcmc_opt.rl.statistics import Statistics
 
-FILE_KIND = "policy"
-FILE_VERSION = 1
+MAX_PARAMETERS = 100_000_000
 
 _MISFITS = (TypeError, ValueError, LookupError)
 
@@ -34,7 +35,8 @@ class Policy(ABC):
 
     def __init__(self, observation_space: Space, action_space: Space, normalize: bool) -> None:
         self._inputs = spaces.observation_size(observation_space)
-        self._outputs, self._action = spaces.action_reader(action_space)
+        reader = action_reader(action_space)
+        self._outputs, self._action = reader.outputs, reader.read
         space_to_tree(observation_space)  # refuse now what could not be saved after training
         self.observation_space = observation_space
         self.action_space = action_space
@@ -55,13 +57,15 @@ class Policy(ABC):
             raise ValueError("params must be finite")
         self._set_params(params)
 
+    def reset(self) -> None:  # noqa: B027
+        """Start an episode. Only a policy with a memory has anything to do."""
+
     def __call__(self, observation: Any) -> Any:
         """The action for one observation, always inside the action space.
 
         A coordinate that is NaN or infinite is read as its mean.
         """
-        flat = self._flatten(observation)
-        return self._actor()(np.where(np.isfinite(flat), flat, self.statistics.mean))
+        return self._act(self._network(), observation)
 
     def predict(
         self,
@@ -81,16 +85,13 @@ class Policy(ABC):
         Returns:
             The action, with a first axis of length n for a batch, and `state`.
         """
-        try:
-            batch = spaces.unbatch(self.observation_space, observation)
-        except _MISFITS as error:
-            raise self._misfit(error) from error
+        batch = self._unbatch(observation)
         action = self(observation) if batch is None else [self(item) for item in batch]
         return np.asarray(action, dtype=self.action_space.dtype), state
 
     def save(self, path: PathLike) -> None:
         """Write the whole policy to exactly `path`, atomically and without pickle."""
-        archive.write_archive(path, FILE_KIND, FILE_VERSION, self.to_tree())
+        policy_files.write(path, self.to_tree())
 
     def check_spaces(self, observation_space: Space, action_space: Space) -> None:
         """Raise a ValueError unless these are the spaces that the policy was made for."""
@@ -103,6 +104,24 @@ class Policy(ABC):
                     f"the policy was made for the {name} space {_brief(ours)}, but this "
                     f"environment has {_brief(theirs)}: use the environment that it was made for"
                 )
+
+    def affine(self) -> Affine | None:
+        """The network as one layer, if it is no more than that. Such a policy can run compiled."""
+        return None
+
+    def step_for(self, weight_step: float) -> float:
+        """The step size in `params` to take where an input's weight bears one of `weight_step`."""
+        return weight_step
+
+    def _act(self, network: Callable[[Array], Array], observation: Any) -> Any:
+        flat = self._flatten(observation)
+        return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean))
+
+    def _unbatch(self, observation: Any) -> list[Any] | None:
+        try:
+            return spaces.unbatch(self.observation_space, observation)
+        except _MISFITS as error:
+            raise self._misfit(error) from error
 
     def _flatten(self, observation: Any) -> Array:
         """One observation as the vector that `_actor` takes."""
@@ -119,12 +138,13 @@ class Policy(ABC):
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         return ValueError(f"the observation does not fit the policy's space {space}: {cause}")
 
-    def _actor(self) -> Callable[[Array], Any]:
-        """From a flat, finite observation to its action, until `params` or `statistics` change.
+    def _actor(self, network: Callable[[Array], Array] | None = None) -> Callable[[Array], Any]:
+        """From a flat, finite observation to its action, for one episode.
 
         The parts are closures, because on arrays this small each look-up and call counts.
         """
-        normalize, forward, read = self.statistics.normalizer(), self._network(), self._action
+        normalize, read = self.statistics.normalizer(), self._action
+        forward = network or self._network()
         return lambda flat: read(forward(normalize(flat)))
 
     def to_tree(self) -> Tree:
@@ -156,16 +176,20 @@ class Policy(ABC):
 
     @abstractmethod
     def _network(self) -> Callable[[Array], Array]:
-        """From a normalised observation, which it must not change, to the outputs."""
+        """From a normalised observation, which it must not change, to the outputs of an episode."""
 
     @abstractmethod
     def _network_tree(self) -> Tree:
         """The policy's "type", and what else its network needs beside `params`."""
 
 
-def read_tree(path: PathLike) -> Tree:
-    """The tree in a policy file."""
-    return archive.read_archive(path, FILE_KIND, FILE_VERSION)
+def check_size(size: int) -> None:
+    """Refuse a policy of `size` parameters before anything is allocated for it."""
+    if size > MAX_PARAMETERS:
+        raise ValueError(
+            f"this policy would have {size:,} parameters and need {8 * size / 2**30:,.1f} GiB "
+            f"for each candidate; the limit is {MAX_PARAMETERS:,}"
+        )
 
 
 def spaces_from_tree(tree: Tree) -> tuple[Space, Space]:

@@ -12,10 +12,12 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import open_pool
+from gcmc_opt.rl.aids import Aids, first_step_size
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.environments import EnvMaker, EnvSource
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Player
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Player, Terms
 from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.steadying import Steadying
 
 log = logging.getLogger("gcmc_opt")
 
@@ -43,14 +45,19 @@ class PolicyEvaluator:
         episodes: How many episodes each candidate's return is the mean of.
         max_steps: Ends every episode after so many steps. By default the environment's own limit
             holds, or 100,000 if it declares none.
+        aids: Turn on the training aids. A call then gives values for an optimizer to rank, which
+            need not be returns: episodes may be cut short, and merely standing may earn nothing.
+        score_env: Where `score` plays, if not on `env`.
         backend: "local", or "ray" with the `ray` extra.
-        address: The Ray cluster to join; None starts Ray on this machine.
+        address: The Ray cluster to join; None takes RAY_ADDRESS, or starts Ray on this machine.
         timeout: Seconds that an episode may take before it is played again on a new worker.
 
     Attributes:
         generation: The calls so far.
         episodes_run: The episodes in them.
         steps: The environment steps in them.
+        returns: What the last generation's candidates earned in the environment, shape (n,).
+        horizon: The most steps that its episodes could have.
     """
 
     def __init__(
@@ -62,22 +69,33 @@ class PolicyEvaluator:
         seed: Seed = None,
         episodes: int = 1,
         max_steps: int | None = None,
+        aids: bool = False,
+        score_env: EnvSource | None = None,
         backend: str = "local",
         address: str | None = None,
         timeout: float | None = None,
     ) -> None:
         if not isinstance(policy, Policy):
-            raise TypeError(
-                f"policy must be a LinearPolicy, an MLPPolicy or a TorchPolicy, got {policy!r}"
-            )
+            raise TypeError(f"policy must be one such as LinearPolicy or MLPPolicy, got {policy!r}")
+        if aids not in (True, False):
+            raise TypeError(f"aids must be True or False, got {aids!r}")
         self.policy = policy
         self.episodes = checks.count("episodes", episodes)
-        self.generation = self.episodes_run = self.steps = 0
+        self.generation = self.episodes_run = self.steps = self.horizon = 0
+        self.returns: Array = np.zeros(0)
+        self._aids = Aids(experience=policy.statistics.count) if aids else None
+        self._steadying = Steadying()
         self._entropy = int(checks.generator(seed).integers(2**63))
         self._warned = False
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
-        setup = partial(Player, EnvMaker(env), policy, max_steps)
+        scoring = None if score_env is None else EnvMaker(score_env)
+        setup = partial(Player, EnvMaker(env), policy, max_steps, scoring)
         self._pool = open_pool(setup, workers, backend=backend, address=address, timeout=timeout)
+
+    @property
+    def sigma0(self) -> float:
+        """A first step size that suits the policy's inputs, as `gcmc train` takes it."""
+        return first_step_size(self.policy)
 
     def __call__(self, X: ArrayLike) -> Array:
         """Play one generation. If that raises, the evaluator and the policy stay as they were.
@@ -86,8 +104,8 @@ class PolicyEvaluator:
             X: The candidates, shape (n, d), as an array or a list of rows.
 
         Returns:
-            Their mean returns, shape (n,). A candidate that met a NaN or infinite observation or
-            reward gets NaN, and adds nothing to the statistics.
+            Their mean returns, or with `aids` their values, shape (n,). A candidate that met a
+            NaN or infinite observation or reward gets NaN, and adds nothing to the statistics.
 
         Raises:
             WorkerError: An episode killed its worker, or passed `timeout`, three times.
@@ -100,39 +118,50 @@ class PolicyEvaluator:
             )
         if not np.isfinite(rows).all():
             raise ValueError("X must be finite")
-        played = self._play(rows, self._seeds())
-        returns = np.reshape([episode.total for episode in played], (len(rows), -1)).mean(axis=1)
+        policy, aids, steadying = self.policy, self._aids, self._steadying
+        if aids:
+            inputs, normalised = policy.statistics.mean.size, policy.normalize
+            steadying = steadying.begun(rows, inputs, self.sigma0, normalised)
+        terms = Terms(policy.statistics, aids.horizon if aids else None, detailed=bool(aids))
+        played = self._play(steadying.spread(rows) if aids else rows, self._seeds(), terms)
+        values = returns = np.reshape([e.total for e in played], (len(rows), -1)).mean(axis=1)
+        statistics = self._statistics(played, np.isnan(returns))
+        if aids:
+            aids, steadying = aids.after(played), steadying.after(returns)
+            values = aids.values(played, terms.horizon).reshape(len(rows), -1).mean(axis=1)
+            values = steadying.penalised(rows, values)
 
-        statistics = self.policy.statistics
-        if self.policy.normalize:
-            for episode, failed in zip(
-                played, np.isnan(returns).repeat(self.episodes), strict=True
-            ):
-                if episode.statistics and not failed:
-                    statistics = statistics.merged(episode.statistics)
-        steps = sum(episode.length for episode in played)
-        self.policy.statistics = statistics
-        self.steps += steps
+        policy.statistics, self._aids, self._steadying = statistics, aids, steadying
+        self.returns = returns.copy()
+        self.horizon = min(played[0].limit, terms.horizon or played[0].limit)
+        self.steps += sum(episode.length for episode in played)
         self.episodes_run += len(played)
         self.generation += 1
-        return returns
+        return values
 
-    def score(self, params: ArrayLike, seeds: Iterable[int]) -> tuple[Array, NDArray[np.int64]]:
-        """Play one episode for each seed, and change no statistics or counters.
+    def score(
+        self, params: ArrayLike | Policy, seeds: Iterable[int]
+    ) -> tuple[Array, NDArray[np.int64]]:
+        """Play one whole episode for each seed, and change no statistics or counters.
 
         Args:
-            params: The parameters to play, shape (d,).
+            params: The parameters to play, shape (d,); or a copy of the policy, which is played
+                with its own statistics.
             seeds: The k environment seeds.
 
         Returns:
-            The returns and the lengths, each of shape (k,).
+            The environment's own returns and the lengths, each of shape (k,).
         """
+        statistics = self.policy.statistics
+        if isinstance(params, Policy):
+            statistics, params = params.statistics, params.params
         row, shape = checks.floats("params", params), self.policy.params.shape
         if row.shape != shape or not np.isfinite(row).all():
             raise ValueError(f"params must be finite and of shape {shape}, got shape {row.shape}")
         if not isinstance(seeds, Iterable):
             raise TypeError(f"seeds must be a list of seeds, such as range(10); got {seeds!r}")
-        played = self._play(row[None], [checks.count("each seed", seed, 0) for seed in seeds])
+        seeds = [checks.count("each seed", seed, 0) for seed in seeds]
+        played = self._play(row[None], seeds, Terms(statistics, scoring=True))
         lengths = np.array([episode.length for episode in played], dtype=np.int64)
         return np.array([episode.total for episode in played]), lengths
 
@@ -145,16 +174,23 @@ class PolicyEvaluator:
             "episodes_run": self.episodes_run,
             "steps": self.steps,
             "statistics": self.policy.statistics.to_tree(),
+            "aids": self._aids and self._aids.to_tree(),
+            "steadying": self._steadying.to_tree(),
         }
 
     def restore(self, tree: Tree) -> None:
-        """Go on from `to_tree()`. This also sets the policy's statistics."""
+        """Go on from `to_tree()`. This also sets the policy's statistics, and the aids."""
         episodes = checks.count("episodes", tree["episodes"])
         names = ("generation", "episodes_run", "steps")
         counts = [checks.count(name, tree[name], minimum=0) for name in names]
         entropy = checks.count("entropy", tree["entropy"], minimum=0)
         size = self.policy.statistics.mean.size
+        aids, steadying = None, Steadying()
+        if tree.get("aids"):  # the first release had none
+            aids = Aids.from_tree(tree["aids"])
+            steadying = Steadying.from_tree(tree["steadying"], self.policy.params.size)
         self.policy.statistics = Statistics.from_tree(tree["statistics"], size)
+        self._aids, self._steadying = aids, steadying
         self.generation, self.episodes_run, self.steps = counts
         self._entropy, self.episodes = entropy, episodes
 
@@ -173,13 +209,25 @@ class PolicyEvaluator:
         sequence = np.random.SeedSequence(self._entropy, spawn_key=(self.generation,))
         return (sequence.generate_state(self.episodes) >> 1).tolist()
 
-    def _play(self, rows: Array, seeds: list[int]) -> list[Episode]:
+    def _statistics(self, played: list[Episode], failed: NDArray[np.bool_]) -> Statistics:
+        """The policy's statistics with those of the candidates that did not fail."""
+        statistics = before = self.policy.statistics
+        if self.policy.normalize:
+            for episode, lost in zip(played, failed.repeat(self.episodes), strict=True):
+                if episode.statistics and not lost:
+                    statistics = statistics.merged(episode.statistics)
+        # A coordinate that stirs for the first time must be let in, or it would read zero for ever.
+        if self._steadying.holds_statistics and statistics.varying == before.varying:
+            return before
+        return statistics
+
+    def _play(self, rows: Array, seeds: list[int], terms: Terms) -> list[Episode]:
         def label(index: int) -> str:
             candidate, episode = divmod(index, len(seeds))
             return f"the episode of candidate {candidate} with seed {seeds[episode]}"
 
         tasks = [(row, seed) for row in rows for seed in seeds]
-        played = self._pool.map(tasks, self.policy.statistics, label=label)
+        played = self._pool.map(tasks, terms, label=label)
         if not self._warned and any(episode.endless for episode in played):
             self._warned = True
             log.warning(

@@ -12,14 +12,13 @@ from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import spaces
-from gcmc_opt.rl.base import Policy, read_tree, spaces_from_tree
+from gcmc_opt.rl import policy_files, spaces
+from gcmc_opt.rl.actions import action_reader
+from gcmc_opt.rl.base import Policy, check_size, spaces_from_tree
+from gcmc_opt.rl.layers import Affine
+from gcmc_opt.rl.oscillator import OscillatorPolicy
 
-MAX_PARAMETERS = 100_000_000
-
-# A linear policy of up to so many parameters adds from left to right, as its compiled form does.
-# BLAS adds in an order of its own.
-SMALL = 1024
+POLICIES = ("linear", "mlp", "oscillator")
 
 
 class _Layers(Policy):
@@ -29,11 +28,7 @@ class _Layers(Policy):
         self, observation_space: Space, action_space: Space, hidden: Sequence[int], normalize: bool
     ) -> None:
         size = _parameter_count(observation_space, action_space, hidden)
-        if size > MAX_PARAMETERS:
-            raise ValueError(
-                f"this policy would have {size:,} parameters and need {8 * size / 2**30:,.1f} GiB "
-                f"for each candidate; the limit is {MAX_PARAMETERS:,}"
-            )
+        check_size(size)
         super().__init__(observation_space, action_space, normalize)
         self.hidden = tuple(hidden)
         self._set_params(np.zeros(size))
@@ -69,12 +64,13 @@ class LinearPolicy(_Layers):
     """Outputs `W x + b` for the normalised observation `x`, starting from zero.
 
     For a Box, outputs from -1 to 1 span each bounded coordinate, and the action is clipped to the
-    space. For a Discrete space, the largest output picks the action. `params` is `W`, of shape
-    (outputs, inputs), row by row, and then `b`.
+    space. For a Discrete space, and each coordinate of a MultiDiscrete one, the largest output
+    picks the action. For a MultiBinary space, an output above zero sets its bit. `params` is `W`,
+    of shape (outputs, inputs), row by row, and then `b`.
 
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.
-        action_space: A Box or a Discrete space.
+        action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
         normalize: Whether an evaluator keeps observation statistics for it.
     """
 
@@ -83,11 +79,11 @@ class LinearPolicy(_Layers):
     ) -> None:
         super().__init__(observation_space, action_space, (), normalize)
 
+    def affine(self) -> Affine:
+        return Affine(*self._last_layer)
+
     def _network(self) -> Callable[[Array], Array]:
-        if self._params.size > SMALL:
-            return super()._network()
-        weights, biases = self._last_layer
-        return lambda inputs: np.add.accumulate(weights * inputs, 1)[:, -1] + biases
+        return self.affine().network()
 
     def _network_tree(self) -> Tree:
         return {"type": "linear"}
@@ -101,7 +97,7 @@ class MLPPolicy(_Layers):
 
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.
-        action_space: A Box or a Discrete space.
+        action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
         hidden: The width of each hidden layer.
         normalize: Whether an evaluator keeps observation statistics for it.
         seed: For the first hidden weights.
@@ -121,6 +117,10 @@ class MLPPolicy(_Layers):
         for weights, _ in self._hidden_layers:
             weights[:] = rng.standard_normal(weights.shape) / np.sqrt(weights.shape[1])
 
+    def layers(self) -> list[Affine]:
+        """The weights and biases of each layer, from the first to the last."""
+        return [Affine(*layer) for layer in (*self._hidden_layers, self._last_layer)]
+
     def _network_tree(self) -> Tree:
         return {"type": "mlp", "hidden": list(self.hidden)}
 
@@ -131,7 +131,7 @@ def load_policy(path: PathLike) -> Policy:
     Raises:
         ValueError: The file is cut, damaged, foreign or from a newer version.
     """
-    tree = read_tree(path)
+    tree = policy_files.read(path)
     if tree.get("type") == "torch":
         raise ValueError(
             f"{os.fspath(path)} holds the weights of a PyTorch module but not its code: restore "
@@ -143,12 +143,16 @@ def load_policy(path: PathLike) -> Policy:
 
 def policy_from_tree(tree: Tree) -> Policy:
     """The inverse of `policy.to_tree()`."""
-    linear = checks.choice("policy type", tree["type"], ("linear", "mlp")) == "linear"
-    hidden = () if linear else _widths(tree["hidden"])
+    kind = checks.choice("policy type", tree["type"], POLICIES)
+    hidden = _widths(tree["hidden"]) if kind == "mlp" else []
     both = spaces_from_tree(tree)
-    if (size := _parameter_count(*both, hidden)) != tree["params"].size:
+    if (size := _parameter_count(*both, hidden)) > tree["params"].size:
         raise ValueError(f"its layers need {size} parameters, but it holds {tree['params'].size}")
-    policy = LinearPolicy(*both) if linear else MLPPolicy(*both, hidden)
+    policy: Policy
+    if kind == "oscillator":
+        policy = OscillatorPolicy(*both, period=tree["period"])
+    else:
+        policy = MLPPolicy(*both, hidden) if kind == "mlp" else LinearPolicy(*both)
     policy._restore(tree)
     return policy
 
@@ -159,5 +163,5 @@ def _widths(hidden: Iterable[int] | int) -> list[int]:
 
 
 def _parameter_count(observation_space: Space, action_space: Space, hidden: Sequence[int]) -> int:
-    first, last = spaces.observation_size(observation_space), spaces.action_reader(action_space)[0]
+    first, last = spaces.observation_size(observation_space), action_reader(action_space).outputs
     return sum((inputs + 1) * outputs for inputs, outputs in pairwise((first, *hidden, last)))

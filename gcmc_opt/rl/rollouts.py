@@ -2,18 +2,17 @@
 
 import copy
 import math
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt.rl.actions import BoxAction
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.environments import EnvMaker
-from gcmc_opt.rl.policies import SMALL, LinearPolicy
-from gcmc_opt.rl.spaces import BoxAction
 from gcmc_opt.rl.statistics import Statistics
 
 # A deterministic policy can circle for ever in an environment that has no time limit.
@@ -24,6 +23,15 @@ _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 _LARGEST_SQUARE = 1e200  # an observation beyond it could overflow the statistics
 
 
+class Terms(NamedTuple):
+    """What the episodes of one batch share."""
+
+    statistics: Statistics
+    horizon: int | None = None  # ends them before the time limit
+    scoring: bool = False  # they are played on the scoring environment, if there is one
+    detailed: bool = False  # each step's reward is wanted
+
+
 class Episode(NamedTuple):
     """The outcome of an episode. One that failed has a NaN `total` and no statistics."""
 
@@ -31,22 +39,30 @@ class Episode(NamedTuple):
     length: int
     statistics: Statistics | None = None
     endless: bool = False  # it was ended by DEFAULT_MAX_STEPS
+    rewards: Array | None = None
+    limit: int = DEFAULT_MAX_STEPS  # the most steps that it could have had with no horizon
 
 
 class Player:
-    """A worker's own environment and copy of the policy."""
+    """A worker's own environments and copy of the policy."""
 
-    def __init__(self, make_env: EnvMaker, policy: Policy, max_steps: int | None) -> None:
+    def __init__(
+        self,
+        make_env: EnvMaker,
+        policy: Policy,
+        max_steps: int | None,
+        make_score_env: EnvMaker | None = None,
+    ) -> None:
         self._policy = copy.deepcopy(policy)
-        self._env = make_env()
+        self._envs: list[gymnasium.Env] = []
         try:
-            policy.check_spaces(self._env.observation_space, self._env.action_space)
-        except ValueError:
+            for make in filter(None, (make_env, make_score_env)):
+                self._envs.append(env := make())
+                policy.check_spaces(env.observation_space, env.action_space)
+        except BaseException:
             self.close()
             raise
-        spec = self._env.spec
-        chosen = max_steps or (spec.max_episode_steps if spec else None)
-        self._max_steps, self._unlimited = chosen or DEFAULT_MAX_STEPS, not chosen
+        self._limits = [max_steps or time_limit(env) for env in self._envs]
         # Observations are gathered in blocks: updating moments at every step would cost more
         # than the policy does.
         size = policy.statistics.mean.size
@@ -55,17 +71,20 @@ class Player:
         self._box: BoxAction | None = None  # set where the compiled step is used
         self._compile()
 
-    def __call__(self, statistics: Statistics, task: tuple[Array, int]) -> Episode:
-        """Play the parameters of `task` from its seed, with `statistics` held still."""
-        policy, (params, seed) = self._policy, task
+    def __call__(self, terms: Terms, task: tuple[Array, int]) -> Episode:
+        """Play the parameters of `task` from its seed, with the statistics held still."""
+        policy, (params, seed), statistics = self._policy, task, terms.statistics
         policy._set_params(params.copy())
         policy.statistics = statistics
-        decide, step = self._decider(), self._env.step
-        shape, limit = self._flat_shape, self._max_steps
+        env, declared = self._envs[-terms.scoring], self._limits[-terms.scoring]
+        decide, step, shape = self._decider(), env.step, self._flat_shape
+        limit = declared or DEFAULT_MAX_STEPS
+        last = min(limit, terms.horizon or limit)
 
+        rewards: list[float] = []
         seen = Statistics.empty(statistics.mean.size)
         total, length, terminated, truncated = 0.0, 0, False, False
-        observation, _ = self._env.reset(seed=seed)
+        observation, _ = env.reset(seed=seed)
         while True:
             for row in range(len(self._block)):
                 if not (
@@ -76,27 +95,31 @@ class Player:
                     observation = policy._flatten(observation)
                 action = decide(observation, row)
                 if action is None or not math.isfinite(total):
-                    return Episode(math.nan, length)
-                if terminated or truncated or length == limit:
+                    return Episode(math.nan, length, limit=limit)
+                if terminated or truncated or length == last:
                     seen = seen.merged(Statistics.of(self._block[:row]))
-                    endless = self._unlimited and not (terminated or truncated)
-                    return Episode(total, length, seen, endless)
+                    endless = length == limit and not (declared or terminated or truncated)
+                    details = np.array(rewards) if terms.detailed else None
+                    return Episode(total, length, seen, endless, details, limit)
 
                 observation, reward, terminated, truncated, _ = step(action)
-                total += reward if type(reward) is float else _number(reward)
+                earned = reward if type(reward) is float else as_number(reward)
+                rewards.append(earned)
+                total += earned
                 length += 1
             seen = seen.merged(Statistics.of(self._block))
 
     def close(self) -> None:
-        self._env.close()
+        for env in self._envs:
+            env.close()
 
     def _decider(self) -> Callable[[np.ndarray, int], Any]:
         """Keeps an observation in a row of the block. Gives its action, or None if not finite."""
         policy, block = self._policy, self._block
-        if self._box and isinstance(policy, LinearPolicy):
+        if self._box and (layer := policy.affine()):
             from gcmc_opt.rl import compiled
 
-            return compiled.decider(policy, self._box, block, _LARGEST_SQUARE)
+            return compiled.decider(layer, policy.statistics, self._box, block, _LARGEST_SQUARE)
         act = policy._actor()
 
         def decide(observation: np.ndarray, row: int) -> Any:
@@ -109,25 +132,25 @@ class Player:
 
     def _compile(self) -> None:
         """Do now what would otherwise count against the first episode's time limit."""
-        if type(self._env.unwrapped).__module__.startswith("gcmc_envs."):
-            self._env.unwrapped.reset(seed=0)
-        policy, actions = self._policy, self._policy.action_space
         # Loading Numba for the policy alone would cost a short run more than it saves.
-        if (
-            "numba" in sys.modules
-            and type(policy) is LinearPolicy
-            and policy.params.size <= SMALL
-            and isinstance(actions, Box)
-            and len(actions.shape) == 1
-            and actions.dtype in _FLOATS
-        ):
+        compiled = [env.unwrapped for env in self._envs if env.unwrapped.metadata.get("numba")]
+        for env in compiled:
+            env.reset(seed=0)
+        layer, actions = self._policy.affine(), self._policy.action_space
+        plain = isinstance(actions, Box) and len(actions.shape) == 1 and actions.dtype in _FLOATS
+        if compiled and layer and layer.is_small and isinstance(actions, Box) and plain:
             self._box = BoxAction(actions)
-            for dtype in _FLOATS:
-                self._decider()(np.zeros(self._block.shape[1], dtype), 0)
+            self._decider()
 
 
-def _number(reward: Any) -> float:
+def time_limit(env: gymnasium.Env) -> int | None:
+    """The most steps that `env` declares for an episode."""
+    return env.spec.max_episode_steps if env.spec else None
+
+
+def as_number(reward: Any) -> float:
+    """A reward as a float, from any scalar or from an array, list or tensor of one number."""
     try:
-        return float(reward.item() if isinstance(reward, np.ndarray) else reward)
+        return float(reward if isinstance(reward, float | int) else np.asarray(reward).item())
     except (TypeError, ValueError) as error:
         raise ValueError(f"the environment's reward must be one number, got {reward!r}") from error

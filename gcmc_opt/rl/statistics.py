@@ -57,6 +57,11 @@ class Statistics:
         """The standard deviation, shape (n,)."""
         return np.sqrt(self.squares / max(self.count, 1))
 
+    @property
+    def varying(self) -> int:
+        """How many coordinates have varied, and so reach the network."""
+        return int(np.count_nonzero(self.scaling[1])) if self.count else 0
+
     def normalizer(self) -> Callable[[Array], Array]:
         """From a flat observation to standard deviations from the mean; while empty, to itself."""
         mean, scale, low, high = self.scaling

@@ -1,5 +1,6 @@
 """The settings of a training run, as typed in flags or TOML and as stored in its folder."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -8,31 +9,41 @@ from typing import Any
 import tomli_w
 
 from gcmc_opt._support import checks, files, versions
+from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import BACKENDS
 from gcmc_opt.estimators.gradients import ESTIMATORS
 from gcmc_opt.optimizers.registry import GRADIENT_SETTINGS, SEARCHES, SIGMA0
+from gcmc_opt.rl.policies import POLICIES
 from gcmc_opt.sampling.directions import SAMPLERS
-from gcmc_opt.training import text
-from gcmc_opt.training.tasks import MINITAUR, POLICIES, STEPS, Task, layers, registered
+from gcmc_opt.training import limits, literals, tagged, text
+from gcmc_opt.training.networks import layers
+from gcmc_opt.training.search_options import checked_options
+from gcmc_opt.training.tasks import MINITAUR, STEPS, Task, registered
 
-FORMAT = 1
+FORMAT = 2
 
 # How much is done, and where. Any other setting would change the result of a resumed run.
-ADJUSTABLE = ("steps", "workers", "backend", "address", "timeout")
+ADJUSTABLE = ("steps", "target", "workers", "backend", "address", "timeout", "tensorboard")
+TABLES = ("env_args", "score_env_args", "options")
 
 
 @dataclass(frozen=True)
 class Config:
-    """None leaves a setting to the optimizer or the evaluator."""
+    """The schema of `config.toml`. None leaves a setting to the run, optimizer or evaluator."""
 
     env: str = MINITAUR
+    wrappers: list[str] = field(default_factory=list)
     optimizer: str = "gcmc"
     policy: str = "linear"
     hidden: list[int] | None = None
+    normalize: bool = True
+    init: str | None = None
+    aids: bool = True
     steps: int = STEPS
+    target: float | None = None
     seed: int = 0
     episodes: int = 1
-    sigma0: float = SIGMA0
+    sigma0: float | None = None
     popsize: int | None = None
     sampler: str | None = None
     estimator: str | None = None
@@ -42,21 +53,36 @@ class Config:
     backend: str = "local"
     address: str | None = None
     timeout: float | None = None
+    tensorboard: bool = False
     env_args: dict[str, Any] = field(default_factory=dict)
+    score_env_args: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "hidden", layers(self.policy, self.hidden) or None)
         for name in GRADIENT_SETTINGS:
             if getattr(self, name) is not None and name not in SEARCHES[self.optimizer].settings:
                 raise ValueError(
                     f"{name} is no setting of {self.optimizer}; "
                     "drop it, or choose the optimizer gradient-es"
                 )
+        if self.backend == "local":
+            limits.local_workers(self.workers)
+        settled = {
+            "hidden": layers(self.policy, self.hidden) or None,
+            "env_args": self.task.arguments,
+            "score_env_args": Task(self.env, self.score_env_args).arguments,
+            "options": checked_options(self.optimizer, self.options),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
 
     @property
     def task(self) -> Task:
-        return Task(self.env, self.env_args)
+        return Task(self.env, self.env_args, self.wrappers)
+
+    @property
+    def score_task(self) -> Task:
+        return self.task.varied(self.score_env_args)
 
     @property
     def search_options(self) -> dict[str, Any]:
@@ -64,16 +90,29 @@ class Config:
         return self.options | given(named)
 
     @property
-    def decisive(self) -> dict[str, Any]:
-        """The settings on which the result of each generation depends."""
-        return {
-            name: value for name, value in given(asdict(self)).items() if name not in ADJUSTABLE
-        }
+    def stored(self) -> Tree:
+        """The settings as a file spells them."""
+        values = {name: v for name, v in given(asdict(self)).items() if v not in ({}, [])}
+        return dict(tagged.encode(values))
+
+    @property
+    def decisive(self) -> Tree:
+        """Those on which the result of each generation depends."""
+        return {name: value for name, value in self.stored.items() if name not in ADJUSTABLE}
 
     def write(self, path: Path) -> None:
-        values = {name: value for name, value in given(asdict(self)).items() if value != {}}
         with files.atomic_write(path) as file:
-            tomli_w.dump({"format": FORMAT, **values}, file)
+            tomli_w.dump({"format": FORMAT, **self.stored}, file)
+
+
+def _from_1(values: Tree) -> Tree:
+    """Format 1 had no aids, one first step size for all, and no tags in its tables."""
+    tables = {name: tagged.encode(values[name]) for name in TABLES if values.get(name)}
+    rest = {name: value for name, value in values.items() if name not in TABLES}
+    return {"aids": False, "normalize": True, "sigma0": SIGMA0} | rest | tables
+
+
+MIGRATIONS: versions.Migrations = {1: _from_1}
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,23 +120,33 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The checked settings in a TOML file."""
+    """The checked settings in a TOML file. One that states no format has the newest."""
     typed = text.read_toml(path)
     if not typed:
         raise ValueError(f"{path} holds no settings")
-    for name in [name for name in typed if text.key(name) == "format"]:
-        versions.check(path, text.literal(typed.pop(name)), FORMAT)
     try:
-        return checked(typed)
+        stated = [typed.pop(name) for name in list(typed) if text.key(name) == "format"]
+        version = versions.check(path, literals.literal(stated[0]) if stated else FORMAT, FORMAT)
+        values = versions.upgraded(path, _named(typed), version, FORMAT, MIGRATIONS)
+        return checked(tagged.decode(values))
+    except versions.FormatError:
+        raise
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from error
 
 
 def checked(typed: Mapping[str, Any]) -> dict[str, Any]:
     """`typed` with the names and values in their plain forms."""
+    return {name: _READERS[name](name, value) for name, value in _named(typed).items()}
+
+
+def _named(typed: Mapping[str, Any]) -> dict[str, Any]:
     values = {}
     for spelled, value in typed.items():
         name = text.key(spelled)
+        name = _FLAG_NAMES.get(name, name)
+        if name in ("no_aids", "no_normalize"):
+            name, value = name.removeprefix("no_"), not _switch(name, value)
         if name not in _READERS:
             if isinstance(value, dict) and {text.key(inner) for inner in value} & set(_READERS):
                 raise ValueError(f"unknown table [{spelled}]; settings go at the top of the file")
@@ -105,16 +154,16 @@ def checked(typed: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"unknown key {spelled!r}; the nearest known one is {near!r}")
         if name in values:
             raise ValueError(f"{name} is given twice; keep one")
-        values[name] = _READERS[name](name, value)
+        values[name] = value
     return values
 
 
 def overridden(values: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
     """`values` with `flags` on top; tables are merged key by key."""
     merged = {**values, **flags}
-    for name in ("env_args", "options"):
+    for name in TABLES:
         merged[name] = {**values.get(name, {}), **flags.get(name, {})}
-    if flags.get("policy") == "linear" and "hidden" not in flags:
+    if flags.get("policy", "mlp") != "mlp" and "hidden" not in flags:
         merged.pop("hidden", None)
     if flags.get("backend") == "local" and "address" not in flags:
         merged.pop("address", None)
@@ -135,34 +184,51 @@ def _one_of(known: Iterable[str]) -> Reader:
 
 
 def _count(name: str, value: Any) -> int:
-    return checks.count(name, text.literal(value), minimum=0 if name == "seed" else 1)
+    return limits.count(name, literals.literal(value))
 
 
-def _positive(name: str, value: Any) -> float:
-    if isinstance(value, bool):
-        raise TypeError(f"{name} must be a number, got {value!r}")
-    return checks.positive(name, text.literal(value))
+def _amount(name: str, value: Any) -> float:
+    return limits.amount(name, literals.literal(value))
+
+
+def _finite(name: str, value: Any) -> float:
+    number = literals.literal(value)
+    if type(number) not in (int, float) or not abs(number) < 1e308 or math.isnan(number):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    return float(number)
+
+
+def _switch(name: str, value: Any) -> bool:
+    fitted = literals.fitted({name: literals.literal(value)}, lambda: [name])[name]
+    if fitted not in (True, False):
+        raise TypeError(f"{name} must be true or false, got {value!r}")
+    return bool(fitted)
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or not all(isinstance(key, str) for key in value):
         raise TypeError(f"{name} must be a table of keyword arguments, got {value!r}")
     return value
 
 
+def _wrappers(name: str, value: Any) -> list[str]:
+    typed = value if isinstance(value, list) else [value]
+    return [_string(name, item) for item in limits.few(name, typed)]
+
+
+_FLAG_NAMES = {name.removesuffix("s"): name for name in (*TABLES, "wrappers")}
 _READERS: dict[str, Reader] = {item.name: _count for item in fields(Config)} | {
     "env": lambda name, value: registered(_string(name, value)),
+    "wrappers": _wrappers,
     "optimizer": _one_of(SEARCHES),
     "policy": _one_of(POLICIES),
-    "hidden": lambda name, value: [_count(name, size) for size in text.items(value)],
-    "sigma0": _positive,
+    "hidden": lambda name, value: [_count(name, size) for size in literals.items(value)],
+    "target": _finite,
     "sampler": _one_of(SAMPLERS),
     "estimator": _one_of(ESTIMATORS),
-    "learning_rate": _positive,
     "backend": _one_of(BACKENDS),
-    "address": _string,
-    "timeout": _positive,
-    "env_args": _table,
-    "options": _table,
-    "out": _string,
+    **dict.fromkeys(("sigma0", "learning_rate", "timeout"), _amount),
+    **dict.fromkeys(("normalize", "aids", "tensorboard"), _switch),
+    **dict.fromkeys(("init", "address", "out"), _string),
+    **dict.fromkeys(TABLES, _table),
 }

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 
+import numpy as np
+
 from gcmc_opt._support import checks, files
 from gcmc_opt._support.checks import Array
 from gcmc_opt.training.text import printable
@@ -29,6 +31,7 @@ class Curve:
     x: Array
     y: Array
     band: tuple[Array, Array] | None = None
+    held: bool = False  # each value stands until the next
 
 
 def draw(
@@ -53,9 +56,13 @@ def draw(
     styles = zip(cycle(COLOURS), cycle(DASHES), cycle(MARKERS), strict=False)
     for curve, (colour, dashes, marker) in zip(curves, styles, strict=False):
         every = max(1, len(curve.x) // 10)
-        lines += axes.plot(
+        (line,) = axes.plot(
             curve.x, curve.y, color=colour, ls=dashes, marker=marker, ms=4, markevery=every
         )
+        if curve.held:
+            changes = np.flatnonzero(np.diff(curve.y, prepend=np.inf))
+            line.set(drawstyle="steps-post", markevery=changes[:: 1 + len(changes) // 30].tolist())
+        lines.append(line)
         if curve.band is not None:
             axes.fill_between(curve.x, *curve.band, color=colour, alpha=0.13, lw=0)
     names = [printable(curve.name) for curve in curves]

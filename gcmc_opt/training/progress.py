@@ -13,10 +13,11 @@ from gcmc_opt._support import files
 from gcmc_opt._support.checks import Array
 from gcmc_opt.training import text
 
-COUNTS = ("generation", "steps", "episodes", "failed")
+COUNTS = ("generation", "steps", "episodes", "failed", "horizon")
 COLUMNS = (
     *("generation", "steps", "episodes", "seconds"),
     *("mean_return", "min_return", "max_return", "failed"),
+    *("policy_return", "horizon"),
 )
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
@@ -45,7 +46,8 @@ def append(path: Path, row: Sequence[float]) -> None:
 
 def _line(row: Sequence[float]) -> str:
     cells = zip(COLUMNS, row, strict=True)
-    return ",".join(str(int(x) if name in COUNTS else float(x)) for name, x in cells) + "\n"
+    whole = lambda name, x: name in COUNTS and math.isfinite(x)  # noqa: E731
+    return ",".join(str(int(x) if whole(name, x) else float(x)) for name, x in cells) + "\n"
 
 
 def read(path: Path, needed: Sequence[str]) -> dict[str, Array]:

@@ -6,46 +6,59 @@ resuming, so it does not matter which of them a kill fell between.
 
 import contextlib
 import copy
+import json
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gcmc_opt._support import archive
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers.registry import SEARCHES
+from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
 from gcmc_opt.rl import PolicyEvaluator, policies
+from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.training import (
+    checkpoint,
+    curves,
+    interrupts,
+    limits,
+    networks,
+    progress,
+    tensorboard,
+)
 from gcmc_opt.training import config as configs
-from gcmc_opt.training import folders, interrupts, progress
+from gcmc_opt.training.checkpoint import Checkpoint
 from gcmc_opt.training.config import Config
-from gcmc_opt.training.loop import generations
-from gcmc_opt.training.playback import plot_runs
-from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, CURVE, POLICY, PROGRESS
-from gcmc_opt.training.tasks import new_policy
+from gcmc_opt.training.loop import Trainer
+from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, CURVE, EVENTS, LAST, POLICY, PROGRESS
+from gcmc_opt.training.scoring import Scoreboard
 
-KIND, VERSION = "training checkpoint", 1
 SAVING_SHARE = 0.02  # of the time at most, so quick generations are saved in batches
 
 
 class Run:
-    """Made by `started` or `resumed`."""
+    """Made by `opening.started` or `opening.resumed`. Nothing is written before `begin`."""
 
-    def __init__(self, folder: Path, config: Config, stack: contextlib.ExitStack) -> None:
-        self.folder, self.config = folder, config
+    def __init__(
+        self, folder: Path, config: Config, stack: contextlib.ExitStack, saved: Checkpoint | None
+    ) -> None:
+        self.folder, self.config, self._stack = folder, config, stack
         self.rows: list[list[float]] = []
+        self.generations = 0  # the rows that progress.csv has; one more may await its score
+        self._events: tensorboard.Events | None = None
+        if config.tensorboard:
+            tensorboard.library()
         # More threads would round differently, and tie the result to the number of cores.
         stack.enter_context(threadpool_limits(1))
-        with config.task.opened() as env:
-            self._policy = new_policy(env, config.hidden, config.seed)
-        self._kind = SEARCHES[config.optimizer]
-        self._search = self._kind.make(
-            np.array(self._policy.params), config.sigma0, config.seed, **config.search_options
-        )
-        self._stack = stack
+        if saved:
+            self._restore(saved)
+        else:
+            self._start_anew()
 
     @property
     def last(self) -> dict[str, float]:
@@ -53,138 +66,184 @@ class Run:
         row = self.rows[-1] if self.rows else [0] * len(progress.COLUMNS)
         return dict(zip(progress.COLUMNS, row, strict=True))
 
+    @property
+    def board(self) -> Scoreboard:
+        return self._trainer.board
+
+    @property
+    def has_reached_target(self) -> bool:
+        target = self.config.target
+        return bool(self.rows) and target is not None and self.board.best_return >= target
+
+    def begin(self) -> None:
+        """Write the files that say where the run stands."""
+        self._settle()
+        self.config.write(self.folder / CONFIG)
+        # A row is written once its generation has been scored.
+        self.generations = len(self.rows) - self._owes_score()
+        progress.write(self.folder / PROGRESS, self.rows[: self.generations])
+        if self.config.tensorboard:
+            events = tensorboard.Events(self.folder / EVENTS, self.rows[: self.generations])
+            self._events = self._stack.enter_context(contextlib.closing(events))
+
     def train(self, on_generation: Callable[[], None] = lambda: None) -> None:
-        """Train until the budget is spent. If the rollouts are cut short, save and re-raise."""
-        origin = time.monotonic() - self.last["seconds"]
-        loop = generations(self._search, self._rollouts, self._policy)
+        """Train to the budget or the target. If episodes are cut short, save and re-raise."""
+        trainer, origin = self._trainer, time.monotonic() - self.last["seconds"]
         with interrupts.held():
             due = self._save()
-            while self.last["steps"] < self.config.steps:
-                returns = next(loop)
-                good = returns[np.isfinite(returns)]
-                spread = [good.mean(), good.min(), good.max()] if good.size else [math.nan] * 3
-                row: list[float] = [len(self.rows) + 1, self._evaluate.steps]
-                row += [self._evaluate.episodes_run]
-                row += [round(time.monotonic() - origin, 3), *spread, returns.size - good.size]
-                self.rows.append(row)
-                self._settle()
-                progress.append(self.folder / PROGRESS, row)
-                if time.monotonic() >= due:
-                    due = self._save()
-                on_generation()
+            while True:
+                if self._owes_score():
+                    trainer.score()
+                    self.rows[-1] = self._row(self.last | self._totals(origin))
+                if self.generations < len(self.rows):
+                    self._write_row()
+                    if time.monotonic() >= due:
+                        due = self._save()
+                    on_generation()
+                if self.last["steps"] >= self.config.steps or self.has_reached_target:
+                    break
+                if trainer.board.best is None:  # so that no run ends below its start
+                    trainer.score()
+                self._generation(origin)
             self._save()
 
     def plot(self) -> None:
-        if self.rows:
-            plot_runs([self.folder], self.folder / CURVE)
+        if self.generations:
+            curves.plot_runs([self.folder], self.folder / CURVE)
 
-    def _rollouts(self, X: Array) -> Array:
+    def _owes_score(self) -> bool:
+        trainer = self._trainer
+        return bool(self.rows and trainer.board.best and trainer.score_is_due)
+
+    def _generation(self, origin: float) -> None:
+        returns = self._trainer.generation()
+        good = returns[np.isfinite(returns)]
+        spread = [good.mean(), good.min(), good.max()] if good.size else [math.nan] * 3
+        cells = dict(zip(("mean_return", "min_return", "max_return"), spread, strict=True))
+        cells |= {"generation": len(self.rows) + 1, "failed": returns.size - good.size}
+        cells["horizon"] = self._trainer.evaluator.horizon
+        self.rows.append(self._row(cells | self._totals(origin)))
+        self._settle()
+
+    def _totals(self, origin: float) -> dict[str, float]:
+        return {
+            "steps": self._trainer.steps,
+            "episodes": self._trainer.episodes,
+            "seconds": round(time.monotonic() - origin, 3),
+            "policy_return": self.board.latest,
+        }
+
+    @staticmethod
+    def _row(cells: dict[str, float]) -> list[float]:
+        return [cells[name] for name in progress.COLUMNS]
+
+    def _write_row(self) -> None:
+        progress.append(self.folder / PROGRESS, self.rows[-1])
+        if self._events:
+            self._events.add(self.rows[-1])
+        self.generations = len(self.rows)
+
+    @contextlib.contextmanager
+    def _waiting(self) -> Iterator[None]:
         try:
             with interrupts.held(False):
-                return self._evaluate(X)
+                yield
         except BaseException:
             self._save()
             raise
 
     def _settle(self) -> None:
         """Keep the state between two generations, since rollouts may be cut short anywhere."""
-        self._settled = copy.deepcopy((self._policy, self._evaluate.to_tree()))
+        trainer = self._trainer
+        self._settled = copy.copy(trainer.policy), trainer.evaluator.to_tree()
 
     def _save(self) -> float:
-        """Write the checkpoint and the policy; returns when the next ones are due."""
+        """Write the checkpoint and the policies; returns when the next ones are due."""
         begun = time.monotonic()
         policy, evaluator = self._settled
-        tree = {
+        saved: Checkpoint = {
             "settings": self.config.decisive,
-            "optimizer": self._kind.save(self._search),
+            "start": self._start,
+            "optimizer": SEARCHES[self.config.optimizer].save(self._trainer.search),
             "policy": policy.to_tree(),
             "evaluator": evaluator,
+            "scoreboard": self.board.to_tree(),
             "progress": np.array(self.rows, dtype=float),
         }
-        archive.write_archive(self.folder / CHECKPOINT, KIND, VERSION, tree)
-        policy.save(self.folder / POLICY)
+        checkpoint.write(self.folder / CHECKPOINT, saved)
+        policy.save(self.folder / LAST)
+        (self.board.best or policy).save(self.folder / POLICY)
         return begun + (time.monotonic() - begun) / SAVING_SHARE
 
-    def _restore(self) -> None:
+    def _start_anew(self) -> None:
+        config, policy = self.config, self._first_policy()
+        if config.sigma0 is None:
+            sigma0 = first_step_size(policy, trained=bool(config.init)) if config.aids else SIGMA0
+            self.config = replace(config, sigma0=sigma0)
+        self._start: Array | None = np.array(policy.params)
+        self._make_trainer(policy, self._new_search(self._start))
+
+    def _restore(self, saved: Checkpoint) -> None:
         path = self.folder / CHECKPOINT
-        tree = archive.read_archive(path, KIND, VERSION)
         with archive.damaged(path):
-            then, now = dict(tree["settings"]), self.config.decisive
+            then = dict(saved["settings"])
+            if self.config.sigma0 is None:
+                self.config = replace(self.config, sigma0=then["sigma0"])
+        now = self.config.decisive
         for name in then | now:
-            if then.get(name) != now.get(name):
+            if _spelled(then.get(name)) != _spelled(now.get(name)):
                 raise ValueError(
                     f"{self.folder} began with {name} = {then.get(name)!r}, and cannot go on with "
-                    f"{now.get(name)!r}; only {', '.join(configs.ADJUSTABLE)} may change"
+                    f"{now.get(name)!r}; only {', '.join(configs.ADJUSTABLE)} may change. "
+                    "To go on from its policy with other settings, use --init"
                 )
+        self._start = self._first_policy().params if saved["start"] is None else saved["start"]
         with archive.damaged(path):
-            self._policy = policies.policy_from_tree(tree["policy"])
-            self.rows = tree["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
-            self._search = self._kind.restore(self._search, tree["optimizer"])
-        self._start_workers()
+            policy = policies.policy_from_tree(saved["policy"])
+            self.rows = saved["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
+            search = self._new_search(np.array(self._start))
+            search = SEARCHES[self.config.optimizer].restore(search, saved["optimizer"])
+        self._make_trainer(policy, search)
         with archive.damaged(path):
-            self._evaluate.restore(tree["evaluator"])
+            self._trainer.evaluator.restore(saved["evaluator"])
+            self._trainer.board = Scoreboard.from_tree(saved["scoreboard"])
 
-    def _start_workers(self) -> None:
+    def _first_policy(self) -> Policy:
         config = self.config
-        names = ("workers", "seed", "episodes", "backend", "address", "timeout")
+        with config.task.opened() as env:
+            if not config.init:
+                settings = config.policy, config.hidden, config.seed, config.normalize
+                return networks.new_policy(env, *settings)
+            policy = networks.stored_policy(Path(config.init))
+            try:
+                policy.check_spaces(env.observation_space, env.action_space)
+            except ValueError as error:
+                raise ValueError(f"cannot start from {config.init}: {error}") from error
+        policy.normalize = config.normalize
+        return policy
+
+    def _new_search(self, x0: Array) -> Search:
+        config = self.config
+        entry = SEARCHES[config.optimizer]
+        options = dict(entry.aided if config.aids else {}) | config.search_options
+        return entry.make(x0.copy(), config.sigma0, config.seed, **options)
+
+    def _make_trainer(self, policy: Policy, search: Search) -> None:
+        config = self.config
+        limits.generation(getattr(search, "popsize", 1), config.episodes)
+        names = ("workers", "seed", "episodes", "aids", "backend", "address", "timeout")
         options = configs.given({name: getattr(config, name) for name in names})
-        evaluator = PolicyEvaluator(config.task, self._policy, **options)
-        self._evaluate = self._stack.enter_context(evaluator)
-
-    def _begin(self) -> None:
-        self._settle()
-        self.config.write(self.folder / CONFIG)
-        progress.write(self.folder / PROGRESS, self.rows)
-
-
-@contextlib.contextmanager
-def started(folder: Path, config: Config) -> Iterator[Run]:
-    """A new run. Nothing is written unless every setting is good."""
-    _check_vacant(folder)
-    with contextlib.ExitStack() as stack:
-        run = Run(folder, config, stack)
-        run._start_workers()
-        stack.enter_context(folders.locked(folder))
-        _check_vacant(folder)
-        run._begin()
-        yield run
-
-
-@contextlib.contextmanager
-def resumed(folder: Path, flags: Mapping[str, Any]) -> Iterator[Run]:
-    """The run in `folder`, at its last checkpoint, with the checked `flags` applied."""
-    if not (folder / CONFIG).is_file():
-        raise ValueError(f"{folder} holds no run to resume (no {CONFIG}); start one with --out")
-    with folders.locked(folder), contextlib.ExitStack() as stack:
-        stored = configs.read(folder / CONFIG)
-        stored.pop("out", None)
-        run = Run(folder, Config(**configs.overridden(stored, flags)), stack)
-        if (folder / CHECKPOINT).exists():
-            run._restore()
-        elif (folder / POLICY).exists():
-            raise ValueError(
-                f"{folder} has a policy but no {CHECKPOINT}, so it cannot go on; "
-                f"train it anew with --config {folder / CONFIG}"
-            )
-        else:
-            run._start_workers()
-        run._begin()
-        yield run
-
-
-def _check_vacant(folder: Path) -> None:
-    if (folder / CONFIG).exists() and any((folder / n).exists() for n in (PROGRESS, CHECKPOINT)):
-        raise ValueError(
-            f"{folder} already holds a run; continue it with --resume, or choose another --out"
+        score_env = config.score_task if config.score_env_args else None
+        evaluator = PolicyEvaluator(config.task, policy, score_env=score_env, **options)
+        self._trainer = Trainer(
+            search, self._stack.enter_context(evaluator), config.seed, self._waiting
         )
-    if not folders.is_vacant(folder):
-        raise ValueError(f"{folder} is not empty; choose a new or empty folder for --out")
 
 
-def free_folder(config: Config) -> Path:
-    """The first of runs/ENV-OPTIMIZER-1, -2, ... that does not exist."""
-    name = config.env.replace(":", "/").rpartition("/")[2]
-    number = 1
-    while (folder := Path("runs", f"{name}-{config.optimizer}-{number}")).exists():
-        number += 1
-    return folder
+def _spelled(value: object) -> str:
+    """For comparing settings: NaN equals NaN here, and 1 equals 1.0."""
+    return json.dumps(json.loads(json.dumps(value), parse_int=_number), sort_keys=True)
+
+
+def _number(digits: str) -> float:
+    return float(digits) if abs(int(digits)) < 2**53 else int(digits)

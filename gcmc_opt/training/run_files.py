@@ -3,5 +3,7 @@
 CONFIG = "config.toml"
 PROGRESS = "progress.csv"
 POLICY = "policy.npz"
+LAST = "last.npz"
 CHECKPOINT = "checkpoint.npz"
 CURVE = "curve.png"
+EVENTS = "tensorboard"

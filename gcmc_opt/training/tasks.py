@@ -1,21 +1,21 @@
-"""An environment by name or factory, the policy that fits it, and single episodes."""
+"""An environment by name or factory, with its arguments and wrappers, and single episodes."""
 
 import contextlib
+import pkgutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import find_highest_version, load_env_creator, parse_env_id
 
-from gcmc_opt._support import checks
-from gcmc_opt.rl import LinearPolicy, MLPPolicy
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, as_number, time_limit
+from gcmc_opt.training import limits, literals
 
 MINITAUR = "gcmc/Minitaur-v0"
 STEPS = 500_000
-POLICIES = ("linear", "mlp")
 
 # A policy can exploit tuned physics, so final scores are taken on the reference.
 REFERENCES = {MINITAUR: "gcmc/MinitaurReference-v0"}
@@ -26,10 +26,18 @@ EnvSource = str | Callable[..., gymnasium.Env]
 
 @dataclass(frozen=True)
 class Task:
-    """Makes the environment when called."""
+    """Makes the environment when called. The first of the `wrappers` is the innermost."""
 
     source: EnvSource
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    wrappers: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        arguments = literals.fitted(self.arguments, self._switches)
+        if arguments.get("max_episode_steps") not in (None, -1):  # Gymnasium's "no limit"
+            steps = arguments["max_episode_steps"]
+            arguments["max_episode_steps"] = limits.count("max_episode_steps", steps)
+        object.__setattr__(self, "arguments", arguments)
 
     @property
     def name(self) -> str:
@@ -37,8 +45,35 @@ class Task:
             return self.source
         return getattr(self.source, "__qualname__", type(self.source).__name__)
 
+    def __str__(self) -> str:
+        """The name, with all that makes this another task than the registered one."""
+        changes = [f"{name}={value!r}" for name, value in self.arguments.items()]
+        changes += self.wrappers
+        return f"{self.name} ({', '.join(changes)})" if changes else self.name
+
+    def varied(self, arguments: Mapping[str, Any]) -> "Task":
+        """The same task with `arguments` on top of its own."""
+        return replace(self, arguments={**self.arguments, **arguments})
+
     def __call__(self, **extra: Any) -> gymnasium.Env:
-        arguments = {**self.arguments, **extra}
+        env = self._bare({**self.arguments, **extra})
+        try:
+            for wrapper in self.wrappers:
+                env = _wrapped(env, wrapper)
+        except BaseException:
+            env.close()
+            raise
+        return env
+
+    @contextlib.contextmanager
+    def opened(self, **extra: Any) -> Iterator[gymnasium.Env]:
+        """The environment, without the warnings that would precede a one-line error."""
+        with warnings.catch_warnings(action="ignore"):
+            env = self(**extra)
+        with contextlib.closing(env):
+            yield env
+
+    def _bare(self, arguments: dict[str, Any]) -> gymnasium.Env:
         if not isinstance(self.source, str):
             return self.source(**arguments)
         try:
@@ -50,19 +85,64 @@ class Task:
                 f"unknown environment {self.name!r}: {error} Give a registered Gymnasium id, "
                 "or MODULE:ID to import the module that registers it"
             ) from error
-        except (TypeError, ValueError) as error:
+        except (ImportError, OSError):
+            raise
+        except Exception as error:
+            if self.source.count(":") > 1 or self.source.startswith((":", ".")):
+                raise ValueError(f"{self.name!r} is no Gymnasium id, nor MODULE:ID") from error
             if not arguments:  # a fault of the environment's own, which needs its traceback
                 raise RuntimeError(f"{self.name} failed while it was being made") from error
-            cause = str(error).split(" was raised from the environment creator")[0]
+            cause = _cause(error).split(" was raised from the environment creator")[0]
             raise ValueError(f"cannot make {self.name} with {arguments}: {cause}") from error
 
-    @contextlib.contextmanager
-    def opened(self, **extra: Any) -> Iterator[gymnasium.Env]:
-        """The environment, without the warnings that would precede a one-line error."""
-        with warnings.catch_warnings(action="ignore"):
-            env = self(**extra)
-        with contextlib.closing(env):
-            yield env
+    def _switches(self) -> set[str]:
+        if not isinstance(self.source, str):
+            return literals.switches_of(self.source)
+        try:
+            spec = _spec(self.source)
+            creator = spec.entry_point
+            creator = load_env_creator(creator) if isinstance(creator, str) else creator
+        except Exception:  # making it will say what is wrong
+            return set()
+        names = {name for name, value in spec.kwargs.items() if isinstance(value, bool)}
+        return names.union(*map(literals.switches_of, (creator, gymnasium.make)))
+
+
+def _spec(source: str) -> Any:
+    module, _, name = source.rpartition(":")
+    if module:
+        pkgutil.resolve_name(module)
+    namespace, bare, version = parse_env_id(name)
+    if version is None and (latest := find_highest_version(namespace, bare)) is not None:
+        name += f"-v{latest}"
+    return gymnasium.spec(name)
+
+
+def _wrapped(env: gymnasium.Env, typed: str) -> gymnasium.Env:
+    """`env` in the wrapper `MODULE:NAME`, or `MODULE:NAME:KEY=VALUE`."""
+    module, name, *settings = [*literals.split(typed, ":"), ""]
+    if not (module and name):
+        raise ValueError(
+            f"a wrapper is MODULE:NAME, as in gymnasium.wrappers:ClipAction; got {typed!r}"
+        )
+    try:
+        wrapper = pkgutil.resolve_name(f"{module}:{name}")
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise ValueError(f"cannot load the wrapper {typed}: {error}") from error
+    options = literals.assignments(filter(None, settings))
+    options = literals.fitted(options, lambda: literals.switches_of(wrapper))
+    try:
+        wrapped = wrapper(env, **options)
+    except Exception as error:
+        raise ValueError(f"cannot apply the wrapper {typed}: {_cause(error)}") from error
+    if not isinstance(wrapped, gymnasium.Env):
+        raise TypeError(f"the wrapper {typed} must return an environment, got {wrapped!r}")
+    return wrapped
+
+
+def _cause(error: Exception) -> str:
+    """The words of a KeyError or a failed assertion do not stand by themselves."""
+    return str(error) if isinstance(error, TypeError | ValueError) else repr(error)
 
 
 def reference(source: EnvSource) -> EnvSource:
@@ -76,37 +156,33 @@ def registered(name: Any) -> Any:
     return matches[0] if len(matches) == 1 else name
 
 
-def layers(policy: str, hidden: Sequence[int] | None) -> list[int]:
-    """The sizes of the hidden layers: none for a linear policy."""
-    if checks.choice("policy", policy, POLICIES) == "mlp":
-        return [checks.count("hidden", size) for size in hidden or (32, 32)]
-    if hidden:
-        raise ValueError("a linear policy has no hidden layers; drop hidden, or choose policy mlp")
-    return []
-
-
-def new_policy(env: gymnasium.Env, hidden: Sequence[int] | None, seed: int) -> Any:
-    spaces = env.observation_space, env.action_space
-    return MLPPolicy(*spaces, hidden=tuple(hidden), seed=seed) if hidden else LinearPolicy(*spaces)
-
-
 def fresh_seeds(seed: int, number: int, stream: int = 0) -> list[int]:
     """Episode seeds that have nothing to do with those of training, or of another stream."""
     sequence = np.random.SeedSequence([0x5C07E, stream, seed])
     return (sequence.generate_state(number) >> 1).tolist()  # they fit a C int
 
 
-def rewards(env: gymnasium.Env, act: Act, seed: int) -> Iterator[float]:
-    """Play one episode, pausing after each step."""
+def rewards(
+    env: gymnasium.Env, act: Act, seed: int, longest: int = DEFAULT_MAX_STEPS
+) -> Iterator[float]:
+    """Play one episode, pausing after each step. `longest` stands in for a missing time limit."""
     observation, _ = env.reset(seed=seed)
-    for _ in range((env.spec and env.spec.max_episode_steps) or DEFAULT_MAX_STEPS):
+    if reset := getattr(act, "reset", None):
+        reset()
+    for _ in range(time_limit(env) or longest):
         observation, reward, terminated, truncated, _ = env.step(act(observation))
-        yield float(reward)
+        yield as_number(reward)
         if terminated or truncated:
             return
 
 
-def play(env: gymnasium.Env, act: Act, seeds: Iterable[int]) -> tuple[list[float], list[int]]:
+def play(
+    env: gymnasium.Env, act: Act, seeds: Iterable[int], longest: int = DEFAULT_MAX_STEPS
+) -> tuple[list[float], list[int]]:
     """The return and the length of an episode for each seed."""
-    episodes = [list(rewards(env, act, seed)) for seed in seeds]
-    return [sum(episode) for episode in episodes], [len(episode) for episode in episodes]
+    returns, lengths = [], []
+    for seed in seeds:
+        episode = list(rewards(env, act, seed, longest))
+        returns.append(sum(episode))
+        lengths.append(len(episode))
+    return returns, lengths

@@ -9,7 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from gcmc_opt.training import literals
+
 MAX_BYTES = 2**30
+MAX_TOML_BYTES = 2**24
 _UNSAFE = {"Cc", "Cs", "Zl", "Zp"}  # Unicode categories
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -21,15 +24,17 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """The file's text, whatever Unicode encoding and line ends it was saved with.
 
     Bytes of a legacy code page become U+FFFD, so that they do no harm in a comment or a note.
     """
-    size = path.stat().st_size
-    if size > MAX_BYTES:
-        raise ValueError(f"{path} is {size / 2**30:.1f} GiB; the limit for a text file is 1 GiB")
-    data = path.read_bytes()
+    with path.open("rb") as file:  # a pipe or a device states no size, and may have no end
+        size = path.stat().st_size
+        data = b"" if size > limit else file.read(size + 1 if size else limit + 1)
+    if max(size, len(data)) > limit:
+        most = f"{limit // 2**30} GiB" if limit >= 2**30 else f"{limit // 2**20} MiB"
+        raise ValueError(f"{path} is too large; the limit for such a text file is {most}")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -37,7 +42,11 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    content = read_text(path)
+    content = read_text(path, MAX_TOML_BYTES)
+    try:
+        literals.check_shape(content, literals.MAX_FILE_DEPTH)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
     try:
         values = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
@@ -62,36 +71,6 @@ def dashed(name: str) -> str:
 
 def nearest(name: str, known: Iterable[str]) -> str:
     return difflib.get_close_matches(name, list(known), n=1, cutoff=0)[0]
-
-
-def items(value: Any) -> list[Any]:
-    """A list from a sequence, from one value, or from text with commas."""
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
-    return list(value) if isinstance(value, Iterable) else [value]
-
-
-def literal(text: Any) -> Any:
-    """The number, boolean or list that `text` spells, or else `text` itself."""
-    if not isinstance(text, str):
-        return text
-    text = text.strip()
-    try:
-        value = tomllib.loads(f"x = {text.lower() if text.isalpha() else text}")["x"]
-    except tomllib.TOMLDecodeError:
-        return float(text) if re.fullmatch(r"-?\.\d+", text) else text
-    return value if isinstance(value, int | float | list | str) else text
-
-
-def assignments(typed: Iterable[str]) -> dict[str, Any]:
-    """`["a=1", "b=x"]` as `{"a": 1, "b": "x"}`."""
-    found = {}
-    for item in typed:
-        name, equals, value = item.partition("=")
-        if not equals or not name.strip():
-            raise ValueError(f"expected NAME=VALUE, got {item!r}")
-        found[name.strip()] = literal(value)
-    return found
 
 
 def printable(text: object) -> str:

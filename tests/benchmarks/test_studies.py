@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks import report
-from benchmarks.policy_search import STUDIES
+from benchmarks.control.policy_search import STUDIES
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.report import overview
 from gcmc_opt.comparison.summary import summarise

@@ -21,6 +21,14 @@ def no_plots(monkeypatch):
 
 
 @pytest.fixture
+def counter(monkeypatch):
+    """Has an entry for each step that an Echo takes in this process."""
+    steps, step = [], stage.Echo.step
+    monkeypatch.setattr(stage.Echo, "step", lambda env, a: steps.append(a) or step(env, a))
+    return steps
+
+
+@pytest.fixture
 def cue(tmp_path, monkeypatch):
     monkeypatch.setenv(stage.CUE, str(tmp_path / "cue"))
     return tmp_path / "cue"

@@ -2,12 +2,14 @@
 
 import csv
 import itertools
+import json
 import multiprocessing
 import os
 import resource
 import signal
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import gymnasium
@@ -29,7 +31,8 @@ class Echo(gymnasium.Env):
     observation_space = gymnasium.spaces.Box(-1, 1, (3,), np.float64)
     action_space = gymnasium.spaces.Box(-1, 1, (2,), np.float64)
 
-    def __init__(self, bonus=0.0, render_mode=None):
+    def __init__(self, bonus=0.0, render_mode=None, note=None):
+        self.heard(note)
         self.bonus, self.render_mode, self.episodes = bonus, render_mode, 0
 
     def reset(self, *, seed=None, options=None):
@@ -45,6 +48,9 @@ class Echo(gymnasium.Env):
         self.left -= 1
         self.x = self.np_random.uniform(-1, 1, 3)
         return self.x, reward, bool(self.left == 0), False, {}
+
+    def heard(self, note):
+        pass
 
     def render(self):
         return np.full((30, 40, 3), 20 * self.left, np.uint8)
@@ -76,6 +82,34 @@ class Switchboard(Echo):
     action_space = gymnasium.spaces.Text(3)
 
 
+class Dials(Echo):
+    """Pays 1 for each of two dials that shows the sign of an observation, in an array."""
+
+    action_space = gymnasium.spaces.MultiDiscrete([2, 2], start=[5, -3])
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        lit = action - getattr(self.action_space, "start", 0)
+        reward = np.array([np.sum(lit == (self.x[:2] > 0))])
+        observation, _, *rest = super().step(np.zeros(2))
+        return observation, reward, *rest
+
+
+class Lamps(Dials):
+    action_space = gymnasium.spaces.MultiBinary(2)
+
+
+class Tip(gymnasium.RewardWrapper):
+    def __init__(self, env, amount=0, double=False):
+        super().__init__(env)
+        self.amount, self.double = amount, double
+
+    def reward(self, reward):
+        return (reward + self.amount) * (1 + self.double)
+
+
+gymnasium.register("Dials-v0", Dials)
+gymnasium.register("Lamps-v0", Lamps)
 gymnasium.register("Echo-v0", Echo, reward_threshold=-1.0)
 gymnasium.register("Unbuildable-v0", Unbuildable)
 gymnasium.register("Switchboard-v0", Switchboard)
@@ -92,6 +126,14 @@ def train(out, *words, steps=1000):
     return out
 
 
+def score(*words):
+    return json.loads(gcmc("eval", *words, "--json").stdout)
+
+
+def settings(run):
+    return tomllib.loads((run / "config.toml").read_text())
+
+
 def refusal(*words):
     """The one line with which a command is refused."""
     result = gcmc(*words)
@@ -105,7 +147,7 @@ def outcome(run):
     """All that a run leaves, less the clock."""
     with open(run / "progress.csv") as file:
         rows = [row | {"seconds": None} for row in csv.DictReader(file)]
-    return rows, (run / "policy.npz").read_bytes()
+    return rows, [(run / name).read_bytes() for name in ("policy.npz", "last.npz")]
 
 
 def contents(folder):

@@ -1,4 +1,3 @@
-import json
 import shutil
 
 import numpy as np
@@ -7,11 +6,7 @@ from PIL import Image, ImageSequence
 
 from gcmc_opt import load_policy
 from tests.cli import stage
-from tests.cli.stage import ENV, gcmc, refusal
-
-
-def score(*words):
-    return json.loads(gcmc("eval", *words, "--json").stdout)
+from tests.cli.stage import ENV, gcmc, refusal, score
 
 
 def test_eval_plays_the_episodes_that_its_seed_names(run):

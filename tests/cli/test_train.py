@@ -13,23 +13,31 @@ from tests.cli.stage import ENV, gcmc, outcome, refusal, train
 
 def test_a_run_folder(run):
     names = {path.name for path in run.iterdir() if not path.name.startswith(".")}
-    assert names == {"config.toml", "progress.csv", "policy.npz", "checkpoint.npz", "curve.png"}
+    assert names == {
+        "config.toml",
+        "progress.csv",
+        "policy.npz",
+        "last.npz",
+        "checkpoint.npz",
+        "curve.png",
+    }
     rows, _ = outcome(run)
     assert [int(row["generation"]) for row in rows] == list(range(1, len(rows) + 1))
     assert int(rows[-2]["steps"]) < 2000 <= int(rows[-1]["steps"])
 
 
-def test_it_is_the_loop_that_a_user_would_write(run):
+@pytest.mark.parametrize("aids", [True, False])
+def test_it_is_the_loop_that_a_user_would_write(tmp_path, no_plots, aids):
+    rows, *_ = outcome(train(tmp_path, "--aids" if aids else "--no-aids"))
     policy = gcmc_opt.LinearPolicy(stage.Echo.observation_space, stage.Echo.action_space)
-    opt = gcmc_opt.GCMC(policy.params, 0.1, maximize=True, seed=0)
-    with gcmc_opt.PolicyEvaluator(ENV, policy, workers=1, seed=0) as evaluate:
-        for row in outcome(run)[0]:
+    with gcmc_opt.PolicyEvaluator(ENV, policy, workers=1, seed=0, aids=aids) as evaluate:
+        sigma0, model = (evaluate.sigma0, False) if aids else (0.1, None)
+        opt = gcmc_opt.GCMC(policy.params, sigma0, maximize=True, model=model, seed=0)
+        for row in rows:
             X = opt.ask()
-            returns = evaluate(X)
-            opt.tell(X, returns)
-            assert float(row["max_return"]) == returns.max()
-            assert int(row["steps"]) == evaluate.steps
-    np.testing.assert_array_equal(gcmc_opt.load_policy(run / "policy.npz").params, opt.mean)
+            opt.tell(X, evaluate(X))
+            assert float(row["max_return"]) == evaluate.returns.max()
+    np.testing.assert_array_equal(gcmc_opt.load_policy(tmp_path / "last.npz").params, opt.mean)
 
 
 @pytest.mark.parametrize("optimizer", ["gcmc", "gradient-es", "openai-es", "cma", "cma-diagonal"])

@@ -10,8 +10,11 @@ import pytest
 from PIL import Image
 
 from gcmc_opt import GCMC, load_policy
+from gcmc_opt.comparison.plan import Setup, Trial
+from gcmc_opt.comparison.sb3 import Sb3Learner
 from gcmc_opt.experiments import compare, report
 from gcmc_opt.training import plots
+from gcmc_opt.training.tasks import Task
 from tests.cli.stage import ENV, Echo, contents
 
 SMALL = {"steps": 600, "seeds": 2, "tuning_seeds": 0, "workers": 1}
@@ -85,7 +88,7 @@ def test_either_sign_of_a_factory_equals_the_named_optimizer(tmp_path):
         "up": lambda x0, sigma0, seed: GCMC(x0, sigma0, maximize=True, seed=seed),
         "down": lambda x0, sigma0, seed: GCMC(x0, sigma0, seed=seed),
     }
-    compare(ENV, entrants, out=tmp_path, **SMALL)
+    compare(ENV, entrants, out=tmp_path, aids=False, **SMALL)
     assert scores(tmp_path, "named") == scores(tmp_path, "up") == scores(tmp_path, "down")
     assert "order is not settled" in (tmp_path / "report.md").read_text()
 
@@ -108,7 +111,7 @@ def test_tuning_picks_the_best_setting_on_other_seeds(tmp_path):
 
 def test_no_population_gets_past_the_budget(tmp_path):
     names = ["gcmc:popsize=4", "cma:popsize=30", "cma:popsize=200"]
-    compare(ENV, names, out=tmp_path, **SMALL)
+    compare(ENV, names, out=tmp_path, aids=False, **SMALL)
     for name, popsize in zip(names, (4, 30, 200), strict=True):
         assert all(600 - 10 * popsize < run["steps_used"] <= 600 for run in runs(tmp_path, name))
     assert "less than one generation of cma:popsize=200" in (tmp_path / "report.md").read_text()
@@ -166,7 +169,7 @@ def test_a_missing_extra_is_named_before_anything_starts(tmp_path, monkeypatch):
 def test_a_newer_or_cut_file_is_named(tmp_path):
     compare(ENV, "gcmc", out=tmp_path, **SMALL)
     path = next(tmp_path.glob("runs/*/*.json"))
-    for end, cause in [('": 2}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
+    for end, cause in [('": 3}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
         path.write_text('{"format' + end)
         with pytest.raises(ValueError, match=f"{path.name}.*{cause}"):
             report(tmp_path)
@@ -190,3 +193,23 @@ def test_discrete_spaces(tmp_path, name):
 
     (row,) = compare(lake, name, out=tmp_path, policy="mlp", **SMALL | {"steps": 128, "seeds": 1})
     assert (row["failed"], row["iqm"]) == (0, 0)  # the goal is six steps away
+
+
+@pytest.mark.parametrize("name", ["ars", "ppo", "gcmc", "cma"])
+def test_the_budget_holds_where_episodes_have_no_end(tmp_path, name):
+    steps = []
+
+    class Endless(Echo):
+        def step(self, action):
+            steps.append(action)
+            return self.x, 0.0, False, False, {}
+
+    compare(Endless, name, out=tmp_path, episodes=1, **SMALL | {"seeds": 1, "steps": 200})
+    # Training, the curve's first and last points, and the final score.
+    assert len(steps) <= 4 * 200
+
+
+def test_ppo_scales_rewards_with_its_own_discount():
+    setup, options = Setup(ENV, {}, ENV, "linear", [], 600, 1), {"sigma0": 0.1, "gamma": 0.9}
+    learner = Sb3Learner("ppo", Task(ENV), setup, Trial("ppo", options, 600, 0))
+    assert learner._model.gamma == learner._model.get_vec_normalize_env().gamma == 0.9

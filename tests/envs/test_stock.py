@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.minitaur_stock import Stock, gait, play, stock_module
+from benchmarks.control.minitaur_stock import Stock, gait, play, stock_module
 from gcmc_envs import motors
 from gcmc_envs.robot import Build
 

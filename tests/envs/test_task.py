@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from benchmarks.minitaur_stock import gait
+from benchmarks.control.minitaur_stock import gait
 
 TUNED, REFERENCE = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
 both = pytest.mark.parametrize("name", [TUNED, REFERENCE])

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from benchmarks.minitaur_stock import gait, play
+from benchmarks.control.minitaur_stock import gait, play
 
 TUNED, REFERENCE = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="about X11")

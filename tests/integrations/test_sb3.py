@@ -18,6 +18,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecNormalize
 
 from gcmc_opt.integrations.sb3 import GCMCAlgorithm
+from tests.cli import stage
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "sb3-model-v1.zip"
 
@@ -226,3 +227,39 @@ def test_unknown_policies_and_nested_observations_are_refused():
             "MlpPolicy",
             gymnasium.wrappers.TimeAwareObservation(gymnasium.make("CartPole-v1"), flatten=False),
         )
+
+
+def test_only_the_episodes_that_count_are_logged():
+    def make():  # each episode lasts 1 or 40 steps, by its environment
+        env = Copycat()
+        env.step = lambda action: (env.observe(), 1.0, next(env.ends), False, {})
+        reset, length = env.reset, next(kinds)
+
+        def restart(**options):
+            env.ends = iter([False] * (length - 1) + [True])
+            return reset(**options)
+
+        env.reset = restart
+        return env
+
+    kinds = iter([1, 40])
+    model = GCMCAlgorithm("LinearPolicy", make_vec_env(make, 2), popsize=4, seed=0).learn(1)
+    assert sorted(info["r"] for info in model.ep_info_buffer) == [1, 1, 40, 40]
+
+
+@pytest.mark.parametrize("policy", ["LinearPolicy", "MlpPolicy"])
+@pytest.mark.parametrize("kind", [stage.Dials, stage.Lamps])
+def test_several_choices_and_bits(kind, policy, tmp_path):
+    def make():
+        return Monitor(gymnasium.wrappers.TransformReward(kind(), lambda reward: reward.item()))
+
+    options = {"net_arch": [4]} if policy == "MlpPolicy" else None
+    GCMCAlgorithm(policy, make(), policy_kwargs=options, seed=0).learn(4000).save(tmp_path / "a")
+    model = GCMCAlgorithm.load(tmp_path / "a")
+    returns, lengths = evaluate_policy(model, make(), 30, return_episode_rewards=True)
+    assert sum(returns) / sum(lengths) > 1.3  # of 2; guessing earns 1
+
+
+def test_loading_stays_on_the_cpu_where_there_is_a_gpu(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    assert GCMCAlgorithm.load(SAMPLE).device.type == "cpu"

@@ -1,15 +1,18 @@
-import numba  # noqa: F401  (the compiled step is used once Numba is loaded)
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt import LinearPolicy
+from gcmc_opt import LinearPolicy, OscillatorPolicy
 from gcmc_opt.rl import compiled
+from gcmc_opt.rl.actions import BoxAction
 from gcmc_opt.rl.environments import EnvMaker
-from gcmc_opt.rl.rollouts import Player
-from gcmc_opt.rl.spaces import BoxAction
+from gcmc_opt.rl.rollouts import Player, Terms
 from gcmc_opt.rl.statistics import Statistics
 from tests.rl import toys
 
@@ -20,15 +23,16 @@ ACTIONS = [
 ]
 
 
+@pytest.mark.parametrize("kind", [LinearPolicy, OscillatorPolicy])
 @pytest.mark.parametrize("actions", ACTIONS, ids=str)
 @given(seed=st.integers(0, 99), seen=st.sampled_from([0, 1, 9]), scale=st.sampled_from([0.01, 9]))
-def test_it_equals_the_numpy_policy_bit_for_bit(actions, seed, seen, scale):
+def test_it_equals_the_numpy_policy_bit_for_bit(kind, actions, seed, seen, scale):
     rng, block = np.random.default_rng(seed), np.zeros((2, 28))
-    policy = LinearPolicy(Box(-np.inf, np.inf, (28,)), actions)
+    policy = kind(Box(-np.inf, np.inf, (28,)), actions)
     policy.params = rng.normal(0, scale, policy.params.size)
     policy.statistics = Statistics.of(rng.normal(1, 1, (seen, 28)))
-    decide = compiled.decider(policy, BoxAction(actions), block, 1e200)
-    for dtype in (np.float32, np.float64):
+    decide = compiled.decider(policy.affine(), policy.statistics, BoxAction(actions), block, 1e200)
+    for dtype in (np.float32, np.float64) * 3:
         observation = rng.normal(0, 8, 28).astype(dtype)
         assert decide(observation, 1).tobytes() == policy(observation).tobytes()
         assert block.tolist() == [[0] * 28, observation.tolist()]
@@ -39,11 +43,29 @@ def test_episodes_are_the_same_with_and_without_it(value):
     def mishap(_, outcome):
         outcome[0][2] = value
 
-    player = Player(EnvMaker(lambda: toys.Drift(mishap)), toys.policy(), None)
+    def make():
+        env = toys.Drift(mishap)
+        env.metadata = {"numba": True}
+        return env
+
+    assert not Player(EnvMaker(toys.Drift), toys.policy(), None)._box
+    player = Player(EnvMaker(make), toys.policy(), None)
     assert player._box
     task = np.random.default_rng(0).normal(0, 0.3, 8), 0
-    fast = player(Statistics.empty(3), task)
+    fast = player(Terms(Statistics.empty(3)), task)
     player._box = None
-    plain = player(Statistics.empty(3), task)
+    plain = player(Terms(Statistics.empty(3)), task)
     np.testing.assert_equal(fast[:2], plain[:2])
     assert np.isnan(fast.total) == (value != 0)
+
+
+def test_it_compiles_again_when_its_cache_has_been_emptied(tmp_path):
+    code = "from gcmc_opt.rl import compiled; assert compiled._kernel('float32').signatures"
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=variables, check=True)
+    cached = list(tmp_path.rglob("*.nb[ic]"))
+    assert cached
+    for path in cached:
+        path.write_bytes(b"")
+    subprocess.run([sys.executable, "-c", code], env=variables, check=True)
+    assert all(path.stat().st_size for path in tmp_path.rglob("*.nbi"))

@@ -29,6 +29,8 @@ OBSERVATIONS = {
     "one of": spaces.OneOf([spaces.Discrete(2), UNIT]),
 }
 ACTIONS = [
+    spaces.MultiDiscrete([[2, 3], [4, 1]], start=[[1, 0], [-2, 7]]),
+    spaces.MultiBinary([2, 3]),
     UNIT,
     spaces.Box(np.float32([0, -np.inf, 2]), np.float32([np.inf, 0.1, 2])),
     spaces.Box(-np.inf, np.inf, (2, 2)),
@@ -175,7 +177,7 @@ def test_bad_params_are_refused_and_change_nothing(values):
     ("call", "message"),
     [
         (lambda: LinearPolicy(spaces.Sequence(UNIT), UNIT), "observation space .* not supported"),
-        (lambda: LinearPolicy(UNIT, spaces.MultiBinary(2)), "action space .* not supported"),
+        (lambda: LinearPolicy(UNIT, spaces.Text(2)), "action space .* not supported"),
         (lambda: LinearPolicy(4, UNIT), "observation_space must be a Gymnasium space"),
         (lambda: MLPPolicy(UNIT, UNIT, (8, 0)), "hidden"),
         (lambda: MLPPolicy(UNIT, UNIT, (10**5, 10**5)), "GiB"),

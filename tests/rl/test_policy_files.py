@@ -25,6 +25,12 @@ def test_version_1_mlp_sample():
     assert policy({"x": np.float32([-1]), "light": [1]}) == 5
 
 
+def test_version_2_sample_with_several_choices():
+    policy = load_policy(SAMPLES / "policy-choices-v2.npz")
+    # Outputs (x, -x) pick from 5 and 6; outputs (0, x, 0.5) from -1, 0 and 1.
+    assert [policy([x]).tolist() for x in (-1, 1)] == [[6, 1], [5, 0]]
+
+
 def test_a_checkpoint_is_no_policy(tmp_path):
     GCMC([0, 0], 1).save(tmp_path / "search.npz")
     with pytest.raises(ValueError, match=r"search\.npz .* where 'policy' is needed"):

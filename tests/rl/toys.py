@@ -40,6 +40,22 @@ class Drift(gymnasium.Env):
         return np.append(self.point, 7.0)
 
 
+class Reach(gymnasium.Env):
+    """Step from 0 to a goal and stay there. The best return is about -1.7."""
+
+    observation_space = Box(-np.inf, np.inf, (2,), np.float64)
+    action_space = Box(-1, 1, (1,), np.float64)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.time, self.x, self.goal = 0, 0.0, self.np_random.uniform(1.5, 3)
+        return np.array([self.x, self.goal]), {}
+
+    def step(self, action):
+        self.time, self.x = self.time + 1, self.x + float(action[0])
+        return np.array([self.x, self.goal]), -abs(self.x - self.goal), False, self.time == 20, {}
+
+
 def policy(kind=LinearPolicy, **options):
     return kind(Drift.observation_space, Drift.action_space, **options)
 

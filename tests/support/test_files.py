@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import os
 import subprocess
@@ -78,3 +79,20 @@ def test_errors_name_the_path_that_was_given(tmp_path):
         write(tmp_path, b"")
     with pytest.raises(TypeError, match="path"):
         write(1, b"")
+
+
+@pytest.mark.parametrize(("refusals", "kept"), [(2, b"new"), (9, b"old")])
+def test_a_rename_that_windows_refuses_is_tried_again(tmp_path, monkeypatch, refusals, kept):
+    path, replace, tries = tmp_path / "open elsewhere", os.replace, iter(range(9))
+    path.write_bytes(b"old")
+
+    def grudging(draft, target):
+        if next(tries) < refusals:
+            raise PermissionError(13, "Access is denied", str(draft))
+        replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", grudging)
+    monkeypatch.setattr("gcmc_opt._support.files._RETRY_SECONDS", (0, 0, 0))
+    with contextlib.suppress(PermissionError), atomic_write(path) as file:
+        file.write(b"new")
+    assert [item.read_bytes() for item in tmp_path.iterdir()] == [kept]

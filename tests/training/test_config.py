@@ -55,7 +55,7 @@ def test_as_people_type_it(read, plain, typed):
         ("seed = 1\nsteps = 500,000", "line 2.*500,000"),
         ("env = “CartPole-v1”", "line 1"),
         ('out = "été"'.encode("cp1252"), "out is not in Unicode"),
-        ("format = 2", "upgrade"),
+        ("format = 3", "upgrade"),
         ("", "no settings"),
     ],
 )

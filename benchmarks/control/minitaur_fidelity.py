@@ -6,7 +6,15 @@ The gaits are drawn at random, and none was used to tune the simulator. About fi
 import numpy as np
 
 from benchmarks import report
-from benchmarks.minitaur_stock import FOOTFALLS, PHYSICS, REFERENCE, STOCK, TUNED, gait, play
+from benchmarks.control.minitaur_stock import (
+    FOOTFALLS,
+    PHYSICS,
+    REFERENCE,
+    STOCK,
+    TUNED,
+    gait,
+    play,
+)
 
 NAME = "minitaur_fidelity"
 NUDGED = "stock class, actions nudged by 1e-6"

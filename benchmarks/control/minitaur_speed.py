@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from benchmarks import report
-from benchmarks.minitaur_stock import PHYSICS, STOCK, gait
+from benchmarks.control.minitaur_stock import PHYSICS, STOCK, gait
 
 NAME = "minitaur_speed"
 ROUNDS = 5

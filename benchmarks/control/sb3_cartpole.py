@@ -1,4 +1,4 @@
-"""GCMCAlgorithm with its defaults on CartPole-v1: python -m benchmarks.sb3_cartpole"""
+"""GCMCAlgorithm with its defaults on CartPole-v1: python -m benchmarks.control.sb3_cartpole"""
 
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy

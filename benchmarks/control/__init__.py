@@ -1,0 +1,1 @@
+"""Policy search, and the Minitaur's simulators."""

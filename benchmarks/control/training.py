@@ -1,0 +1,151 @@
+"""`gcmc train` with its defaults on each task, and with one aid taken away.
+
+Name studies to run only those. Runs are kept until the code that made them changes.
+"""
+
+import argparse
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks import report, store
+from benchmarks.control.training_runs import PLAIN, REACH, measure
+from gcmc_opt.comparison.statistics import iqm, iqm_interval
+from gcmc_opt.training.tasks import MINITAUR
+
+FOLDER = report.RESULTS / "training"
+SEEDS = 10  # from 0 up; the aids were tuned on seeds from 1,000 up
+SOURCES = (*store.SEARCH, "rl", "training/loop.py", "training/run.py", "training/scoring.py")
+
+
+class Study(NamedTuple):
+    env: str
+    steps: int
+    episodes: int  # in a policy's score
+    target: float | None  # None: no worse than the plain loop
+    others: dict[str, int]  # the variants beside the defaults, and their seeds
+    settings: dict[str, Any] = {}  # noqa: RUF012
+
+    @property
+    def title(self) -> str:
+        settings = "".join(f", {name} {value}" for name, value in self.settings.items())
+        return self.env.rpartition("/")[2] + settings
+
+
+OSCILLATOR = {"policy": "oscillator"}
+PLAIN_TOO = {PLAIN: SEEDS}
+STEADYING = ("the floor", "the penalty", "held statistics", "leaving the model off")
+STUDIES = {
+    "minitaur": Study(MINITAUR, 300_000, 4, 20, {"the horizon": 6, "the first step size": 6}),
+    "oscillator": Study(MINITAUR, 300_000, 4, 28, {}, OSCILLATOR),
+    "oscillator-early": Study(MINITAUR, 150_000, 2, 20, {}, OSCILLATOR),
+    "hopper": Study("Hopper-v5", 400_000, 5, 2300, {"no pay for standing": 3}),
+    "cheetah": Study("HalfCheetah-v5", 300_000, 5, 2800, {"the horizon": 3, "the outlook": 3}),
+    "ant": Study("Ant-v5", 150_000, 5, 994, {"the first step size": 3}),
+    "swimmer": Study("Swimmer-v5", 100_000, 2, None, PLAIN_TOO),
+    "cartpole": Study("CartPole-v1", 20_000, 10, None, PLAIN_TOO),
+    "acrobot": Study("Acrobot-v1", 20_000, 10, None, PLAIN_TOO),
+    "pendulum": Study("Pendulum-v1", 50_000, 20, None, PLAIN_TOO),
+    "mountain-car": Study(
+        "MountainCarContinuous-v0", 150_000, 20, None, PLAIN_TOO | {"the floor": 6}
+    ),
+    "inverted-pendulum": Study("InvertedPendulum-v5", 20_000, 5, None, PLAIN_TOO),
+    "reach": Study(REACH, 50_000, 100, None, PLAIN_TOO | dict.fromkeys(STEADYING, 6)),
+    "reach-16": Study(REACH, 50_000, 100, None, PLAIN_TOO | {"the penalty": 6}, {"popsize": 16}),
+    # Nothing was tuned on these.
+    "double-pendulum": Study("InvertedDoublePendulum-v5", 30_000, 5, None, {PLAIN: SEEDS}),
+    "reacher": Study("Reacher-v5", 30_000, 20, None, {PLAIN: SEEDS}),
+}
+
+
+def run(name: str, variants: list[str] | None) -> None:
+    study = STUDIES[name]
+    task = [study.env, study.steps, study.settings]
+    runs = store.Store(FOLDER / f"{name}.json", [store.source(*SOURCES), *task, study.episodes])
+    for variant, seeds in ({"defaults": SEEDS} | study.others).items():
+        for seed in range(seeds if variants is None or variant in variants else 0):
+            work = partial(measure, study.env, study.steps, study.settings, variant, seed)
+            result = runs.get(f"{variant}/{seed}", partial(work, study.episodes))
+            means = {key: round(float(np.mean(value)), 2) for key, value in result.items()}
+            print(name, variant, seed, means, flush=True)
+
+
+def scores(name: str, variant: str, policy: str) -> list[float]:
+    """Each seed's mean return, for the policy `best` or `last`, or in the `reference`."""
+    results = store.Store(FOLDER / f"{name}.json").results
+    own = {int(k.split("/")[1]): run for k, run in results.items() if k.split("/")[0] == variant}
+    return [float(np.mean(own[seed][policy])) for seed in sorted(own) if policy in own[seed]]
+
+
+def _number(value: float) -> str:
+    return format(value, ",.0f" if abs(value) >= 99.95 else "#.3g")
+
+
+def _cell(values: list[float]) -> str:
+    if not values:
+        return "–"
+    low, high = map(_number, iqm_interval(values))
+    return f"{_number(iqm(values))} ({low} to {high})"
+
+
+def returns_table() -> str:
+    rows = []
+    for name, study in STUDIES.items():
+        best = scores(name, "defaults", "reference") or scores(name, "defaults", "best")
+        plain = scores(name, PLAIN, "last")
+        if not best or (study.target is None and not plain):
+            continue
+        goal = float(iqm(plain)) if study.target is None else study.target
+        cells = [_cell(best), _cell(scores(name, "defaults", "last")), _cell(plain)]
+        verdict = "met" if iqm(best) >= goal else "**missed**"
+        aim = "the plain loop's" if study.target is None else f"{study.target:,}"
+        rows.append([study.title, f"{study.steps:,}", len(best), *cells, f"{aim}: {verdict}"])
+    header = ["task", "steps", "seeds", "`policy.npz`", "`last.npz`", "plain loop", "aim"]
+    return report.table(header, rows)
+
+
+def ablation_table() -> str:
+    rows = []
+    for name, study in STUDIES.items():
+        for variant in study.others:
+            if variant != PLAIN and (without := scores(name, variant, "last")):
+                both = scores(name, "defaults", "last")[: len(without)], without
+                rows.append([variant, study.title, len(without), *map(_cell, both)])
+    return report.table(["aid", "task", "seeds", "with", "without"], sorted(rows))
+
+
+def physics_table() -> str:
+    rows = []
+    for title, names in [
+        ("linear", ["minitaur"]),
+        ("oscillator", ["oscillator"]),
+        ("both", ["minitaur", "oscillator"]),
+    ]:
+        tuned, reference = (
+            np.concatenate([scores(name, "defaults", policy) for name in names])
+            for policy in ("best", "reference")
+        )
+        gaps = np.abs(tuned - reference) / np.abs(reference)
+        figures = f"{np.median(gaps):.1%}", f"{gaps.max():.1%}", int(np.sum(gaps > 0.15))
+        rows.append([title, len(gaps), *figures])
+    return report.table(["policies", "number", "median difference", "worst", "over 15%"], rows)
+
+
+TABLES = {
+    "training": returns_table,
+    "training-ablation": ablation_table,
+    "training-physics": physics_table,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--only", nargs="*", metavar="VARIANT", help="such as defaults or plain")
+    parser.add_argument("--publish", action="store_true", help="run nothing; write the tables")
+    arguments = parser.parse_args()
+    for study in [] if arguments.publish else arguments.studies or STUDIES:
+        run(study, arguments.only)
+    if arguments.publish or not arguments.studies:
+        for block, table in TABLES.items():
+            report.publish(block, table())

@@ -1,0 +1,51 @@
+"""What `checkpoint.npz` holds, and how older ones come to hold it."""
+
+from pathlib import Path
+from typing import TypedDict, cast
+
+import numpy as np
+
+from gcmc_opt._support import archive
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.trees import Tree
+from gcmc_opt._support.versions import Migrations
+from gcmc_opt.training import config
+from gcmc_opt.training.scoring import Scoreboard, ScoreboardTree
+
+KIND, VERSION = "training checkpoint", 2
+
+
+class Checkpoint(TypedDict):
+    """The schema. The optimizer's tree has a version of its own."""
+
+    settings: Tree  # those that decide the result, as config.toml spells them
+    start: Array | None  # the first mean; None for that of a new policy
+    optimizer: Tree
+    policy: Tree  # the latest mean
+    evaluator: Tree
+    scoreboard: ScoreboardTree
+    progress: Array  # a row for each generation, with the columns of progress.csv
+
+
+def _from_1(tree: Tree) -> Tree:
+    """Version 1 had no aids and never scored its mean."""
+    rows = tree["progress"].reshape(-1, 8)
+    return tree | {
+        "settings": config.MIGRATIONS[1](tree["settings"]),
+        "start": None,
+        "scoreboard": Scoreboard().to_tree(),
+        "progress": np.hstack([rows, np.full((len(rows), 2), np.nan)]),
+    }
+
+
+MIGRATIONS: Migrations = {1: _from_1}
+
+
+def write(path: Path, checkpoint: Checkpoint) -> None:
+    archive.write_archive(path, KIND, VERSION, dict(checkpoint))
+
+
+def read(path: Path) -> Checkpoint:
+    tree = archive.read_archive(path, KIND, VERSION, MIGRATIONS)
+    with archive.damaged(path):
+        return cast(Checkpoint, {name: tree[name] for name in Checkpoint.__annotations__})

@@ -1,0 +1,145 @@
+"""A policy as an ONNX graph, from raw observations to actions, in single precision."""
+
+import math
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gcmc_opt._support import checks, extras, files
+from gcmc_opt.rl import actions
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.layers import Affine
+from gcmc_opt.rl.policies import MLPPolicy
+
+FORMAT = 1  # of the graph's inputs and outputs; it is the model's `model_version`
+OPSET, IR_VERSION = 13, 7  # of 2020, so that the runtimes on small computers read it
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class _Graph:
+    """Gathers nodes. Values are known by their names, and arrays become constants."""
+
+    def __init__(self) -> None:
+        self.onnx = extras.require("onnx", "onnx")
+        self.nodes: list[Any] = []
+        self.constants: list[Any] = []
+        self.inputs: list[Any] = []
+        self.outputs: list[Any] = []
+
+    def __call__(self, operator: str, *operands: Any, **attributes: Any) -> str:
+        names = [item if isinstance(item, str) else self._constant(item) for item in operands]
+        result = f"{operator.lower()}_{len(self.nodes)}"
+        self.nodes.append(self.onnx.helper.make_node(operator, names, [result], **attributes))
+        return result
+
+    def input(self, name: str, width: int) -> str:
+        self.inputs.append(self._declared(name, np.float32, (width,)))
+        return name
+
+    def output(self, name: str, value: str, dtype: Any, shape: tuple[int, ...]) -> None:
+        shaped = self("Reshape", value, np.array([0, *shape]))  # 0 keeps the batch's size
+        self.nodes.append(
+            self.onnx.helper.make_node("Cast", [shaped], [name], to=self._type(dtype))
+        )
+        self.outputs.append(self._declared(name, dtype, shape))
+
+    def model(self) -> Any:
+        helper = self.onnx.helper
+        model = helper.make_model(
+            helper.make_graph(self.nodes, "policy", self.inputs, self.outputs, self.constants),
+            opset_imports=[helper.make_opsetid("", OPSET)],
+            ir_version=IR_VERSION,
+            model_version=FORMAT,
+            producer_name="gcmc-opt",
+            producer_version=metadata.version("gcmc-opt"),
+        )
+        self.onnx.checker.check_model(model, full_check=True)
+        return model
+
+    def _constant(self, value: Any) -> str:
+        array, name = np.asarray(value), f"constant_{len(self.constants)}"
+        if array.dtype.kind == "f":
+            if not (np.abs(array) <= _LARGEST).all():
+                raise ValueError("the policy has numbers that are too large for single precision")
+            array = array.astype(np.float32)
+        self.constants.append(self.onnx.numpy_helper.from_array(array, name))
+        return name
+
+    def _declared(self, name: str, dtype: Any, shape: tuple[int, ...]) -> Any:
+        return self.onnx.helper.make_tensor_value_info(name, self._type(dtype), ["batch", *shape])
+
+    def _type(self, dtype: Any) -> int:
+        return int(self.onnx.helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
+
+def write_onnx(policy: Policy, out: Path) -> None:
+    checks.choice("export format", out.suffix.lower(), [".onnx"])
+    graph = _Graph()
+    value = _normalised(graph, graph.input("observation", policy.statistics.mean.size), policy)
+    *hidden, last = _layers(policy)
+    for layer in hidden:
+        value = graph("Tanh", graph("Gemm", value, layer.weights.T, layer.biases))
+    value = graph("Gemm", value, last.weights.T, last.biases)
+    if last.rhythm:
+        phase = graph.input("phase", 1)
+        value = graph("Add", value, graph("Mul", graph("Sin", phase), last.rhythm.sines))
+        value = graph("Add", value, graph("Mul", graph("Cos", phase), last.rhythm.cosines))
+    space = policy.action_space
+    graph.output("action", _action(graph, value, policy), space.dtype, space.shape or ())
+    if last.rhythm:
+        later = graph("Mod", graph("Add", phase, last.rhythm.step), math.tau, fmod=1)
+        graph.output("next_phase", later, np.float32, (1,))
+    content = graph.model().SerializeToString()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with files.atomic_write(out) as file:
+        file.write(content)
+
+
+def _layers(policy: Policy) -> list[Affine]:
+    if layer := policy.affine():
+        return [layer]
+    if isinstance(policy, MLPPolicy):
+        return policy.layers()
+    raise ValueError(f"{policy!r} cannot be exported")
+
+
+def _normalised(graph: _Graph, observation: str, policy: Policy) -> str:
+    mean, scale, low, high = policy.statistics.scaling
+    # The mean goes in two parts: its rounding could be many deviations of a steady coordinate.
+    coarse = np.clip(mean, -_LARGEST, _LARGEST).astype(np.float32)
+    centred = graph("Sub", graph("Sub", observation, coarse), mean - coarse)
+    value = graph("Mul", centred, scale)
+    if np.isfinite(high).all():
+        value = graph("Min", graph("Max", value, low), high)
+    unusable = graph("Or", graph("IsNaN", observation), graph("IsInf", observation))
+    return graph("Where", unusable, 0.0, value)
+
+
+def _action(graph: _Graph, outputs: str, policy: Policy) -> str:
+    def largest(values: str) -> str:
+        return graph("ArgMax", values, axis=1, keepdims=1)
+
+    match reader := actions.action_reader(policy.action_space):
+        case actions.BoxAction():
+            value = graph("Add", graph("Mul", outputs, reader.reach), reader.centre)
+            value = graph("Round", value) if reader.whole else value
+            value = graph("Max", value, _inward(reader.low, reader.high))
+            return graph("Min", value, _inward(reader.high, reader.low))
+        case actions.DiscreteAction():
+            return graph("Add", largest(outputs), np.int64(reader.start))
+        case actions.MultiDiscreteAction():
+            runs = [graph("Slice", outputs, [run.start], [run.stop], [1]) for run in reader.runs]
+            picks = graph("Concat", *map(largest, runs), axis=1)
+            return graph("Add", picks, reader.start.astype(np.int64).ravel())
+        case actions.MultiBinaryAction():
+            return graph("Greater", outputs, 0.0)
+
+
+def _inward(bound: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`bound` in single precision, rounded towards the `other` one so that it stays inside."""
+    bound, other = np.clip([bound, other], -_LARGEST, _LARGEST)
+    near = bound.astype(np.float32)
+    outside = np.sign(near - bound) * np.sign(other - bound) < 0
+    return np.where(outside, np.nextafter(near, other.astype(np.float32)), near)

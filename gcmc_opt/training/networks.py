@@ -1,0 +1,54 @@
+"""The policy that a run starts from: a new one by name, or one from a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from gcmc_opt._support import checks
+from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies import POLICIES
+from gcmc_opt.training import limits
+from gcmc_opt.training.run_files import POLICY
+
+
+def layers(policy: str, hidden: Sequence[int] | None) -> list[int]:
+    """The sizes of the hidden layers, which only an mlp has."""
+    if checks.choice("policy", policy, POLICIES) == "mlp":
+        sizes = limits.few("hidden", list(hidden or (32, 32)))
+        return [limits.count("hidden", size) for size in sizes]
+    if hidden:
+        raise ValueError(
+            f"the {policy} policy has no hidden layers; drop hidden, or choose policy mlp"
+        )
+    return []
+
+
+def new_policy(
+    env: gymnasium.Env, policy: str, hidden: Sequence[int] | None, seed: int, normalize: bool
+) -> Policy:
+    spaces = env.observation_space, env.action_space
+    if policy == "mlp":
+        return MLPPolicy(*spaces, layers(policy, hidden), seed=seed, normalize=normalize)
+    kind = OscillatorPolicy if policy == "oscillator" else LinearPolicy
+    return kind(*spaces, normalize=normalize)
+
+
+def policy_path(run: Path) -> Path:
+    """The policy file of a run folder, or else `run` itself."""
+    path = run / POLICY if run.is_dir() else run
+    if not path.is_file():
+        raise ValueError(f"there is no {path}; give the folder of a run, or a policy file")
+    return path
+
+
+def stored_policy(run: Path) -> Policy:
+    return load_policy(policy_path(run))
+
+
+def settings_of(policy: Policy) -> dict[str, Any]:
+    """The settings that would make a policy of this shape."""
+    tree = policy.to_tree()
+    return {"policy": tree["type"], "hidden": tree.get("hidden"), "normalize": policy.normalize}

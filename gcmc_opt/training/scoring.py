@@ -1,0 +1,162 @@
+"""When the mean is scored, and which policy is the best so far.
+
+Every policy plays the same episodes, so luck with the seeds cancels. A new one starts with a few,
+and goes on only while it keeps up with the best one. To take its place it must play them all.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies import policy_from_tree
+from gcmc_opt.training.tasks import fresh_seeds
+
+SHARE = 0.1  # of the steps, for scoring
+# Episodes that the best policy has played. They come in pairs, so that two workers share them.
+FEWEST, MOST = 4, 64
+PANEL_SHARE = 0.02  # of the steps so far: what those episodes may cost, beyond the fewest
+# Scores fall on round numbers of steps, as budgets do, so that a run ends with a fresh one. The
+# budget itself must play no part: an extended run has to equal a longer one.
+INTERVALS = (1, 2.5, 5, 10)
+LANDMARKS = (1, 2, 3, 5, 10)
+
+Play = Callable[[Policy, list[int]], tuple[Array, NDArray[np.int64]]]
+
+
+class ScoreboardTree(TypedDict):
+    best: Tree | None
+    returns: list[float]
+    latest: float
+    length: float
+    steps: int
+    episodes: int
+    due: int
+
+
+@dataclass(frozen=True)
+class Scoreboard:
+    """Scoring gives a new board, so one that is cut short changes nothing.
+
+    Attributes:
+        best: The best policy so far.
+        returns: What it earned, seed by seed.
+        latest: The mean return of the policy that was scored last.
+        length: The mean length of its episodes.
+        steps: The environment steps that scoring has taken.
+        episodes: The episodes in them.
+        due: The run's steps at which to score next.
+    """
+
+    best: Policy | None = None
+    returns: tuple[float, ...] = ()
+    latest: float = math.nan
+    length: float = 1.0
+    steps: int = 0
+    episodes: int = 0
+    due: int = 0
+
+    @property
+    def best_return(self) -> float:
+        return float(np.mean(self.returns)) if self.returns else math.nan
+
+    @property
+    def race_steps(self) -> float:
+        """About the steps that a new best policy takes to prove itself."""
+        return max(len(self.returns), FEWEST) * self.length
+
+    def scored(self, policy: Policy, play: Play, seed: int, steps: int) -> Self:
+        """The board once `policy` has been scored, after the run's `steps`."""
+        seeds, lengths = fresh_seeds(seed, MOST, stream=2**31), list[int]()
+
+        def more(player: Policy, known: list[float], total: int) -> list[float]:
+            if total <= len(known):
+                return known
+            returns, played = play(player, seeds[len(known) : total])
+            lengths.extend(played.tolist())
+            return known + returns.tolist()
+
+        theirs, half = list(self.returns), FEWEST // 2
+        ours = more(policy, [], max(half, 2 * (len(theirs) // 8)))
+        length = float(np.mean(lengths))
+        affordable = 2 * int(PANEL_SHARE * steps / max(length, 1) / 2)
+        panel = max(len(theirs), min(MOST, max(FEWEST, affordable))) if self.best else half
+        won = self.best is None
+        while self.best:
+            theirs = more(self.best, theirs, len(ours))
+            if len(ours) >= panel or _is_behind(ours, theirs):
+                won = len(ours) >= panel and _mean(ours) >= _mean(theirs)
+                break
+            ours = more(policy, ours, min(panel, 2 * len(ours)))
+        if self.best and not won:  # so that one which was lucky does not stay for ever
+            theirs = more(self.best, theirs, min(panel, len(theirs) + half))
+        return replace(
+            self,
+            best=copy.deepcopy(policy) if won else self.best,
+            returns=tuple(ours if won else theirs),
+            latest=float(np.mean(ours)),
+            length=length,
+            steps=self.steps + sum(lengths),
+            episodes=self.episodes + len(lengths),
+            due=next_score(steps + sum(lengths), panel * length),
+        )
+
+    def to_tree(self) -> ScoreboardTree:
+        return {
+            "best": self.best.to_tree() if self.best else None,
+            "returns": list(self.returns),
+            "latest": self.latest,
+            "length": self.length,
+            "steps": self.steps,
+            "episodes": self.episodes,
+            "due": self.due,
+        }
+
+    @classmethod
+    def from_tree(cls, tree: ScoreboardTree) -> Self:
+        return cls(
+            policy_from_tree(tree["best"]) if tree["best"] else None,
+            tuple(map(float, tree["returns"])),
+            float(tree["latest"]),
+            float(tree["length"]),
+            checks.count("steps", tree["steps"], minimum=0),
+            checks.count("episodes", tree["episodes"], minimum=0),
+            checks.count("due", tree["due"], minimum=0),
+        )
+
+
+def next_score(steps: int, cost: float) -> int:
+    """The first round number past `steps` that keeps scores of `cost` steps within their share."""
+    interval = math.ceil(_round_up(max(cost, 1) / SHARE, INTERVALS))
+    return min((steps // interval + 1) * interval, int(_round_up(steps + 1, LANDMARKS)))
+
+
+def _round_up(number: float, series: tuple[float, ...]) -> float:
+    power = 10 ** (len(str(int(number))) - 1)
+    return next(item * power for item in series if item * power >= number)
+
+
+def _mean(returns: list[float]) -> float:
+    """A policy that met a NaN comes last."""
+    mean = float(np.mean(returns))
+    return mean if math.isfinite(mean) else -math.inf
+
+
+def _is_behind(ours: list[float], theirs: list[float]) -> bool:
+    """Whether `ours` trails on the shared seeds by more than a standard error, and in the mean.
+
+    The first alone would let a policy that was lucky on the first seeds keep all others out.
+    """
+    gaps = np.subtract(ours, theirs[: len(ours)])
+    if not np.isfinite(gaps).all():
+        return _mean(ours) == -math.inf
+    error = gaps.std(ddof=1) / math.sqrt(len(gaps))
+    return bool(gaps.mean() < -error and _mean(ours) < _mean(theirs))

@@ -1,0 +1,186 @@
+"""The aids follow from the rewards alone. Each task here is a function of time and action."""
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.spaces import Box
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gcmc_opt import GCMC, LinearPolicy, OscillatorPolicy, PolicyEvaluator
+from gcmc_opt.rl import aids
+from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.steadying import Steadying
+from tests.rl import toys
+
+LIMIT = 600
+ACTIONS = np.linspace(-0.3, 0.3, 7)
+
+
+class Scripted(gymnasium.Env):
+    """The observation is 0, so a candidate's bias is its action."""
+
+    observation_space = Box(-1, 1, (1,), np.float64)
+    action_space = Box(-1, 1, (1,), np.float64)
+
+    def __init__(self, reward, lasts=lambda action: LIMIT):
+        self.reward, self.lasts = reward, lasts
+
+    def reset(self, *, seed=None, options=None):
+        self.time = 0
+        return np.zeros(1), {}
+
+    def step(self, action):
+        self.time += 1
+        ended = self.time >= self.lasts(action[0])
+        return np.zeros(1), float(self.reward(self.time, action[0])), ended, False, {}
+
+
+def evaluator(*script, **options):
+    policy = LinearPolicy(Scripted.observation_space, Scripted.action_space)
+    options = {"workers": 1, "seed": 0, "max_steps": LIMIT, "aids": True} | options
+    return PolicyEvaluator(lambda: Scripted(*script), policy, **options)
+
+
+def rows(actions=ACTIONS):
+    return np.column_stack([np.zeros(len(actions)), actions])
+
+
+def test_a_dense_reward_gets_a_horizon_that_grows_to_the_limit():
+    with evaluator(lambda time, action: action) as evaluate:
+        horizons = []
+        for _ in range(3):
+            before, values = evaluate.steps, evaluate(rows())
+            horizons.append(evaluate.horizon)
+            assert evaluate.steps - before == len(ACTIONS) * evaluate.horizon
+            assert evaluate.returns == pytest.approx(ACTIONS * evaluate.horizon)
+            assert (np.diff(values) > 0).all()
+        for experience in (250_000, 10**6):
+            tree = evaluate.to_tree()
+            evaluate.restore(tree | {"aids": tree["aids"] | {"experience": experience}})
+            evaluate(rows())
+            horizons.append(evaluate.horizon)
+        assert horizons == [LIMIT, 150, 150, 350, LIMIT]
+        assert evaluate.score([0, 0.5], [0])[0] == [0.5 * LIMIT]
+
+
+def test_a_gait_beats_a_leap_that_earns_as_much_within_the_horizon():
+    def reward(time, action):
+        return 1.1 if action > 0 and time <= 75 else 0.5 * (action < 0)
+
+    with evaluator(reward) as evaluate:
+        evaluate(rows([-0.3, 0.0, 0.3]))
+        gait, leap = evaluate(rows([-0.3, 0.3]))
+        assert evaluate.horizon == 150
+        assert evaluate.returns[0] < evaluate.returns[1]
+        assert gait > leap
+
+
+UNSUITED = {
+    "sparse": [lambda time, action: time % 200 == 0 and action > 0],
+    "final": [lambda time, action: action * (time == LIMIT)],
+    "final, against a dense one": [lambda time, action: action * (1 - 2000 * (time == LIMIT))],
+    "late": [lambda time, action: action * (1 if time < 300 else -9)],
+    "late, after even pay": [lambda time, action: 1 + action * (time > 300)],
+    "costs on the way to a goal": [lambda time, action: -(action**2)],
+    "balancing": [lambda time, action: 1, lambda action: 300 + 1000 * action],
+    "balancing at a cost": [lambda time, action: 1 - action**2, lambda action: 99 + 300 * action],
+}
+
+
+@pytest.mark.parametrize("name", UNSUITED)
+def test_tasks_that_they_do_not_suit_keep_their_true_returns(name):
+    with evaluator(*UNSUITED[name]) as aided, evaluator(*UNSUITED[name], aids=False) as plain:
+        for _ in range(3):
+            np.testing.assert_array_equal(aided(rows()), plain(rows()))
+        assert aided.steps == plain.steps
+
+
+def test_standing_stops_paying_until_the_policy_has_outgrown_it():
+    def reward(time, action):
+        return 1 + 20 * action * min(1, (time - 1) / 20)
+
+    def lasts(action):
+        return LIMIT if action in (0, 1) else 60
+
+    with evaluator(reward, lasts) as evaluate:
+        values = evaluate(rows([-0.2, -0.1, 0, 0.1, 0.2]))
+        assert evaluate.returns.argmax() == 2
+        assert values.argsort().tolist() == [0, 1, 2, 3, 4]
+        np.testing.assert_array_equal(evaluate(rows([1, 1, 0])), evaluate.returns)
+        assert evaluate.horizon == LIMIT
+
+
+@given(st.lists(st.floats(0, 3), min_size=2, max_size=30), st.floats(0.1, 2))
+def test_falling_never_pays_while_going_on_earns_more_than_standing(rewards, standing):
+    rewards = np.array([*rewards[:-1], standing + rewards[-1]])
+    episodes = [Episode(part.sum(), len(part), rewards=part) for part in (rewards[:-1], rewards)]
+    short, long = aids.Aids(standing=standing).values(episodes, None)
+    assert 0 <= short < long
+
+
+def test_more_inputs_get_a_smaller_first_step():
+    def step(inputs, kind=LinearPolicy):
+        return aids.first_step_size(kind(Box(-1, 1, (inputs,)), Box(-1, 1, (2,))))
+
+    steps = [step(inputs) for inputs in (1, 17, 28, 105, 5000)]
+    assert steps == sorted(set(steps), reverse=True)
+    assert step(105) < 0.02 < step(105, OscillatorPolicy)
+
+
+def test_a_restored_evaluator_goes_on_alike_on_other_workers():
+    script = lambda time, action: action * time  # noqa: E731
+    with evaluator(script) as first, evaluator(script, workers=2, aids=False) as second:
+        first(rows())
+        second.restore(first.to_tree())
+        np.testing.assert_array_equal(first(rows() / 99), second(rows() / 99))
+        np.testing.assert_equal(first.to_tree(), second.to_tree())
+
+
+def test_candidates_are_played_no_closer_than_the_floor():
+    with evaluator(lambda time, action: -abs(action)) as evaluate:
+        evaluate(rows())
+        wide = evaluate.returns
+        evaluate(rows(ACTIONS * 1e-6))
+        assert evaluate.returns == pytest.approx(wide / 4)
+        evaluate(rows([0.1] * 3))  # equal rows, with which an optimizer measures noise
+        assert evaluate.returns == pytest.approx([-0.1 * LIMIT] * 3)
+
+
+@given(st.integers(0, 99), st.sampled_from([1e-9, 1, 1e9]))
+def test_the_penalty_breaks_ties_towards_the_start_and_only_far_from_it(seed, unit):
+    near = np.random.default_rng(seed).normal(0, 0.1, (6, 4))
+    steadying, ties = Steadying().begun(near, 3, 0.1, True), np.full(6, unit)
+    assert steadying.penalised(near, ties).tolist() == ties.tolist()
+    far = near + 50
+    order = np.linalg.norm(far - near.mean(axis=0), axis=1).argsort()
+    assert (-steadying.penalised(far, ties)).argsort().tolist() == order.tolist()
+
+
+def test_statistics_are_held_while_the_returns_set_no_record():
+    policy, X = toys.policy(normalize=True), np.random.default_rng(0).normal(0, 0.01, (4, 8))
+    earned = iter([0, 1, *[0.5] * 22, 2, 2])
+    level = [0]
+
+    def make():
+        return gymnasium.wrappers.TransformReward(toys.Drift(length=3), lambda _: -2 + level[0])
+
+    counts = []
+    with PolicyEvaluator(make, policy, workers=1, seed=0, aids=True) as evaluate:
+        for level[0] in earned:
+            evaluate(X)
+            counts.append(policy.statistics.count)
+    assert np.diff(counts).tolist() == [12] * 21 + [0] * 3 + [12]
+
+
+def test_weights_that_would_diverge_reach_the_goal_and_stay():
+    policy = LinearPolicy(toys.Reach.observation_space, toys.Reach.action_space)
+    with PolicyEvaluator(toys.Reach, policy, workers=1, seed=0, aids=True) as evaluate:
+        opt = GCMC(policy.params, evaluate.sigma0, popsize=16, model=False, maximize=True, seed=0)
+        for steps in (40_000, 80_000):
+            while evaluate.steps < steps:
+                X = opt.ask()
+                opt.tell(X, evaluate(X))
+            # The best is -1.7, and a policy that only ever steps at full speed earns -11.
+            assert evaluate.score(opt.mean, range(50))[0].mean() > -2.5
+            assert np.abs(opt.mean).max() < 30

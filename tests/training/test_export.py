@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import numpy as np
+import onnxruntime
+import pytest
+from gymnasium import spaces
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy
+from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.training.export import write_onnx
+
+OBSERVATIONS = spaces.Box(-np.inf, np.inf, (4,))
+BOXES = [
+    spaces.Box(-1, 1, (3,)),
+    spaces.Box(np.array([0.1, -np.inf]), np.array([0.7, 0.1]), dtype=np.float64),
+    spaces.Box(0, 9, (2, 2), np.int32),
+    spaces.Box(-2, 2, ()),
+]
+CHOICES = [
+    spaces.Discrete(3, start=-1),
+    spaces.MultiDiscrete([[2, 3], [4, 1]], start=[[1, 0], [-2, 7]]),
+    spaces.MultiBinary([2, 3]),
+]
+CASES = [(kind, space) for kind in (LinearPolicy, MLPPolicy) for space in BOXES + CHOICES]
+CASES += [(OscillatorPolicy, space) for space in BOXES]
+
+
+@pytest.mark.parametrize(("kind", "actions"), CASES, ids=str)
+@settings(max_examples=4)
+@given(seed=st.integers(0, 99), seen=st.sampled_from([50, 0]))
+def test_onnxruntime_acts_as_the_policy_does(tmp_path_factory, kind, actions, seed, seen):
+    rng, policy = np.random.default_rng(seed), kind(OBSERVATIONS, actions)
+    policy.params = rng.normal(0, 0.3, policy.params.size)
+    mean, std = ([1000, 0, -3, 5], [0.01, 1, 4, 0]) if seen else (0, 1)
+    policy.statistics = Statistics.of(rng.normal(mean, std, (seen, 4)))
+    X = rng.normal(mean, std, (12, 4)).astype(np.float32)
+    X[:3, 1] = np.nan, -np.inf, 40  # the last is clipped
+
+    path = tmp_path_factory.mktemp("export") / "policy.onnx"
+    write_onnx(policy, path)
+    session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+    state, feed = None, {"observation": X}
+    if kind is OscillatorPolicy:
+        state = feed["phase"] = rng.uniform(0, 2 * np.pi, (12, 1)).astype(np.float32)
+    theirs, *phase = session.run(None, feed)
+    ours, state = policy.predict(X, state)
+    assert (theirs.dtype, theirs.shape) == (ours.dtype, ours.shape)
+    np.testing.assert_allclose(theirs, ours, atol=1e-4)
+    np.testing.assert_allclose(phase, state or [], atol=1e-5)
+    assert all(actions.contains(np.asarray(action)) for action in theirs)
+
+
+def test_it_needs_no_pytorch_and_names_its_extra(tmp_path):
+    LinearPolicy(OBSERVATIONS, BOXES[0]).save(tmp_path / "a.npz")
+
+    def export(without):
+        code = f"import sys; sys.modules[{without!r}] = None; import gcmc_opt.cli.__main__"
+        command = [sys.executable, "-c", code, "export", tmp_path / "a.npz"]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    assert "'onnx' extra" in export("onnx").stderr
+    assert export("torch").returncode == 0
+    assert (tmp_path / "a.onnx").exists()
+
+
+def test_weights_beyond_single_precision_are_refused(tmp_path):
+    policy = LinearPolicy(OBSERVATIONS, BOXES[0])
+    policy.params = np.full(15, 1e60)
+    with pytest.raises(ValueError, match="too large for single precision"):
+        write_onnx(policy, tmp_path / "policy.onnx")
+    assert not list(tmp_path.iterdir())
