@@ -29,7 +29,7 @@ def test_the_api_page_lists_exactly_the_public_names():
 
     listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
     parts = ["optimizers", "rl", "sampling", "estimators", "experiments"]
-    parts += [f"integrations.{path.stem}" for path in ROOT.glob("gcmc_opt/integrations/[a-z]*.py")]
+    parts += [f"integrations.{path.stem}" for path in ROOT.glob("gcmc_opt/integrations/[a-z]*")]
     modules = ["gcmc_opt", *(f"gcmc_opt.{part}" for part in parts)]
     public = {f"{m}.{name}" for m in modules for name in importlib.import_module(m).__all__}
     assert set(map(resolve, listed)) == set(map(resolve, public - {"gcmc_opt.estimators"}))

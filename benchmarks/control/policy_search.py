@@ -1,4 +1,4 @@
-"""Policy search: GCMC beside its baselines, through `gcmc compare`'s own code.
+"""Policy search: GCMC beside its baselines with no training aids, through `gcmc compare`'s own code.
 
 Name studies to run only those. Each is a comparison folder under results/, so it resumes.
 """
@@ -90,7 +90,7 @@ def run(study: str, only: list[str] | None, workers: int | None) -> None:
     for names, own in groups:
         if names := [name for name in names if only is None or name in only]:
             experiments.compare(
-                optimizers=names, out=out, workers=workers, log=print, **shared | own
+                optimizers=names, out=out, aids=False, workers=workers, log=print, **shared | own
             )
     rows, plan = experiments.report(out), Plan.load(out)
     report.publish(study, overview(plan, rows))
