@@ -13,7 +13,7 @@ walk: .venv-walk/installed
 	if [ -e "$(RUN)/config.toml" ]; then $(WALK)/gcmc train --resume "$(RUN)"; \
 	else $(WALK)/gcmc train --policy oscillator --out "$(RUN)"; fi
 	$(WALK)/gcmc eval "$(RUN)" --env gcmc/MinitaurReference-v0
-	$(WALK)/gcmc render "$(RUN)" --out "$(RUN)/walk.gif"
+	$(WALK)/gcmc render "$(RUN)" --out "$(RUN)/walk.gif" --fps 50 --seconds 4
 
 test: .venv-test/installed
 	$(TEST)/pytest -n auto --maxprocesses 4 --dist worksteal

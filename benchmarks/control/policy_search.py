@@ -1,4 +1,4 @@
-"""Policy search: GCMC beside its baselines with no training aids, through `gcmc compare`'s own code.
+"""Policy search: GCMC beside its baselines, through `gcmc compare --no-aids`.
 
 Name studies to run only those. Each is a comparison folder under results/, so it resumes.
 """
