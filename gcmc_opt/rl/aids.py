@@ -90,8 +90,7 @@ class Aids:
         standing = _pay_for_standing(rewards)
         if standing and np.median([len(episode) for episode in rewards]) < limit:
             # Episodes end by themselves here. A horizon would save little and reward a last dive.
-            has_headroom = np.concatenate(rewards).max() > HEADROOM * standing
-            return replace(self, looks=0, standing=standing if has_headroom else 0.0)
+            return replace(self, looks=0, standing=standing * _has_headroom(rewards, standing))
         if _has_lumps(rewards):
             return replace(self, looks=0)
         early = np.concatenate([episode[:SHORTEST_HORIZON] for episode in rewards])
@@ -133,6 +132,18 @@ def _pay_for_standing(rewards: list[Array]) -> float:
     first = np.array([episode[0] for episode in rewards])
     middle = float(np.median(first))
     return middle if np.median(np.abs(first - middle)) < EVEN_PAY * middle else 0.0
+
+
+def _has_headroom(rewards: list[Array], standing: float) -> bool:
+    """Whether at some step a candidate earns more than standing does, and than the others do.
+
+    The second tells a gain from noise, which candidates with one seed have in common.
+    """
+    table = np.full((len(rewards), max(map(len, rewards))), np.nan)
+    for row, episode in zip(table, rewards, strict=True):
+        row[: len(episode)] = episode
+    best, usual = np.nanmax(table, axis=0), np.nanmedian(table, axis=0)
+    return bool((best - np.maximum(usual, standing) > (HEADROOM - 1) * standing).any())
 
 
 def _has_lumps(rewards: list[Array]) -> bool:

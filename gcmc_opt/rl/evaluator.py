@@ -226,7 +226,8 @@ class PolicyEvaluator:
             candidate, episode = divmod(index, len(seeds))
             return f"the episode of candidate {candidate} with seed {seeds[episode]}"
 
-        tasks = [(row, seed) for row in rows for seed in seeds]
+        # Bytes pickle several times faster than arrays, and the workers wait meanwhile.
+        tasks = [(raw, seed) for raw in map(np.ndarray.tobytes, rows) for seed in seeds]
         played = self._pool.map(tasks, terms, label=label)
         if not self._warned and any(episode.endless for episode in played):
             self._warned = True

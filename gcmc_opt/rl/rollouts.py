@@ -71,10 +71,10 @@ class Player:
         self._box: BoxAction | None = None  # set where the compiled step is used
         self._compile()
 
-    def __call__(self, terms: Terms, task: tuple[Array, int]) -> Episode:
+    def __call__(self, terms: Terms, task: tuple[bytes, int]) -> Episode:
         """Play the parameters of `task` from its seed, with the statistics held still."""
         policy, (params, seed), statistics = self._policy, task, terms.statistics
-        policy._set_params(params.copy())
+        policy._set_params(np.frombuffer(params).copy())
         policy.statistics = statistics
         env, declared = self._envs[-terms.scoring], self._limits[-terms.scoring]
         decide, step, shape = self._decider(), env.step, self._flat_shape

@@ -1,9 +1,12 @@
-"""Folders as the first release wrote them, less what can be rebuilt. They must stay readable.
+"""Folders as earlier releases wrote them, less what can be rebuilt. They must stay readable.
 
 gcmc train CartPole-v1 --steps 3000 --workers 1 --out tests/samples/run-v1
 gcmc train CartPole-v1 --steps 3000 --workers 1 --optimizer cma --out tests/samples/run-cma-v1
 gcmc compare CartPole-v1 --steps 3000 --seeds 2 --grid 0.1,0.3 --tuning-seeds 1 --episodes 2
     --out tests/samples/comparison-v1
+
+Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
+gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
 """
 
 import csv
@@ -13,8 +16,9 @@ import tomllib
 
 import pytest
 
-from gcmc_opt.experiments import report
-from tests.cli.stage import ROOT, gcmc, refusal
+from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.experiments import compare, report
+from tests.cli.stage import ROOT, gcmc, outcome, refusal, score
 
 SAMPLES = ROOT / "tests" / "samples"
 
@@ -44,8 +48,23 @@ def test_a_stored_run_is_scored_and_extended_without_aids(tmp_path, no_plots, na
     assert (settings["format"], settings["aids"], settings["sigma0"]) == (2, False, 0.1)
 
 
-def test_a_stored_comparison_is_reported(tmp_path):
-    folder = shutil.copytree(SAMPLES / "comparison-v1", tmp_path / "comparison")
+def test_a_stored_run_of_format_2_opens_whole_and_goes_on(tmp_path, no_plots):
+    sample = SAMPLES / "run-v2"
+    run = shutil.copytree(sample, tmp_path / "run")
+    for name in ("policy.npz", "last.npz", "progress.csv"):
+        (run / name).unlink()
+    assert gcmc("train", "--resume", run).exit_code == 0
+    assert outcome(run) == outcome(sample)
+    assert score(run)["env_args"] == {"render_mode": None}
+    assert gcmc("train", "--resume", run, "--steps", 9000).exit_code == 0
+    assert table(run)[: len(table(sample))] == table(sample) != table(run)
+
+
+@pytest.mark.parametrize("name", ["comparison-v1", "comparison-v2"])
+def test_a_stored_comparison_is_reported_and_extended(tmp_path, name):
+    folder = shutil.copytree(SAMPLES / name, tmp_path / "comparison")
     with open(folder / "summary.csv") as file:
         stored = {row["optimizer"]: float(row["iqm"]) for row in csv.DictReader(file)}
     assert {row["optimizer"]: row["iqm"] for row in report(folder)} == pytest.approx(stored)
+    assert {row["seeds"] for row in compare(out=folder, seeds=3, workers=1)} == {3}
+    assert Plan.load(folder).setup.aids == (name == "comparison-v2")

@@ -84,6 +84,7 @@ UNSUITED = {
     "late, after even pay": [lambda time, action: 1 + action * (time > 300)],
     "costs on the way to a goal": [lambda time, action: -(action**2)],
     "balancing": [lambda time, action: 1, lambda action: 300 + 1000 * action],
+    "balancing with noise": [lambda time, action: 1 + np.sin(time**2) / 2, lambda a: 99 + 300 * a],
     "balancing at a cost": [lambda time, action: 1 - action**2, lambda action: 99 + 300 * action],
 }
 

@@ -51,7 +51,7 @@ def test_episodes_are_the_same_with_and_without_it(value):
     assert not Player(EnvMaker(toys.Drift), toys.policy(), None)._box
     player = Player(EnvMaker(make), toys.policy(), None)
     assert player._box
-    task = np.random.default_rng(0).normal(0, 0.3, 8), 0
+    task = np.random.default_rng(0).normal(0, 0.3, 8).tobytes(), 0
     fast = player(Terms(Statistics.empty(3)), task)
     player._box = None
     plain = player(Terms(Statistics.empty(3)), task)
