@@ -10,7 +10,7 @@ from gcmc_opt._support.stored import Stored
 
 SAMPLES = "samples"  # the kind of draw that fills a generation; an optimizer may have others
 INJECTED = "injected"
-STALE = "stale"  # asked before a restart
+STALE = "stale"  # has no say in the next step, as when it was asked before a restart
 
 
 class Told(NamedTuple):

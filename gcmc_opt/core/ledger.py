@@ -14,7 +14,8 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import matching
-from gcmc_opt.core.draws import INJECTED, SAMPLES, STALE, Draw, Told
+from gcmc_opt.core.best import best_of
+from gcmc_opt.core.draws import INJECTED, SAMPLES, STALE, Draw, Told, joined
 
 OLDEST = 3  # generations after which a draw is too stale to take part in one; tuned on BBOB
 MOST_DRAWS = 512  # that are kept whole; this limit and the next grow with the largest ask(n)
@@ -184,6 +185,13 @@ class Ledger(Stored, record="Ledger"):
     def close(self, generation: int) -> list[Draw]:
         """End the generation with this number, and return its draws."""
         draws, self.whole, self.arrived = self.whole, [], 0
+        given = [draw for draw in draws if draw.kind == INJECTED]
+        if given and not any(draw.kind == SAMPLES for draw in draws):
+            # With nothing to beat, the best injected row waits for the next generation's samples.
+            told = joined([draw.told for draw in given])
+            self.enter_known(told.take([best_of(told)[0]]))
+            for draw in given:
+                draw.kind = STALE
         self.queue = [draw for draw in self.queue if draw.handed]
         self._retire([d for d in self.out + self.queue if d.generation <= generation - OLDEST])
         return draws

@@ -96,8 +96,11 @@ def _gcmc_from_version_1(state: Tree) -> list[tuple[str, int, Tree | None]]:
             streak=0,
         )
     search["space"] = _record("Space", box=box, integers=np.empty(0, np.intp))
-    search |= {"penalty": _record("Penalty", weights=np.zeros(0)), "steps": []}
-    watch = {"average": None, "landmark": None, "next_review": 100, "settled": False}
+    search["penalty"] = _record("Lagrangian", weights=np.zeros(0), multipliers=np.zeros(0))
+    if surrogate:
+        search["penalty"] = _record("Penalty", weights=np.zeros(0))
+    search["steps"] = []
+    watch = {"outliers": 0.0, "landmark": None, "next_review": 100, "settled": False}
     state["tolerances"] = _record("Tolerances", tolx=0.0, tolfun=0.0, ranges=np.empty((0, 2)))
     state["start"] = _record(
         "Start",

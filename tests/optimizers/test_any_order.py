@@ -250,3 +250,12 @@ def test_an_asynchronous_run_goes_on_after_an_exception(first):
     with pytest.raises(OSError, match="licence server"):
         opt.optimize(fragile, asynchronous=first)
     assert opt.optimize(fragile, asynchronous=True).result.evaluations == 100 == next(calls) - 2
+
+
+@pytest.mark.parametrize("make", [GCMC, GradientES])
+def test_a_generation_of_bad_injected_rows_leaves_the_mean(make):
+    opt = make(np.ones(6), 1e-3, seed=0)
+    X = 100 + np.random.default_rng(0).random((opt.popsize, 6))
+    opt.inject(X)
+    np.testing.assert_array_equal(opt.ask(), X)
+    assert np.abs(advance(opt, 3).mean).max() < 2

@@ -25,9 +25,11 @@ def f(X):
     return np.abs(X - 0.25).sum(axis=-1)
 
 
-def test_every_sample_has_a_record():
+def test_every_version_has_samples_with_records():
     files = {path.name for path in SAMPLES.glob("optimizer-*.npz")} - {"optimizer-rows-v1.npz"}
     assert files == set(RECORDED)
+    versions = {int(name.removesuffix(".npz").rsplit("-v")[-1]) for name in files}
+    assert versions == set(range(1, schema.VERSION + 1))
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -48,13 +50,14 @@ def test_the_search_goes_on_from_a_sample(name):
     opt = gcmc_opt.load(SAMPLES / name)
     sign, start, counted = -1 if opt.maximize else 1, opt.mean, opt.result.evaluations
     opt.max_evaluations = None
-    for _ in range(300):
-        X = opt.ask()
-        opt.tell(X, sign * f(X))
+    singles = RECORDED[name].get("singles")  # rows of ask(n) that were out
+    for generation in range(300):
+        X = np.array(singles) if singles and not generation else opt.ask()
+        opt.tell(X, sign * f(X), X[:, 0] - X[:, 1] if "constraints" in name else None)
         counted += len(X)
     assert opt.result.evaluations == counted
     if isinstance(opt, GCMC):
-        least = f(np.clip(0.25, *BOUNDS)) if "bounds" in name else 0
+        least = f(np.clip(0.25, *BOUNDS)) if "bounds" in name else 0.5 * ("integers" in name)
         assert sign * opt.result.fbest < least + 1e-3
     elif "bernoulli" in name:
         assert (opt.mean < 0.2).all()

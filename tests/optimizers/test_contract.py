@@ -111,7 +111,9 @@ def test_saving_at_every_step_changes_nothing(noise, tmp_path):
         saved = gcmc_opt.load(tmp_path / "opt.npz")
         straight.tell(X, values)
         saved.tell(X, values)
-    assert noise or straight.popsize > GCMC([1.0, 2.0], 0.3).popsize
+    np.testing.assert_equal(tuple(saved.result), tuple(straight.result))
+    assert saved.noisy == bool(noise)
+    assert (saved.popsize > GCMC([1.0, 2.0], 0.3).popsize) == (not noise)
 
 
 @each

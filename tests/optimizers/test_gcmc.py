@@ -8,6 +8,7 @@ from scipy.stats import ortho_group
 
 from gcmc_opt import GCMC
 from gcmc_opt.optimizers.gcmc import search
+from gcmc_opt.optimizers.gcmc.penalty import Penalty
 from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape
 from gcmc_opt.space.space import Space
 
@@ -129,7 +130,7 @@ def test_under_noise_the_mean_goes_on_improving(form):
             assert list(opt.stop()) == ["max_evaluations"]
             errors[seed, stage] = sphere(opt.mean)
     early, late = errors.mean(axis=0)
-    assert late < min(early / 2, 0.05)  # the noise is 1
+    assert late < min(early / 2, 0.05)  # the noise is 1, and the theory's factor is 4.6
 
 
 @each
@@ -184,7 +185,8 @@ def test_sigma_fades_by_a_bounded_factor_in_many_dimensions(monkeypatch, d, fade
         np.zeros(d),
         np.ones(d),
         DiagonalShape(d, 10, "sweep"),
-        curvature=False,
+        False,
+        Penalty(),
     )
     for _ in range(2 * d):
         state.update(state.draw(rng, 10), rng.random(20))

@@ -8,9 +8,9 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.gcmc.local_model import Limits
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 
-CAUTION = 1e-3  # how far inside each constraint to aim, in radii, since the models err
-SLACK = 1e-7  # lets the two sides of an equality overlap
-ACTIVE = 1e-5
+# These two are in radii.
+SLACK = 1e-9  # lets the two sides of an equality overlap
+ACTIVE = 1e-5  # a constraint this near holds the point
 SOLVER = {"maxiter": 40, "ftol": 1e-12}
 
 
@@ -30,11 +30,11 @@ def feasible_minimum(
     radius2 = radius**2 + start @ start
     lows, highs = ~held & (below**2 < radius2), ~held & (above**2 < radius2)
     walls, offsets = np.r_[normals[lows], -normals[highs]], np.r_[-below[lows], above[highs]]
-    scales = np.linalg.norm(limits.g, axis=1) + np.linalg.norm(limits.H, axis=(1, 2)) / 2
+    scales, caution = limits.scales, limits.caution
     scale = float(np.linalg.norm(quadratic.g) + np.linalg.norm(quadratic.H) / 2) or 1.0
 
     def excess(z: Array) -> Array:
-        return (limits.level + (limits.g + limits.H @ z / 2) @ z) / scales + CAUTION
+        return (limits.level + (limits.g + limits.H @ z / 2) @ z) / scales + caution
 
     def slopes(z: Array) -> Array:
         return limits.slopes(z) / scales[:, None]
@@ -63,20 +63,21 @@ def feasible_minimum(
         region.append(
             {"type": "eq", "fun": lambda z: fixed[0] @ z - fixed[1], "jac": lambda _: fixed[0]}
         )
+    allowed = np.zeros(len(scales))
+    met = {"type": "ineq", "fun": lambda z: allowed - excess(z), "jac": lambda z: -slopes(z)}
     with np.errstate(all="ignore"):
-        if excess(start).max() > 0:
-            start = solve(violation, start, region)
-        allowed = np.maximum(excess(start), 0)
-        allowed += SLACK * (allowed > 0)
-        met = {"type": "ineq", "fun": lambda z: allowed - excess(z), "jac": lambda z: -slopes(z)}
         z = solve(cost, start, [*region, met])
-    if not (z @ z < 2 * radius2 and (excess(z) < allowed + radius / 10).all()):
-        z = start
+        if not (z @ z < 1.01 * radius2 and excess(z).max() < ACTIVE):
+            start = solve(violation, start, region)
+            allowed += np.maximum(excess(start), 0) + SLACK
+            z = solve(cost, start, [*region, met])
+            if not (z @ z < 1.01 * radius2 and (excess(z) - allowed).max() < ACTIVE):
+                z = start
     if not np.isfinite(z).all():
         raise FloatingPointError("SLSQP has failed")
 
     multipliers, active = np.zeros(len(scales)), excess(z) > -ACTIVE
-    if active.any() and allowed.max() <= 2 * CAUTION:
+    if active.any() and allowed.max() <= 2 * caution + ACTIVE:
         pressed = region[0]["fun"](z) < ACTIVE
         others = -region[0]["jac"](z)[pressed], normals[held], -normals[held]
         forces = optimize.nnls(np.vstack([slopes(z)[active], *others]).T, -cost(z)[1], maxiter=999)

@@ -17,8 +17,7 @@ from gcmc_opt.core.matching import fingerprint
 from gcmc_opt.optimizers.gcmc.search import Search
 
 SETTLED = 0.15  # the standard deviation below which an integer is held still
-FLOOR = 0.0
-HOLD = 1
+RESOLVED = 0.7  # and below which samples mostly reach the nearest integers
 NOISY_STD = 0.3  # under noise one row proves nothing, so integers keep at least this spread
 FIRST_WAIT = 4  # generations between two rounds of the neighbours; it doubles
 MOST_VISITED = 20_000
@@ -36,6 +35,8 @@ class Lattice(Stored, record="Lattice"):
     final: int  # 1 in the round before a stop, 2 once that has found nothing
     held: np.ndarray  # for each integer
     visited: np.ndarray  # fingerprints, where all coordinates are integers
+    local: bool  # where all are integers: the search has given way to a walk about the record
+    best: Array | None
     record_cost: float
     since_record: int  # rows
     exhausted: bool
@@ -43,6 +44,7 @@ class Lattice(Stored, record="Lattice"):
     def __init__(self, integers: int) -> None:
         self.moves, self.wait, self.last_wait, self.final = np.empty((0, 2)), 0, 0, 0
         self.held, self.visited = np.zeros(integers, bool), np.empty(0, np.int64)
+        self.local, self.best = False, None
         self.record_cost, self.since_record, self.exhausted = np.inf, 0, False
 
     def neighbours(self, search: Search, count: int) -> Array:
@@ -89,10 +91,11 @@ class Lattice(Stored, record="Lattice"):
         """Whether all the coordinates are integers."""
         return len(self.held) == len(search.x)
 
-    def is_record(self, cost: float, rows: int) -> bool:
-        """Note a generation's best cost."""
+    def is_record(self, point: Array, cost: float, rows: int) -> bool:
+        """Note a generation's best row."""
         record = cost < self.record_cost
-        self.record_cost = min(self.record_cost, cost)
+        if record:
+            self.best, self.record_cost = point.copy(), cost
         self.since_record = 0 if record else self.since_record + rows
         return record
 
@@ -105,15 +108,21 @@ class Lattice(Stored, record="Lattice"):
     def settle(self, search: Search, noisy: bool, ending: bool, rng: np.random.Generator) -> None:
         """After a generation. `ending` says that the search would otherwise stop."""
         integers, stds = search.space.integers, search.stds()
-        if noisy or FLOOR:
+        if noisy:
             factors = np.ones(len(stds))
-            factors[integers] = np.maximum(1, (NOISY_STD if noisy else FLOOR) / stds[integers])
+            factors[integers] = np.maximum(1, NOISY_STD / stds[integers])
             search.shape.rescale(factors)
-            self.held[:], self.moves, self.final = False, self.moves[:0], 2
+            self.held[:], self.moves, self.final, self.local = False, self.moves[:0], 2, False
             return
         self.held = stds[integers] < SETTLED
-        if HOLD:
-            search.x[integers[self.held]] = search.point[integers[self.held]]
+        if self.is_alone(search) and self.best is not None and not self.local:
+            idle = self.since_record >= self._patience and np.median(stds) < RESOLVED
+            if idle or ending or self.held.all():
+                self.local, self.held[:], self.since_record, ending = True, True, 0, False
+                self.moves, self.wait, self.final = self.moves[:0], 0, 0
+                search.move_to(self.best)
+                search.shape.rescale(np.minimum(1, 0.9 * SETTLED / stds))
+        search.x[integers[self.held]] = search.point[integers[self.held]]
         if len(self.moves):
             return
         self.wait -= 1
@@ -127,8 +136,11 @@ class Lattice(Stored, record="Lattice"):
 
     def is_spent(self) -> bool:
         """Where all are integers, whether more points are unlikely to help."""
-        patience = max(LEAST_PATIENCE, PATIENCE * len(self.held))
-        return bool(self.held.all()) and self.since_record >= patience
+        return self.local and self.since_record >= self._patience
+
+    @property
+    def _patience(self) -> int:
+        return max(LEAST_PATIENCE, PATIENCE * len(self.held))
 
     @cached_property
     def _seen(self) -> set[int]:

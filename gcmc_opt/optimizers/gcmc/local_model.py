@@ -6,6 +6,10 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 
+# In radii; tuned on `bbob-constrained`, on instances from 11 up.
+LEAST_CAUTION, FIRST_CAUTION, MOST_CAUTION = 1e-9, 1e-5, 3e-3
+CLOSE = 0.1
+
 
 class Limits(Stored, record="Limits"):
     """The constraints that are near, as quadratics: level + g·z + z·Hz / 2."""
@@ -14,14 +18,29 @@ class Limits(Stored, record="Limits"):
     level: Array
     g: Array
     H: Array
+    caution: float  # how far inside each to aim, in radii, since the models err
 
-    def __init__(self, index: np.ndarray, level: Array, quadratics: list[Quadratic]) -> None:
-        self.index, self.level = index, level
+    def __init__(
+        self, index: np.ndarray, level: Array, quadratics: list[Quadratic], caution: float
+    ) -> None:
+        self.index, self.level, self.caution = index, level, caution
         self.g, self.H = np.array([q.g for q in quadratics]), np.array([q.H for q in quadratics])
 
     def __call__(self, Z: Array) -> Array:
         """(n, d) to (n, k)."""
         return self.level + ((Z @ self.H / 2 + self.g[:, None]) * Z).sum(axis=-1).T
+
+    @property
+    def scales(self) -> Array:
+        """How much each changes over a radius."""
+        return np.linalg.norm(self.g, axis=1) + np.linalg.norm(self.H, axis=(1, 2)) / 2
+
+    def learn_caution(self, z: Array, constraints: Array) -> None:
+        """From the error at a new point, in the constraints that are close to it."""
+        told = constraints[self.index] / self.scales
+        errors = np.abs(self(z[None])[0] / self.scales - told)[np.abs(told) < CLOSE]
+        if len(errors):
+            self.caution = float(np.clip(errors.max(), LEAST_CAUTION, MOST_CAUTION))
 
     def slopes(self, z: Array) -> Array:
         return self.g + self.H @ z
@@ -40,9 +59,12 @@ class LocalModel(Stored, record="LocalModel"):
     ) -> None:
         self.quadratic, self.limits, self.origin, self.frame = quadratic, limits, origin, frame
 
+    def whitened(self, points: Array) -> Array:
+        return (points - self.origin) @ self.frame.T
+
     def __call__(self, points: Array, weights: Array) -> Array:
         """The forecast of the costs with their penalty, up to a rising function."""
-        Z = (points - self.origin) @ self.frame.T
+        Z = self.whitened(points)
         if self.limits is None:
             return self.quadratic(Z)
         return self.quadratic(Z) + np.maximum(self.limits(Z), 0) @ weights[self.limits.index]

@@ -1,4 +1,4 @@
-"""Noise: measure it now and then, keep the samples wide enough to see through it, and average.
+"""Noise: measure it now and then, and keep the samples wide enough to see through it.
 
 When the values stop improving, a few rows probe the mean. Equal values suggest that f is
 deterministic, and probes become rare. Otherwise their scatter sets a floor under the width of the
@@ -26,8 +26,11 @@ FAINT = 1.5  # below this, f shows no shape at all
 # Wide pairs find the minimum of a smoothed f. So the floor is at most WIDEST, in units of sigma0,
 # and from generation ONSET that falls at Kiefer and Wolfowitz's rate.
 WIDEST, ONSET, DECAY = 0.5, 20, 1 / 6
-LEAST_GAIN = 0.0  # steps are at least this share of the floor, over the root of the generation
-WINDOW = 0.0  # the share of the run over which the mean is averaged
+SMOOTHING = 0.3  # of what the probes measure
+UNTOUCHED = 0.005  # the two lowest values of a probe agree to this share of its range
+MOSTLY = 0.45  # that takes two such probes, close together
+OUTLIER_FLOOR = 1.5  # of σ: then the steps only average a little
+LEAST_GAIN = 3.0  # σ is at least this share of the floor, over the number of sweeps so far
 SETTLED = 1e-3  # a change of f that is not worth doubling the run for, as a share of the noise
 FIRST_REVIEW = 100  # generation
 
@@ -41,15 +44,15 @@ class NoiseWatch(Stored, record="NoiseWatch"):
     waited: int
     last: Array  # the costs of the last ordinary generation
     clarity: float  # the smoothed signal over the noise; inf while there is no noise
-    average: Array | None  # of the recent means, under noise
-    landmark: Array | None  # that average at the last review
+    outliers: float  # how often the noise has left the lowest values untouched, smoothed
+    landmark: Array | None  # the mean at the last review
     next_review: int
     settled: bool
 
     def __init__(self) -> None:
         self.generation = self.next_probe = self.waited = 0
         self.best_median = self.clarity = math.inf
-        self.last, self.average, self.landmark = np.zeros(0), None, None
+        self.last, self.outliers, self.landmark = np.zeros(0), 0.0, None
         self.next_review, self.settled = FIRST_REVIEW, False
 
     @property
@@ -75,21 +78,20 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         self.waited = 0 if middle < self.best_median else self.waited + 1
         self.best_median, self.last = min(self.best_median, middle), costs
 
-    def follow(self, search: Search) -> None:
-        """After a step of the search."""
+    def follow(self, search: Search, sweep: float) -> None:
+        """After a step of the search, of which `sweep` try every direction once."""
         if not self.drowns_model:
-            self.average, self.landmark, self.settled = None, None, False
+            self.landmark, self.settled = None, False
             return
-        least = search.floor * min(1, LEAST_GAIN / math.sqrt(self.generation))
+        # Steps that shrink faster than 1 / generation would freeze the mean short of the optimum.
+        least = search.floor * min(LEAST_GAIN * (sweep + 1) / self.generation, 0.5)
         search.resize(max(1, least / search.sigma))
-        before = search.x if self.average is None else self.average
-        self.average = before + (search.x - before) / (1 + WINDOW * self.generation)
         if self.generation >= self.next_review:
             if self.landmark is not None:
                 # A step of the samples' width changes f by `clarity` times the noise.
-                moved = np.mean(((self.average - self.landmark) / search.stds()) ** 2)
+                moved = np.mean(((search.x - self.landmark) / search.stds()) ** 2)
                 self.settled = bool(self.clarity * moved < SETTLED)
-            self.landmark, self.next_review = self.average, 3 * self.generation // 2
+            self.landmark, self.next_review = search.x.copy(), 3 * self.generation // 2
 
     def begin_probe(self) -> None:
         self.next_probe = self.generation + INTERVAL
@@ -109,7 +111,14 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         centre, around = centre / size, around / size
         noise = max(centre.std(ddof=1), 1e-150)
         ratio = max(math.sqrt(np.mean((around - centre.mean()) ** 2)) / noise, 0.1)
-        self.clarity = ratio if self.clarity == math.inf else self.clarity**0.7 * ratio**0.3
+        before = ratio if self.clarity == math.inf else self.clarity
+        self.clarity = before * (ratio / before) ** SMOOTHING
+        if len(np.unique(centre)) > 2:
+            # Where only some values are spoilt, the others rank truly at any width.
+            untouched = np.diff(np.sort(centre))[0] < UNTOUCHED * np.ptp(centre)
+            self.outliers += SMOOTHING * (float(untouched) - self.outliers)
         # The signal grows with the square of the width; the fourth root goes half way.
         widest = WIDEST * max(1, self.generation / ONSET) ** -DECAY
         search.floor = min(widest, search.width * (SIGNAL / ratio) ** 0.25)
+        if self.outliers > MOSTLY:
+            search.floor = OUTLIER_FLOOR * search.sigma

@@ -12,12 +12,15 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.draws import INJECTED, Draw, Told
+from gcmc_opt.optimizers.gcmc import proposals
+from gcmc_opt.optimizers.gcmc.lagrangian import Lagrangian
+from gcmc_opt.optimizers.gcmc.penalty import Penalty
 from gcmc_opt.optimizers.gcmc.search import Search
 from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
 from gcmc_opt.optimizers.gcmc.start import NEIGHBOUR, Start
 from gcmc_opt.space.space import Space, make_space
 
-MODEL_DIMENSION = 64  # the model is on by default up to here
+MODEL_DIMENSION = 96  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here
 MAX_MODEL_DIMENSION = 300
 MAX_FULL_DIMENSION = 10_000
@@ -38,8 +41,8 @@ class GCMC(Optimizer, record="GCMC"):
         x0: The start, (d,).
         sigma0: The first standard deviation: a number, or one for each coordinate. About a quarter
             of the range in which the optimum should lie.
-        popsize: The rows in a generation, from 2 up. An odd number has one unpaired row: the mean,
-            or the model's minimum.
+        popsize: The rows in a generation, from 2 up. They are mirrored pairs, and the model's
+            guesses while it forecasts well.
         maximize: Seek high values.
         bounds: `(lower, upper)`, each a number, None, or one of those for each coordinate.
         restarts: How many times to start again from `x0`, with twice the pairs, in place of
@@ -48,7 +51,7 @@ class GCMC(Optimizer, record="GCMC"):
         target: Stop at a value this good.
         seed: An int, a `Generator` or None.
         model: Fit a quadratic model to the values, and follow it while it forecasts well.
-            By default up to d = 64.
+            By default up to d = 96.
         diagonal: Learn one scale for each coordinate and no correlations, in time and memory
             linear in d. By default above d = 1,000.
         coupling: `"sweep"` makes directions orthogonal across generations, `"orthogonal"` within
@@ -124,21 +127,21 @@ class GCMC(Optimizer, record="GCMC"):
             shape = DiagonalShape(d, self._popsize // 2, self._coupling)
         else:
             shape = FullShape(d, self._coupling)
-        self._start = Start(
-            Search(space, self._x0, self._sigma0, shape, self._curvature), self._model
-        )
+        penalty = Penalty() if self._model else Lagrangian()
+        search = Search(space, self._x0, self._sigma0, shape, self._curvature, penalty)
+        self._start = Start(search, self._model)
         self._progress = stopping.Progress(d, self._popsize)
         self._tolerances.forget()
 
     def _propose(self, n: int) -> list[Draw]:
-        return self._start.propose(self._rng, n)
+        return proposals.generation(self._start, self._rng, n)
 
     def _draw(self) -> list[Draw]:
-        return self._start.draw(self._rng, self._popsize)
+        return proposals.next_draw(self._start, self._rng, self._popsize)
 
     @property
     def _samples(self) -> int:
-        return self._popsize - self._popsize % 2
+        return 2 * proposals.pairs_needed(self._start, self._popsize)
 
     def _admit(self, X: Array) -> None:
         self._start.space.admit(X)
@@ -159,9 +162,9 @@ class GCMC(Optimizer, record="GCMC"):
         if self._start.lattice:
             self._start.check_integers(self._signs(), self._rng)
         if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
-            self._restart()
+            self._restart(reasons)
 
-    def _restart(self) -> None:
+    def _restart(self, reasons: dict[str, str]) -> None:
         old = self._start
         if old.lattice and old.lattice.exhausted and not self.noisy:
             return
@@ -169,8 +172,10 @@ class GCMC(Optimizer, record="GCMC"):
         grown = 2 * self._popsize - self._popsize % 2
         if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
             self._popsize = grown
-        if old.noise.settled:  # the mean is all that was gained, so only the population grows
+        if old.noise.drowns_model and "stalled" in reasons:
+            # The mean is all that was gained, so only the population grows.
             old.noise.settled = False
+            self._progress = stopping.Progress(len(self._x0), self._popsize)
             return
         self._ledger.start_anew()
         self._begin(old.space)
@@ -192,7 +197,10 @@ class GCMC(Optimizer, record="GCMC"):
     def _signs(self) -> dict[str, str]:
         """The reasons to stop, before the integers' neighbours have had their last chance."""
         reasons = super()._reasons()
-        if self._start.noise.hides_progress(self._progress.patience):
+        patience = self._progress.patience
+        # A penalty moves under the costs, so there the best row has a say too.
+        gaining = self._evaluations - self._best.evaluation < patience * self._popsize
+        if self._start.noise.hides_progress(patience) or (self._constraints and gaining):
             reasons.pop("stalled", None)
         return reasons | self._tolerances.reasons(self._start.spread) | self._start.reasons()
 
@@ -201,8 +209,7 @@ def default_popsize(d: int, model: bool | None = None) -> int:
     if model is None:
         model, _ = _choose_form(d, None, None)
     pairs = 2 + int(1.5 * math.log(d))
-    # The model makes up for a pair, and takes a row for its guess.
-    return 2 * max(2, pairs - 1) + 1 if model else 2 * pairs
+    return 2 * max(2, pairs - 1) if model else 2 * pairs  # the model makes up for a pair
 
 
 def _choose_form(d: int, model: bool | None, diagonal: bool | None) -> tuple[bool, bool]:

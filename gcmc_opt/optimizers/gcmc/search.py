@@ -19,11 +19,10 @@ from gcmc_opt.optimizers.shaping import centred_ranks
 from gcmc_opt.space.space import Space
 
 LEAST_SIGMA, GREATEST_SIGMA = 1e-150, 1e30  # in units of sigma0; squares of these are finite
-RANK_MU = 1.5
+# These were tuned on BBOB's instances from 11 up.
+RANK_MU = 1.5  # times the rate of CMA-ES (Hansen's tutorial, table 1), since pairs vary less
 MOST_RANK_MU = 0.6
-ACTIVE = 1.0
-CURV = 0.25
-PATH = 0.5
+NOISY_CURVATURE = 0.35  # the share of its rate at which the shape learns under noise
 CLEARANCE = 0.2  # from a mirror, in standard deviations
 
 
@@ -78,10 +77,16 @@ class Search(Stored, record="Search"):
     g: float  # how much of ps has filled since the start
 
     def __init__(
-        self, space: Space, x: Array, unit: Array, shape: FullShape | DiagonalShape, curvature: bool
+        self,
+        space: Space,
+        x: Array,
+        unit: Array,
+        shape: FullShape | DiagonalShape,
+        curvature: bool,
+        penalty: Penalty,
     ) -> None:
         self.x, self.unit, self.shape, self.curvature = x.copy(), unit, shape, curvature
-        self.space, self.penalty, self.sigma, self.floor = space, Penalty(), 1.0, 0.0
+        self.space, self.penalty, self.sigma, self.floor = space, penalty, 1.0, 0.0
         self.ps, self.g = np.zeros(len(x)), 0.0
         self.steps = []
 
@@ -152,13 +157,13 @@ class Search(Stored, record="Search"):
 
         # Under noise the ranks say little, and the shape would only drift.
         self.shape.path = (1 - c.cc) * self.shape.path + math.sqrt(c.cc * (2 - c.cc) * c.mu) * z
+        c1 = math.sqrt(gain) * c.c1
+        rate = NOISY_CURVATURE if 2 * self.floor > self.sigma else 1.0
         if m > len(self.x) and self.curvature:
-            self.shape.learn(pairs.U[:0], pairs.deal, np.zeros(0), gain * c.c1)
-            self.shape.blend(pairs.U, pairs.deal, *_rank_mu(pairs, order, c, gain, len(self.x)))
+            self.shape.learn(pairs.U[:0], pairs.deal, np.zeros(0), c1)
+            self.shape.blend(pairs.U, pairs.deal, rate * _rank_mu(pairs, order, c, len(self.x)))
         else:
-            self.shape.learn(
-                pairs.U, pairs.deal, gain**CURV * self._stretches(costs), gain**PATH * c.c1
-            )
+            self.shape.learn(pairs.U, pairs.deal, rate * self._stretches(costs), c1)
 
         # A short run in many dimensions ends before the path can speak, so σ starts out shrinking.
         # The exponents add up to 1.
@@ -200,15 +205,11 @@ class Search(Stored, record="Search"):
         return -self.shape.curvature_rate * centred_ranks(sums)
 
 
-def _rank_mu(
-    pairs: Pairs, order: np.ndarray, c: Constants, gain: float, d: int
-) -> tuple[Array, float]:
-    """Active CMA-ES's rank-μ update: what each direction adds, and what is kept of the rest."""
-    m = len(pairs)
-    mu = 1 / float(c.weights @ c.weights)
-    rate = gain * min(MOST_RANK_MU, RANK_MU * 2 * (mu - 1.75 + 1 / mu) / ((d + 2) ** 2 + mu))
+def _rank_mu(pairs: Pairs, order: np.ndarray, c: Constants, d: int) -> Array:
+    """Active CMA-ES's rank-μ update: the variance that each pair adds along its direction."""
+    m, mu = len(pairs), 1 / float(c.weights @ c.weights)
+    rate = min(MOST_RANK_MU, RANK_MU * 2 * (mu - 1.75 + 1 / mu) / ((d + 2) ** 2 + mu))
     worst = np.maximum(0, np.log(np.arange(1, 2 * m + 1)) - math.log(m + 0.5))
     good, bad = np.empty((2, 2 * m))
-    good[order], bad[order] = c.weights, ACTIVE * worst / worst.sum()
-    added = (good[:m] + good[m:]) * pairs.lengths**2 - (bad[:m] + bad[m:]) * d
-    return rate * added, 1 - rate * (1 - ACTIVE)
+    good[order], bad[order] = c.weights, worst / worst.sum()
+    return rate * ((good[:m] + good[m:]) * pairs.lengths**2 - (bad[:m] + bad[m:]) * d)

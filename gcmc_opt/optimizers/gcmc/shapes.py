@@ -104,10 +104,10 @@ class FullShape(Shape, record="FullShape"):
             rows *= math.sqrt(1 - c1)
         self.path /= root * math.sqrt(1 - c1)
 
-    def blend(self, U: Array, deal: Deal | None, added: Array, kept: float) -> None:
-        """Make the whitened covariance kept · I + Σ added u uᵀ."""
+    def blend(self, U: Array, deal: Deal | None, added: Array) -> None:
+        """Make the whitened covariance I + Σ added u uᵀ."""
         variances, axes = np.linalg.eigh((U.T * added) @ U)
-        self.stretch(axes, np.sqrt(np.maximum(kept + variances, LEAST_KEPT)))
+        self.stretch(axes, np.sqrt(np.maximum(1 + variances, LEAST_KEPT)))
 
     def stretch(self, axes: Array, factors: Array) -> None:
         """Widen each column of the orthogonal matrix `axes` by its factor."""
@@ -173,8 +173,8 @@ class DiagonalShape(Shape, record="DiagonalShape"):
         self.a *= change
         self.path /= change
 
-    def blend(self, U: Array, deal: Deal | None, added: Array, kept: float) -> None:
-        change = np.sqrt(np.maximum(kept + added @ lift(U, deal) ** 2, LEAST_KEPT))
+    def blend(self, U: Array, deal: Deal | None, added: Array) -> None:
+        change = np.sqrt(np.maximum(1 + added @ lift(U, deal) ** 2, LEAST_KEPT))
         self.a *= change
         self.path /= change
 

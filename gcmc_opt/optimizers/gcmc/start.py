@@ -1,4 +1,4 @@
-"""One start of `GCMC`: which rows make a generation, and what is learnt from them."""
+"""One start of `GCMC`: its parts, and what they learn from a generation."""
 
 import math
 
@@ -12,7 +12,7 @@ from gcmc_opt.optimizers.gcmc.lattice import Lattice
 from gcmc_opt.optimizers.gcmc.noise import NoiseWatch
 from gcmc_opt.optimizers.gcmc.pairs import Pairs, merged
 from gcmc_opt.optimizers.gcmc.search import Search
-from gcmc_opt.optimizers.gcmc.steering import Steering, guess_rows
+from gcmc_opt.optimizers.gcmc.steering import Steering
 from gcmc_opt.space.space import Space
 
 # The kinds of draw, beside pairs and injected rows
@@ -34,7 +34,7 @@ class Start(Stored, record="Start"):
     lattice: Lattice | None
     noise: NoiseWatch
     stds: Array
-    unasked: Pairs | None  # the rest of the pairs that `draw` hands out one by one
+    unasked: Pairs | None  # the rest of the pairs that are handed out one by one
     last_good: Array | None  # the mean of the last generation that had a finite value
     failures: int
 
@@ -51,9 +51,13 @@ class Start(Stored, record="Start"):
         return self.search.space
 
     @property
+    def guiding(self) -> Steering | None:
+        """The steering, unless noise drowns its model."""
+        return None if self.noise.drowns_model else self.steering
+
+    @property
     def mean(self) -> Array:
-        average = self.noise.average
-        return self._rows((self.search.x if average is None else average)[None].copy())[0]
+        return self.space.rows(self.search.point)
 
     @property
     def spread(self) -> Array:
@@ -65,35 +69,6 @@ class Start(Stored, record="Start"):
             spread[self.space.integers[self.lattice.held]] = 0
         return spread
 
-    def propose(self, rng: np.random.Generator, n: int) -> list[Draw]:
-        """A whole generation: pairs, then guesses or a probe."""
-        others = []
-        if n > 1 and self._probe_is_due(n):
-            m = (n - self.noise.rows()) // 2
-            others.append(self._probe(n - 2 * m if m > 1 else n))
-        else:
-            if self.steering and len(points := self.steering.take(guess_rows(n))):
-                others.append(Draw(GUESS, self.space.rows(points)))
-            others += self._neighbours(n - sum(len(draw.rows) for draw in others))
-        m, odd = divmod(n - sum(len(draw.rows) for draw in others), 2)
-        draws = [self._pairs(self.search.draw(rng, m))] if m else []
-        return self._new(draws + others + ([self._spare(rng)] if odd else []), rng)
-
-    def draw(self, rng: np.random.Generator, popsize: int) -> list[Draw]:
-        """The next pair, from the search as it is now; or a guess, or a probe."""
-        m = popsize // 2
-        if self._probe_is_due(popsize):
-            return [self._probe(self.noise.rows())]
-        if self._steering and len(points := self._steering.next_guess(self.search, m)):
-            return self._new([Draw(GUESS, self.space.rows(points))], rng)
-        if self.unasked is not None and not len(self.unasked):
-            self.unasked = None
-            if neighbours := self._neighbours(popsize):
-                return self._new(neighbours, rng)
-        pairs = self.unasked or self.search.draw(rng, m)
-        self.unasked = pairs[1:]
-        return self._new([self._pairs(pairs[:1])], rng)
-
     def observe(self, told: Told, popsize: int) -> None:
         self.search.penalty.expect(told.constraints.shape[1])
         if self.steering:
@@ -102,15 +77,11 @@ class Start(Stored, record="Start"):
             self.lattice.visit(self.space.points(told.rows), self.search)
 
     def observe_known(self, told: Told, popsize: int) -> None:
-        if self._steering:
-            surrogate = self._steering.surrogate
-            unscored = surrogate.unscored
-            # The worst go first, since the archive forgets the oldest.
-            self.observe(told.take(np.lexsort((-told.costs, -told.violations()))), popsize)
-            surrogate.unscored = unscored
-            self._steering.guess_again(self.search)
-        else:
-            self.observe(told, popsize)
+        self.search.penalty.expect(told.constraints.shape[1])
+        if self.guiding:
+            self.guiding.study(told, self.search, popsize)
+        if self.lattice:
+            self.lattice.visit(self.space.points(told.rows), self.search)
 
     def penalised(self, draws: list[Draw]) -> list[Draw]:
         """Adapt the penalty to a generation, and return its draws with the penalty in the costs."""
@@ -143,12 +114,12 @@ class Start(Stored, record="Start"):
             point = self.space.points(winner.rows[winner.costs.argmin()])
             if winner.kind == INJECTED and self._convinces(winner.costs.min()):
                 self.search.move_to(point)
-                self.last_good, self.noise.average = self.search.x, None
+                self.last_good = self.search.x
             if self.lattice and not self.noise.drowns_model:
                 self._follow_lattice(self.lattice, winner, point, sum(len(d.rows) for d in draws))
-            if learnt and self._steering and self._steering.surrogate.review(self.search.penalty):
+            if learnt and self.guiding and self.guiding.surrogate.review(self.search.penalty):
                 guess = point if winner.kind == GUESS else None
-                self._steering.steer(self.search, guess, popsize, rng)
+                self.guiding.steer(self.search, guess, popsize, rng)
         self._settle()
 
     def check_integers(self, reasons: dict[str, str], rng: np.random.Generator) -> None:
@@ -171,34 +142,15 @@ class Start(Stored, record="Start"):
             return {"stalled": "the mean's progress is far below the noise"}
         return {}
 
-    @property
-    def _steering(self) -> Steering | None:
-        return None if self.noise.drowns_model else self.steering
-
     def _follow_lattice(self, lattice: Lattice, winner: Draw, point: Array, rows: int) -> None:
         cost, search = float(winner.costs.min()), self.search
         won = winner.kind == NEIGHBOUR and cost < np.inf
         if lattice.is_alone(search):  # then a value is not blurred by continuous coordinates
-            won = lattice.is_record(cost, rows) and (won or bool(lattice.held.all()))
+            won = lattice.is_record(point, cost, rows) and (won or lattice.local)
         if won:
             integers = self.space.integers
             lattice.moved(integers, (point - search.point)[integers])
             search.move_to(point)
-
-    def _neighbours(self, room: int) -> list[Draw]:
-        """Some of the rows that are left; nearly all of them in the round before a stop."""
-        if not self.lattice:
-            return []
-        count = max(1, room - 2) if self.lattice.final else max(1, room % 2 + 2 * (room // 6))
-        points = self.lattice.neighbours(self.search, min(room, count))
-        return [Draw(NEIGHBOUR, self.space.rows(points))] if len(points) else []
-
-    def _new(self, draws: list[Draw], rng: np.random.Generator) -> list[Draw]:
-        for draw in draws if self.lattice and not self.noise.drowns_model else []:
-            if self.lattice and draw.kind != PROBE:
-                points = self.lattice.make_new(self.space.points(draw.rows), self.search, rng)
-                draw.rows = self.space.rows(points)
-        return draws
 
     def _convinces(self, cost: float) -> bool:
         """Whether the best row of a generation is better than luck would make it."""
@@ -206,27 +158,6 @@ class Start(Stored, record="Start"):
             return cost < np.inf
         low, middle = float(self.noise.last.min()), stopping.median(self.noise.last)
         return cost < low - LUCK * (middle - low)
-
-    def _rows(self, Y: Array) -> Array:
-        return self.space.rows(self.space.fold(Y))
-
-    def _pairs(self, pairs: Pairs) -> Draw:
-        return Draw(SAMPLES, self._rows(self.search.candidates(pairs)), pairs)
-
-    def _probe_is_due(self, popsize: int) -> bool:
-        return self.noise.due(len(self.search.x) // (popsize // 2)) and not self.failures
-
-    def _probe(self, n: int) -> Draw:
-        self.noise.begin_probe()
-        return Draw(PROBE, np.tile(self.mean, (n, 1)))
-
-    def _spare(self, rng: np.random.Generator) -> Draw:
-        """The odd row: the mean, or a point near it if the mean's value is known."""
-        row, search = self.mean[None], self.search
-        if self.steering and self.steering.surrogate.knows(self.space.points(row[0]) / search.unit):
-            z = rng.standard_normal((1, len(search.x))) / 2
-            row = self._rows(search.x + search.shape.expand(z, None, search.width * search.unit))
-        return Draw(SPARE, row)
 
     def _learn(self, draws: list[Draw], generation: int) -> bool:
         """Update the search from the pairs, and say whether their values had anything to teach."""
@@ -241,6 +172,8 @@ class Start(Stored, record="Start"):
             return False
         self.failures, self.last_good = 0, search.x
         self.noise.observe(costs)
+        if self.lattice and self.lattice.local:
+            return False
         if costs.min() == costs.max():
             # A plateau says nothing about where to go, only that the samples are too close.
             if not self.noise.drowns_model:
@@ -250,7 +183,7 @@ class Start(Stored, record="Start"):
         ages = np.array([generation - draw.generation for draw in samples])
         search.update(merged([draw.source for draw in samples]), paired, ages)
         search.reflect()
-        self.noise.follow(search)
+        self.noise.follow(search, 2 * len(search.x) / len(paired))
         return True
 
     def _retreat(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told
+from gcmc_opt.core.stopping import median
 from gcmc_opt.optimizers.gcmc import guesses
 from gcmc_opt.optimizers.gcmc.local_model import LocalModel
 from gcmc_opt.optimizers.gcmc.search import Search
@@ -20,17 +21,18 @@ from gcmc_opt.optimizers.gcmc.surrogate import Surrogate
 
 ROWS_PER_GUESS = 6
 GUESSES = 3  # at least, in a generation that is asked row by row
-WIN_SHRINK = 0.75  # σ's factor when a guess wins from the samples' radius or beyond
-WIN_POWER = 0.16  # and the power of its distance, when it wins from closer by
-NEAREST_WIN = 0.01
+WIN_SHRINK = 0.75  # σ's factor when a guess wins from the samples' radius
+WIN_POWER = 0.16  # and the power of its distance in those radii
+NEAREST_WIN, FARTHEST_WIN = 0.01, 10.0
 REPLAYS = 12
 WHITENING = 0.22
 FLATTEST = 0.005  # the least curvature that whitening believes, as a share of the greatest
 WIDEST_IDLE = 1.0  # in units of sigma0
 IDLE_SHRINK = 0.8  # the most that a direction which f ignores narrows in a generation
-CREPLAYS = 12
-STREAK_GAIN = 0.1  # of its lead over recent rows, by which a guess must beat the record for another
-RETRIES = 0
+BOUND_REPLAYS = 20  # where constraints hold the minimum, and whitening has no Hessian to go by
+KNOWN_BATCHES = 6
+STREAK = 2  # guesses that may follow one that beats the record
+STREAK_GAIN = 0.05  # by at least this share of its lead over the recent rows
 
 
 def guess_rows(n: int) -> int:
@@ -74,13 +76,11 @@ class Steering(Stored, record="Steering"):
         costs = penalty(told.costs, told.constraints)
         best = int(costs.argmin())
         if self.awaited is not None and (points[best] == self.awaited).all():
-            if costs[best] < penalty(surrogate.costs, surrogate.constraints).min():
-                recent = penalty(surrogate.costs, surrogate.constraints)
-                gain = (recent.min() - costs[best]) / (
-                    np.median(recent[-popsize * 2 :]) - costs[best]
-                )
+            earlier, cost = penalty(surrogate.costs, surrogate.constraints), float(costs[best])
+            if (gain := float(earlier.min()) - cost) > 0:
                 search.move_to(points[best])
-                self.streak = 1 + RETRIES if gain > STREAK_GAIN else 0
+                lead = median(earlier[-2 * popsize :]) - cost
+                self.streak = STREAK if gain > STREAK_GAIN * lead else 0
             self.awaited = None
         surrogate.remember(points / search.unit, told, popsize)
         self.news += len(points)
@@ -93,12 +93,25 @@ class Steering(Stored, record="Steering"):
                 if model := self._fit(search, _whitening(search)):
                     self._guess(model, search, 1)
 
+    def study(self, told: Told, search: Search, popsize: int) -> None:
+        """Take the best of some known points in batches, and so earn trust as in a run."""
+        surrogate, penalty = self.surrogate, search.penalty
+        best = np.sort(np.lexsort((told.costs, told.violations()))[: 2 * surrogate.size])
+        batches = min(KNOWN_BATCHES, len(best) // max(popsize, len(search.x)))
+        for batch in np.array_split(best, max(1, batches)):
+            part, unscored = told.take(batch), surrogate.unscored
+            surrogate.remember(search.space.points(part.rows) / search.unit, part, popsize)
+            if batches < 2:
+                surrogate.unscored = unscored
+                break
+            penalty.adapt(part.costs, part.constraints, np.zeros(len(batch), bool), len(search.x))
+            if surrogate.review(penalty):
+                with self._fitting():
+                    surrogate.model = self._fit(search, _whitening(search))
+        self.guess_again(search)
+
     def steer(
-        self,
-        search: Search,
-        winner: Array | None,
-        popsize: int,
-        rng: np.random.Generator,
+        self, search: Search, winner: Array | None, popsize: int, rng: np.random.Generator
     ) -> None:
         """After a generation, of which `winner` was the best row if that was a guess."""
         with self._fitting():
@@ -108,15 +121,14 @@ class Steering(Stored, record="Steering"):
                 search.move_to(winner)
                 # A win from close by shows that the samples are too wide.
                 distance = math.hypot(*frame @ ((search.x - before) / search.unit))
-                factor = WIN_SHRINK * min(1.0, max(distance, NEAREST_WIN)) ** WIN_POWER
+                factor = WIN_SHRINK * min(FARTHEST_WIN, max(distance, NEAREST_WIN)) ** WIN_POWER
                 search.resize(factor**trust)
             model = self.surrogate.model = self._fit(search, frame)
             self.news = 0
             if model and trust:
                 bound = self._guess(model, search, max(1, guess_rows(popsize)))
-                _replay(
-                    model, search, popsize // 2, int((CREPLAYS if bound else REPLAYS) * trust), rng
-                )
+                replays = int((BOUND_REPLAYS if bound else REPLAYS) * trust)
+                _replay(model, search, popsize // 2, replays, rng)
                 if not bound:
                     _whiten(model, search, trust)
 

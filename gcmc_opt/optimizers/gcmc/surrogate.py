@@ -11,7 +11,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told
 from gcmc_opt.optimizers.gcmc import model
-from gcmc_opt.optimizers.gcmc.local_model import Limits, LocalModel
+from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, Limits, LocalModel
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
 MOST_POINTS = 200
@@ -71,9 +71,13 @@ class Surrogate(Stored, record="Surrogate"):
             return not self.pause
         if self.model is not None and n > 1:
             some = slice(-n, None, 1 + n // MOST_SCORED)
+            points, G = self.points[some], self.constraints[some]
+            costs = penalty(self.costs[some], G)
             with np.errstate(all="ignore"):  # an injected point may lie very far out
-                forecast = self.model(self.points[some], penalty.weights)
-                agreement = kendall(forecast, penalty(self.costs[some], self.constraints[some]))
+                agreement = kendall(self.model(points, penalty.weights), costs)
+                if limits := self.model.limits:
+                    best = costs.argmin()
+                    limits.learn_caution(self.model.whitened(points[best]), G[best])
             self.score += SMOOTHING * (agreement - self.score)
         if self.score < PAUSE_SCORE:
             self.pause = self.last_pause = min(2 * self.last_pause + 1, LONGEST_PAUSE)
@@ -103,7 +107,9 @@ class Surrogate(Stored, record="Surrogate"):
         levels, quadratics = model.fit_values(
             Z, np.column_stack([costs, G[:, index]]), axes, former
         )
-        return LocalModel(quadratics[0], Limits(index, levels[1:], quadratics[1:]), origin, frame)
+        caution = self.model.limits.caution if self.model and self.model.limits else FIRST_CAUTION
+        limits = Limits(index, levels[1:], quadratics[1:], caution)
+        return LocalModel(quadratics[0], limits, origin, frame)
 
     def give_up(self) -> None:
         """The points have merged or spread beyond what floats resolve."""
