@@ -26,12 +26,15 @@ nav:
   - Optimizing:
       - Choosing: choosing.md
       - The optimizers: optimizers.md
+      - Any order: any-order.md
+      - Integers and constraints: constraints.md
       - The method: method.md
       - Moving from cma: from-cma.md
       - Integrations: integrations.md
   - Policy search:
       - The Minitaur: environments.md
       - Policies: policies.md
+      - Training aids: aids.md
       - The command line: cli.md
       - Comparing optimizers: comparing.md
       - Clusters: clusters.md
