@@ -222,8 +222,9 @@ def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
                 ) as error:
                     raise ValueError(f"cannot start {name}: {error}") from error
         if threshold is not None:
-            plan.threshold = checks.floats("threshold", threshold).item()
-            if not math.isfinite(plan.threshold):
-                raise ValueError(f"threshold must be finite, got {threshold!r}")
+            number = checks.floats("threshold", threshold)
+            if number.size != 1 or not math.isfinite(number.item()):
+                raise ValueError(f"threshold must be finite, and one number; got {threshold!r}")
+            plan.threshold = number.item()
         elif plan.threshold is None and judge.spec and judge.spec.reward_threshold is not None:
             plan.threshold = float(judge.spec.reward_threshold)

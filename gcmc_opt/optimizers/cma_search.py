@@ -33,6 +33,9 @@ class CmaSearch:
         if "popsize" in options:
             options["popsize"] = checks.count("popsize", options["popsize"], minimum=3)
             check_size(options["popsize"], len(x0))
+        if "popsize_factor" in options:
+            factor = checks.positive("popsize_factor", options["popsize_factor"])
+            check_size(int(factor * options.get("popsize", 4 + 3 * np.log(len(x0)))), len(x0))
         if len(x0) > MAX_FULL_DIMENSION and options.get("CMA_diagonal") is not True:
             raise ValueError(
                 f"cma is limited to {MAX_FULL_DIMENSION:,} parameters: {len(x0):,} would need "
@@ -40,7 +43,10 @@ class CmaSearch:
             )
         rng = np.random.default_rng(seed)
         fixed = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
-        self._es = cma.CMAEvolutionStrategy(x0, sigma0, {**options, **fixed})
+        try:
+            self._es = cma.CMAEvolutionStrategy(x0, sigma0, {**options, **fixed})
+        except Exception as error:  # it reports a bad option in many ways, assertions among them
+            raise ValueError(f"cma cannot start with {options}: {error!r}") from error
         self._version = cma.__version__
         self._told: list[Array] = []
 

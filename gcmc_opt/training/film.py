@@ -28,7 +28,7 @@ def film(
     if not is_gif:
         extras.require("imageio_ffmpeg", "video")
         extras.require("imageio", "video")
-    with fitting(task, policy) as env:
+    with opengl.blamed(task.name), fitting(task, policy) as env:
         if "rgb_array" not in env.metadata.get("render_modes", ()):
             raise ValueError(f"{task.name} cannot be filmed: it has no render mode rgb_array")
         rate = env.metadata.get("render_fps") or 30

@@ -1,8 +1,11 @@
 """Finding a way for MuJoCo to draw. One that fails may abort its process, so a child tries it."""
 
+import contextlib
+import importlib.util
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 
 VARIABLE = "MUJOCO_GL"
 BACKENDS = ("glfw", "egl", "osmesa")  # Gymnasium's order
@@ -28,6 +31,17 @@ def choose_backend(name: str) -> None:
         f"cannot film {name}: {cause}. Without a display, install OSMesa (on Debian and Ubuntu, "
         f"apt install libosmesa6) and set {VARIABLE}=osmesa, or run under xvfb-run"
     )
+
+
+@contextlib.contextmanager
+def blamed(name: str) -> Iterator[None]:
+    """A MUJOCO_GL that cannot work already fails MuJoCo's import, with an obscure error."""
+    try:
+        yield
+    except RuntimeError:
+        if os.environ.get(VARIABLE) and importlib.util.find_spec("mujoco"):
+            choose_backend(name)
+        raise
 
 
 def works(backend: str) -> bool:

@@ -21,7 +21,9 @@ def checked_options(optimizer: str, options: Mapping[str, Any]) -> dict[str, Any
         options, lambda: literals.switches_of(entry.signature) | set(entry.switches)
     )
     for name in fitted.keys() & {"popsize", "directions"}:
-        if fitted[name] is not None:
+        if fitted[name] is None:
+            del fitted[name]
+        else:
             limits.count(name, fitted[name])
     return fitted
 

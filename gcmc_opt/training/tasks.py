@@ -35,7 +35,7 @@ class Task:
     def __post_init__(self) -> None:
         arguments = literals.fitted(self.arguments, self._switches)
         if arguments.get("max_episode_steps") not in (None, -1):  # Gymnasium's "no limit"
-            steps = arguments["max_episode_steps"]
+            steps = literals.literal(arguments["max_episode_steps"])
             arguments["max_episode_steps"] = limits.count("max_episode_steps", steps)
         object.__setattr__(self, "arguments", arguments)
 

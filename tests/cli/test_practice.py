@@ -168,6 +168,8 @@ DEEP, LONG = "[" * 4000 + "]" * 4000, "9" * 5000
         (["train", "--wrapper", f"{TIP}:colour=red"], "colour"),
         (["train", "--score-env-arg", "colour=red", "--workers", 1], "colour"),
         (["train", "--init", "nowhere"], "there is no nowhere"),
+        (["train", "--optimizer", "cma", "--option", "CMA_mu=f(x)"], "cma cannot start"),
+        (["train", "--optimizer", "cma", "--option", "popsize_factor=1e9"], "above the limit"),
         (["train", "a:b:c"], "no Gymnasium id"),
         (["train", "FrozenLake-v1", "--env-arg", "map_name=9x9"], "KeyError('9x9')"),
         (["train", "CartPole-v1", "--policy", "oscillator"], "needs Box actions"),
@@ -208,3 +210,5 @@ def test_mujoco_without_a_display_gives_a_film_or_one_line(tmp_path):
     else:
         assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
         assert "libosmesa6" in done.stderr
+    done = subprocess.run(command, env=variables | {"MUJOCO_GL": "chalk"}, capture_output=True)
+    assert done.stderr.startswith(b"error: cannot film InvertedPendulum-v5: MUJOCO_GL=chalk")
