@@ -360,6 +360,15 @@ def test_a_study_of_format_1_with_integers_and_a_running_trial_goes_on():
     assert min(trial.value for trial in run(mixed, 100, study).trials[13:]) < 0.1
 
 
+def test_a_study_of_format_2_with_a_constraint_and_a_running_trial_goes_on():
+    study, _ = sample_study("optuna-study-v2", MIXED)
+    study.sampler = GCMCSampler(seed=99, constraints_func=lambda trial: [trial.params["n"] - 9.5])
+    search = stored_search(study)
+    assert (search.space.integers, search.constraints) == ([0, 1], ["0"])
+    assert (search.optimizer.result.evaluations, sorted(search.waiting)) == (11, [12, 13])
+    assert run(mixed, 100, study).best_value == pytest.approx(16, abs=0.01)
+
+
 def test_a_study_of_a_newer_format_is_refused():
     study, sample = sample_study()
     head = sample["system_attrs"]["gcmc:0:0"] | {"version": _store.VERSION + 1}
