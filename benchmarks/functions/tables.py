@@ -1,8 +1,10 @@
 """The docs' tables and picture, from the stored runs alone."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -44,26 +46,48 @@ def weakest(condition: Condition) -> str:
     return f"f{names[at][1]}: {figure(gains[at])}"
 
 
+def peers(condition: Condition) -> str:
+    return "; ".join(f"{peer.label}: {gain(condition, peer)}" for peer in condition.peers) or "–"
+
+
 def strongest(condition: Condition) -> list[str]:
-    """The peer with the highest gain and that gain; then our gain over it."""
-    gains = [(gain(condition, peer), peer) for peer in condition.peers]
-    best, peer = max(gains, key=lambda pair: pair[0].value, default=(Gain(0, 0, 0), None))
-    if peer is None or best.value <= 1:
-        return [condition.baseline.label, "–"]
-    return [f"{peer.label}: {best}", str(gain(replace(condition, baseline=peer)))]
+    """Of the peers besides `cma`, the one with the highest gain; then our gain over it."""
+    if not condition.peers:
+        return ["–", "–"]
+    peer = max(condition.peers, key=lambda each: gain(condition, each).value)
+    return [f"{peer.label}: {gain(condition, peer)}", str(gain(replace(condition, baseline=peer)))]
 
 
-def against_strongest(chosen: Sequence[Condition]) -> str:
-    rows = [[each.label, gain(each), weakest(each), *strongest(each)] for each in chosen]
-    header = ["condition", "`GCMC` over `cma`", "its weakest function", "strongest peer over `cma`"]
-    return report.table([*header, "`GCMC` over that peer"], rows)
+def table(
+    header: list[str], chosen: Iterable[Condition], cells: Callable[[Condition], list[Any]]
+) -> str:
+    """A row for each condition, which says so if its runs are not all there."""
+
+    def row(condition: Condition) -> list[Any]:
+        try:
+            return [condition.label, *cells(condition)]
+        except runs.NotRun:
+            return [condition.label, "not run", *["–"] * (len(header) - 2)]
+
+    return report.table(header, map(row, chosen))
+
+
+def against_strongest(chosen: Iterable[Condition]) -> str:
+    header = [
+        "condition",
+        "`GCMC` over `cma`",
+        "its weakest function",
+        "best other peer over `cma`",
+    ]
+    return table(
+        [*header, "`GCMC` over that peer"], chosen, lambda c: [gain(c), weakest(c), *strongest(c)]
+    )
 
 
 def summary() -> str:
-    rows = [
-        [label, gain(BY_NAME[name]), strongest(BY_NAME[name])[0]] for name, label in SUMMARY.items()
-    ]
-    return report.table(["gain over `cma`", "`GCMC`", "strongest peer"], rows)
+    chosen = [replace(BY_NAME[name], label=label) for name, label in SUMMARY.items()]
+    header = ["gain over `cma`", "`GCMC`", "best other peer"]
+    return table(header, chosen, lambda c: [gain(c), strongest(c)[0]])
 
 
 def by_function(across: int = 8) -> str:
@@ -76,24 +100,21 @@ def by_function(across: int = 8) -> str:
 
 def parts() -> str:
     groups = {"all": conditions.ALL, "unimodal": conditions.UNIMODAL, "rugged": conditions.RUGGED}
-    rows = [
-        [each.label, *(gain(replace(each, functions=functions)) for functions in groups.values())]
-        for each in conditions.PARTS
-    ]
-    return report.table(["`GCMC` with", *groups], rows)
+    return table(
+        ["`GCMC` with", *groups],
+        conditions.PARTS,
+        lambda c: [gain(replace(c, functions=functions)) for functions in groups.values()],
+    )
 
 
 def with_targets() -> str:
-    rows = []
-    for each in conditions.INTEGERS + conditions.CONSTRAINTS:
-        (peer,) = each.peers
-        solvers = (each.ours, peer, each.baseline)
-        shares = [f"{measures.reached(each.cells(s, runs.published)):.0%}" for s in solvers]
-        rows.append(
-            [each.label, gain(each), f"{peer.label}: {gain(each, peer)}", " / ".join(shares)]
-        )
+    def cells(condition: Condition) -> list[Any]:
+        solvers = (condition.ours, *condition.peers, condition.baseline)
+        shares = (f"{measures.reached(condition.cells(s, runs.published)):.0%}" for s in solvers)
+        return [gain(condition), peers(condition), " / ".join(shares)]
+
     header = ["suite", "`GCMC` over `cma`", "peer over `cma`", "targets: `GCMC` / peer / `cma`"]
-    return report.table(header, rows)
+    return table(header, conditions.INTEGERS + conditions.CONSTRAINTS, cells)
 
 
 def designs() -> str:
@@ -105,21 +126,19 @@ def designs() -> str:
             return count
         return f"{count}, in {np.median(solved):,.0f} ({solved.min():,.0f}–{solved.max():,.0f})"
 
-    rows = [[c.label, cell(c, c.ours), cell(c, c.baseline)] for c in conditions.DESIGNS]
-    return report.table(["design", "`GCMC`", "`cma`"], rows)
+    header = ["design", "`GCMC`", "`cma`"]
+    return table(header, conditions.DESIGNS, lambda c: [cell(c, c.ours), cell(c, c.baseline)])
 
 
 def any_order() -> str:
-    rows = []
-    for each in conditions.ANY_ORDER:
-        peers = "; ".join(f"{peer.label}: {gain(each, peer)}" for peer in each.peers)
-        rows.append([each.label, gain(each), weakest(each), peers or "–"])
-    return report.table(["use", "`GCMC`", "its weakest function", "peers"], rows)
+    header = ["use", "`GCMC`", "its weakest function", "peers"]
+    return table(header, conditions.ANY_ORDER, lambda c: [gain(c), weakest(c), peers(c)])
 
 
 def coupled_cma() -> str:
-    rows = [[each.label, gain(each)] for each in conditions.COUPLED_CMA]
-    return report.table(["condition", "gain over plain `cma`"], rows)
+    return table(
+        ["condition", "gain over plain `cma`"], conditions.COUPLED_CMA, lambda c: [gain(c)]
+    )
 
 
 TABLES: dict[str, Callable[[], str]] = {
@@ -157,12 +176,9 @@ def draw_curves() -> None:
 
 
 def publish() -> None:
-    """Write every table whose runs are all there."""
+    """Write the tables and the picture into the docs, as far as the runs go."""
     for name, make in TABLES.items():
-        try:
+        with contextlib.suppress(runs.NotRun):
             report.publish(name, make())
-        except runs.NotRun as missing:
-            print(f"the table {name!r} waits for {missing}")
-        else:
-            if name == "real-use":
-                draw_curves()
+    with contextlib.suppress(runs.NotRun):
+        draw_curves()

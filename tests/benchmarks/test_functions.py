@@ -8,7 +8,8 @@ from scipy import optimize
 
 pytest.importorskip("cocoex")
 
-from benchmarks.functions import coco, designs, jobs, measures
+from benchmarks import report
+from benchmarks.functions import coco, designs, jobs, measures, tables
 from benchmarks.functions.problem import Finished, Key, Problem
 
 outcomes = st.lists(st.integers(1, 100), min_size=1, max_size=4).map(
@@ -106,3 +107,9 @@ def test_slsqp_finds_each_designs_published_cost(name, x0):
         tol=1e-10,
     )
     assert found.fun == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", [name for name in tables.TABLES if name != "functions"])
+def test_the_published_table_follows_from_the_committed_runs(name):
+    pages = (report.ROOT / "docs" / page for page in ("results.md", "integrations.md"))
+    assert tables.TABLES[name]() in "".join(page.read_text(encoding="utf-8") for page in pages)
