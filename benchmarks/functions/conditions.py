@@ -129,6 +129,9 @@ _IPOP = Condition(
 NOISELESS = [
     Condition("d2", "BBOB, d = 2", BBOB, ALL, (2,), LOCAL, quick=3),
     Condition("d5", "BBOB, d = 5", BBOB, ALL, (5,), (*LOCAL, by.MODCMA), quick=2),
+    Condition(
+        "d5-ask1", "BBOB, d = 5, with `ask(1)`", BBOB, ALL, (5,), LOCAL, by.ANY_ORDER, quick=0
+    ),
     Condition("d10", "BBOB, d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
     Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
     Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
