@@ -13,7 +13,8 @@ from benchmarks.report import ROOT
 from gcmc_opt._support import files, versions
 
 VERSION = 1
-SEARCH = ("core", "optimizers", "sampling", "space")  # what a run of an optimizer depends on
+# What a run of GCMC depends on.
+SEARCH = ("core", "optimizers/gcmc", "optimizers/shaping.py", "sampling", "space")
 
 _DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
 

@@ -199,6 +199,7 @@ def _two_sizes(condition: Condition, small: int) -> list[Condition]:
 _MIXED = _suite("mixint", coco.mixed_integer)
 _CONSTRAINED = _suite("constrained", coco.constrained)
 INTEGERS = _two_sizes(Condition("mixint", "`bbob-mixint`", _MIXED, peers=(by.MARGIN,)), 10)
+INTEGERS[1] = replace(INTEGERS[1], peers=())  # CMA-ES with margin is slow there
 CONSTRAINTS = _two_sizes(
     Condition(
         "constrained", "`bbob-constrained`", _CONSTRAINED, coco.CONSTRAINED, peers=(by.COBYLA,)

@@ -111,7 +111,11 @@ def with_targets() -> str:
     def cells(condition: Condition) -> list[Any]:
         solvers = (condition.ours, *condition.peers, condition.baseline)
         shares = (f"{measures.reached(condition.cells(s, runs.published)):.0%}" for s in solvers)
-        return [gain(condition), peers(condition), " / ".join(shares)]
+        return [
+            gain(condition),
+            peers(condition),
+            (" / " if condition.peers else " / – / ").join(shares),
+        ]
 
     header = ["suite", "`GCMC` over `cma`", "peer over `cma`", "targets: `GCMC` / peer / `cma`"]
     return table(header, conditions.INTEGERS + conditions.CONSTRAINTS, cells)
