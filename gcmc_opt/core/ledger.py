@@ -20,6 +20,7 @@ from gcmc_opt.core.draws import INJECTED, SAMPLES, STALE, Draw, Told, joined
 OLDEST = 3  # generations after which a draw is too stale to take part in one; tuned on BBOB
 MOST_DRAWS = 512  # that are kept whole; this limit and the next grow with the largest ask(n)
 MOST_FINGERPRINTS = 50_000
+MOST_ENTRIES = 50_000_000  # in many dimensions fewer draws are kept whole
 RECENTLY_TOLD = 128  # rows that are known for certain if they are told again
 DELAY_SMOOTHING = 0.2
 OVERDUE = 3  # times a generation's worth of values, after which lone halves of pairs must do
@@ -114,7 +115,8 @@ class Ledger(Stored, record="Ledger"):
             draw.handed += 1
             if draw.handed == len(draw.rows):
                 self.out.append(self.queue.pop(0))
-        self._retire(self.out[: -max(MOST_DRAWS, 2 * self.largest_ask)])
+        kept = min(MOST_DRAWS, MOST_ENTRIES // self.dimension)
+        self._retire(self.out[: -max(kept, 2 * self.largest_ask, 1)])
         return X
 
     def match(self, X: Array) -> Match:
@@ -263,7 +265,7 @@ class Ledger(Stored, record="Ledger"):
         return "X was not asked, or is told twice: call ask() before each tell()"
 
     def _complete_pairs(self) -> None:
-        """Stand in for each missing half by its partner's value, mirrored about the median."""
+        """Stand in for each missing half by the median, so that only its partner has a say."""
         halves = [d for d in self.out if d.kind == SAMPLES and not d.missing.all()]
         if not halves:
             return
@@ -271,10 +273,7 @@ class Ledger(Stored, record="Ledger"):
         middle = np.sort(known)[(len(known) - 1) // 2]
         self._retire(halves)
         for draw in halves:
-            _, (cost,), (constraints,) = draw.told.take(~draw.missing)
-            with np.errstate(over="ignore", invalid="ignore"):
-                mirrored = middle + (middle - cost)
-            draw.fill(draw.missing, mirrored if np.isfinite(mirrored) else middle, constraints)
+            draw.fill(draw.missing, middle, draw.told.constraints[~draw.missing][0])
         self.whole += halves
 
     def _retire(self, draws: list[Draw]) -> None:

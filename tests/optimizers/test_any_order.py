@@ -259,3 +259,12 @@ def test_a_generation_of_bad_injected_rows_leaves_the_mean(make):
     opt.inject(X)
     np.testing.assert_array_equal(opt.ask(), X)
     assert np.abs(advance(opt, 3).mean).max() < 2
+
+
+@pytest.mark.parametrize("model", [True, False])
+def test_lone_halves_of_pairs_are_enough(model):
+    opt = GCMC(np.ones(6), 0.5, target=1e-3, max_evaluations=6000, model=model, seed=0)
+    while not opt.stop():
+        X = opt.ask(2)[:1]
+        opt.tell(X, ellipsoid(X))
+    assert "target" in opt.stop()
