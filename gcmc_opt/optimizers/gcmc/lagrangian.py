@@ -36,7 +36,7 @@ class Lagrangian(Penalty, record="Lagrangian"):
             g = np.fmax(G, -self.multipliers / self.weights)
             terms = np.where(self.weights > 0, g * (self.multipliers + self.weights * g / 2), 0)
             merits = costs + terms.sum(axis=1)
-        return np.where(np.isnan(merits) | (np.inf == G).any(axis=1), np.inf, merits)
+        return np.where(np.isnan(merits) | np.isposinf(G).any(axis=1), np.inf, merits)
 
     def adapt(self, costs: Array, G: Array, sampled: np.ndarray, d: int) -> None:
         good = (costs < np.inf) & (np.inf > G).all(axis=1)
