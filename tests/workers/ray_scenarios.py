@@ -129,6 +129,10 @@ def two_nodes(folder):
     spread.optimize(lambda x: x @ x, iterations=5, backend="ray")
     alone.optimize(lambda x: x @ x, iterations=5)
     assert spread.mean.tolist() == alone.mean.tolist()
+    spread.max_evaluations = 71
+    spread.optimize(lambda x: x @ x, workers=2, backend="ray", asynchronous=True)
+    assert spread.result.evaluations == 71
+    assert spread.result.fbest < 1e-2 * alone.result.fbest
     assert ray.is_initialized()
 
 
