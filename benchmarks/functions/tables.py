@@ -16,8 +16,8 @@ from benchmarks.functions.runs import Solver
 
 SUMMARY = {
     "bbob": "BBOB, d = 5 to 30",
-    "bounds": "with bounds",
-    "fitting-ask1": "least-squares fits",
+    "bounds": "unimodal, with bounds",
+    "fitting-ask1": "least-squares fits, with `ask(1)`",
     "mixint10": "with integers",
     "constrained5": "with constraints",
     "noise": "under noise, in error",
