@@ -13,7 +13,7 @@ from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import arguments, driver, history, serialization, stopping
 from gcmc_opt.core.best import Best
-from gcmc_opt.core.draws import Draw, Told, joined
+from gcmc_opt.core.draws import Draw, Told, costs_of, joined
 from gcmc_opt.core.ledger import Ledger
 from gcmc_opt.core.objective import Objective
 from gcmc_opt.core.result import Result
@@ -366,6 +366,6 @@ class Optimizer(Stored, ABC):
         return self._sign * costs, G if G.size else None
 
     def _summary(self, draws: list[Draw]) -> list[float]:
-        stds, costs = self._stds(), np.concatenate([draw.costs for draw in draws])
+        stds, costs = self._stds(), costs_of(draws)
         values = [self._sign * self._best.cost, self._sign * stopping.median(costs)]
         return [self._evaluations, *values, self._step_size(), stds.min(), stds.max()]

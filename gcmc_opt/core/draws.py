@@ -33,6 +33,10 @@ def joined(parts: Sequence[Told]) -> Told:
     return parts[0] if len(parts) == 1 else Told(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def costs_of(draws: Sequence["Draw"]) -> Array:
+    return draws[0].costs if len(draws) == 1 else np.concatenate([draw.costs for draw in draws])
+
+
 class Draw(Stored, record="Draw"):
     """Rows that are of use together: a generation, a mirrored pair, or a single row."""
 

@@ -124,7 +124,7 @@ class Ledger(Stored, record="Ledger"):
         order, rest = None, list(range(len(X)))
         if self.generation:
             asked = self.generation_rows
-            if np.array_equal(X, asked):
+            if X.shape == asked.shape and (asked == X).all():
                 return Match(slice(None), {}, {})
             found = matching.places(X, asked)
             if (found >= 0).all():
@@ -140,9 +140,16 @@ class Ledger(Stored, record="Ledger"):
         index: list[int] = []
         parts = []
         if match.generation is not None:
-            self.hold(0, told.costs[match.generation], told.constraints[match.generation])
+            costs, constraints = told.costs[match.generation], told.constraints[match.generation]
+            if len(self.generation) == 1:
+                self.generation[0].costs, self.generation[0].constraints = costs, constraints
+            else:
+                self.hold(0, costs, constraints)
             asked, self.whole = self.generation_rows, self.whole + self.generation
             self.generation = []
+            if not match.slots and not match.late:
+                self.arrived += len(asked)
+                return Told(asked, costs, constraints)
             index = np.arange(len(told.costs))[match.generation].tolist()
             parts.append(asked)
         for j, (draw, i) in match.slots.items():
@@ -194,8 +201,9 @@ class Ledger(Stored, record="Ledger"):
             self.enter_known(told.take([best_of(told)[0]]))
             for draw in given:
                 draw.kind = STALE
-        self.queue = [draw for draw in self.queue if draw.handed]
-        self._retire([d for d in self.out + self.queue if d.generation <= generation - OLDEST])
+        if self.out or self.queue:
+            self.queue = [draw for draw in self.queue if draw.handed]
+            self._retire([d for d in self.out + self.queue if d.generation <= generation - OLDEST])
         return draws
 
     def start_anew(self) -> None:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.core.draws import INJECTED, Draw, Told
+from gcmc_opt.core.draws import INJECTED, Draw, Told, costs_of
 from gcmc_opt.optimizers.gcmc import proposals
 from gcmc_opt.optimizers.gcmc.lagrangian import Lagrangian
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
@@ -155,7 +154,7 @@ class GCMC(Optimizer, record="GCMC"):
     def _update(self, draws: list[Draw]) -> None:
         draws = self._start.penalised(draws)
         near = [draw for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)] or draws
-        costs = np.concatenate([draw.costs for draw in near])
+        costs = costs_of(near)
         self._progress.observe(costs)
         self._tolerances.observe(costs)
         self._start.update(self._rng, draws, self._popsize, self._iterations - 1)

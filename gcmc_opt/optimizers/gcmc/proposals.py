@@ -15,6 +15,8 @@ ROWS_PER_NEIGHBOUR_PAIR = 6
 def generation(start: Start, rng: np.random.Generator, n: int) -> list[Draw]:
     """Pairs, and after them guesses and neighbours, or a probe."""
     others = []
+    if not (start.steering or start.lattice or n % 2 or _probe_is_due(start, n)):
+        return [_pairs(start, start.search.draw(rng, n // 2))]
     if n > 1 and _probe_is_due(start, n):
         m = (n - start.noise.rows()) // 2
         others.append(_probe(start, n - 2 * m if m >= FEWEST_PAIRS else n))

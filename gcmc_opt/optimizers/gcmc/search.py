@@ -189,7 +189,7 @@ class Search(Stored, record="Search"):
 
     def _unspent(self, z: Array, ages: np.ndarray) -> Array:
         """The step, less what the mean has already gone that way since stale pairs were drawn."""
-        if ages.any() and self.steps:
+        if self.steps and np.count_nonzero(ages):
             gone = (ages[:, None] > np.arange(len(self.steps))).mean(axis=0) @ self.steps
             if size := gone @ gone:
                 z = z - np.clip(z @ gone / size, 0, 1) * gone

@@ -7,7 +7,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import stopping
-from gcmc_opt.core.draws import INJECTED, SAMPLES, Draw, Told, joined
+from gcmc_opt.core.draws import INJECTED, SAMPLES, Draw, Told, costs_of, joined
 from gcmc_opt.optimizers.gcmc.lattice import Lattice
 from gcmc_opt.optimizers.gcmc.noise import NoiseWatch
 from gcmc_opt.optimizers.gcmc.pairs import Pairs, merged
@@ -110,16 +110,8 @@ class Start(Stored, record="Start"):
             if self.steering:
                 self.steering.take(0)
             learnt = self._learn(draws, generation)
-            winner = min(draws, key=lambda draw: draw.costs.min())
-            point = self.space.points(winner.rows[winner.costs.argmin()])
-            if winner.kind == INJECTED and self._convinces(winner.costs.min()):
-                self.search.move_to(point)
-                self.last_good = self.search.x
-            if self.lattice and not self.noise.drowns_model:
-                self._follow_lattice(self.lattice, winner, point, sum(len(d.rows) for d in draws))
-            if learnt and self.guiding and self.guiding.surrogate.review(self.search.penalty):
-                guess = point if winner.kind == GUESS else None
-                self.guiding.steer(self.search, guess, popsize, rng)
+            if self.steering or self.lattice or any(draw.kind == INJECTED for draw in draws):
+                self._follow_winner(draws, learnt, popsize, rng)
         self._settle()
 
     def check_integers(self, reasons: dict[str, str], rng: np.random.Generator) -> None:
@@ -141,6 +133,19 @@ class Start(Stored, record="Start"):
         if self.noise.settled:
             return {"stalled": "the mean's progress is far below the noise"}
         return {}
+
+    def _follow_winner(
+        self, draws: list[Draw], learnt: bool, popsize: int, rng: np.random.Generator
+    ) -> None:
+        winner = min(draws, key=lambda draw: draw.costs.min())
+        point = self.space.points(winner.rows[winner.costs.argmin()])
+        if winner.kind == INJECTED and self._convinces(winner.costs.min()):
+            self.search.move_to(point)
+            self.last_good = self.search.x
+        if self.lattice and not self.noise.drowns_model:
+            self._follow_lattice(self.lattice, winner, point, sum(len(d.rows) for d in draws))
+        if learnt and self.guiding and self.guiding.surrogate.review(self.search.penalty):
+            self.guiding.steer(self.search, point if winner.kind == GUESS else None, popsize, rng)
 
     def _follow_lattice(self, lattice: Lattice, winner: Draw, point: Array, rows: int) -> None:
         cost, search = float(winner.costs.min()), self.search
@@ -164,22 +169,23 @@ class Start(Stored, record="Start"):
         search, samples = self.search, [draw for draw in draws if draw.kind == SAMPLES]
         if not samples:
             return False
-        costs = np.concatenate(
-            [draw.costs for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)]
-        )
-        if costs.min() == np.inf:
+        costs = costs_of([draw for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)])
+        low = costs.min()
+        if low == np.inf:
             self._retreat()
             return False
         self.failures, self.last_good = 0, search.x
         self.noise.observe(costs)
         if self.lattice and self.lattice.local:
             return False
-        if costs.min() == costs.max():
+        if low == costs.max():
             # A plateau says nothing about where to go, only that the samples are too close.
             if not self.noise.drowns_model:
                 search.resize(max(1, min(PLATEAU_GROWTH, WIDEST_PLATEAU / search.sigma)))
             return False
-        paired = np.concatenate([draw.costs.reshape(2, -1) for draw in samples], axis=1).ravel()
+        paired = samples[0].costs
+        if len(samples) > 1:
+            paired = np.concatenate([draw.costs.reshape(2, -1) for draw in samples], axis=1).ravel()
         ages = np.array([generation - draw.generation for draw in samples])
         search.update(merged([draw.source for draw in samples]), paired, ages)
         search.reflect()
