@@ -13,18 +13,9 @@ from threadpoolctl import threadpool_info
 
 from gcmc_opt._workers import WorkerError, local_pool, open_pool
 from tests.rl import toys
+from tests.workers.callers import caller
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches processes in /proc")
-
-
-def caller():
-    return lambda shared, task: task(shared)
-
-
-@pytest.fixture(scope="module")
-def pool():
-    with open_pool(caller, 2) as pool:
-        yield pool
 
 
 def pids(pool, folder):
@@ -174,6 +165,7 @@ def test_no_worker_or_its_child_outlives_the_parent(number, tmp_path):
 import os, pathlib, signal, subprocess
 from gcmc_opt._workers import open_pool
 from tests.rl import toys
+from tests.workers.callers import caller
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(shared, task):
     for pid in os.getpid(), subprocess.Popen(["sleep", "600"]).pid:

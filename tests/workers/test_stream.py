@@ -6,18 +6,9 @@ import pytest
 
 from gcmc_opt._workers import WorkerError, open_pool
 from tests.rl import toys
+from tests.workers.callers import caller
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="kills processes by signal")
-
-
-def caller():
-    return lambda shared, task: task(shared)
-
-
-@pytest.fixture(scope="module")
-def pool():
-    with open_pool(caller, 2) as pool:
-        yield pool
 
 
 @pytest.fixture(params=["inline", "local"])
