@@ -1,36 +1,21 @@
 """Runs that are kept between calls, each file tied to the code and settings that made it."""
 
-import ast
-import functools
-import hashlib
 import json
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from benchmarks.report import ROOT
-from gcmc_opt._support import files, versions
+from gcmc_opt._support import files, fingerprints, versions
+from gcmc_opt.optimizers.registry import GCMC_SOURCES, UNASKED
 
 VERSION = 1
-# What a run of GCMC depends on.
-SEARCH = ("core", "optimizers/gcmc", "optimizers/shaping.py", "sampling", "space")
-
-_DOCUMENTED = ast.Module | ast.ClassDef | ast.FunctionDef
+SEARCH = GCMC_SOURCES
 
 
-@functools.cache
-def source(*parts: str, package: Path = ROOT / "gcmc_opt") -> str:
-    """A fingerprint of these files and folders, blind to comments, docstrings and layout."""
-    digest = hashlib.sha256()
-    for part in map(package.joinpath, parts):
-        for path in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
-            tree = ast.parse(path.read_bytes())
-            for node in ast.walk(tree):
-                if isinstance(node, _DOCUMENTED) and ast.get_docstring(node) is not None:
-                    del node.body[0]
-            digest.update(ast.unparse(tree).encode())
-    return f"gcmc-opt {digest.hexdigest()[:12]}"
+def source(*parts: str) -> str:
+    """A fingerprint of these files and folders of gcmc_opt, as an ask/tell loop uses them."""
+    return f"gcmc-opt {fingerprints.of_files(*parts, without=UNASKED)}"
 
 
 def release(distribution: str) -> str:

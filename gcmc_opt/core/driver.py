@@ -66,22 +66,15 @@ class _Loop:
         self.running, self.ended = 0, False
 
     def by_generations(self, workers: int) -> None:
-        opt, objective = self.opt, self.objective
-        opt._ledger.last_ask = None  # so that the budget must hold a whole generation
+        self.opt._ledger.last_ask = None  # so that the budget must hold a whole generation
         while self._goes_on():
-            X = opt.ask()
-            if rest := len(X) - opt._ledger.held:
-                tasks = objective.split(X[-rest:], workers)
-                lazily = (objective(None, rows) for rows in tasks)
-                for values, constraints in self.pool.map(tasks) if self.pool else lazily:
-                    opt._hold(values, constraints)
-            self._tell(X, *opt._held())
+            self._generation(workers)
 
     def row_by_row(self) -> None:
         if self.opt._ledger.held:  # an exception broke off a generation, which is paid for in part
-            last, self.last = self.last, min(self.last, self.opt._iterations + 1)
-            self.by_generations(self.pool.size if self.pool else 1)
-            self.last, self.ended = last, False
+            self.opt._ledger.last_ask = None
+            if not self._is_over():  # a budget too small for the rest may still hold single rows
+                self._generation(self.pool.size if self.pool else 1)
         self.opt._ledger.last_ask = 1
         if self.pool is None:
             for rows, _ in iter(self._next_task, None):
@@ -91,9 +84,22 @@ class _Loop:
             for rows, (values, constraints) in results:
                 self._finish(rows, values, constraints)
 
+    def _generation(self, workers: int) -> None:
+        opt, objective = self.opt, self.objective
+        X = opt.ask()
+        if rest := len(X) - opt._ledger.held:
+            tasks = objective.split(X[-rest:], workers)
+            lazily = (objective(None, rows) for rows in tasks)
+            for values, constraints in self.pool.map(tasks) if self.pool else lazily:
+                opt._hold(values, constraints)
+        self._tell(X, *opt._held())
+
     def _goes_on(self) -> bool:
-        self.ended = self.ended or self.opt._iterations >= self.last or bool(self.opt.stop())
+        self.ended = self.ended or self._is_over()
         return not self.ended
+
+    def _is_over(self) -> bool:
+        return self.opt._iterations >= self.last or bool(self.opt.stop())
 
     def _next_task(self) -> tuple[Array, Array] | None:
         budget = self.opt.max_evaluations or math.inf

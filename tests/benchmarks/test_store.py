@@ -29,14 +29,3 @@ def test_a_newer_format_is_refused(tmp_path):
     (path := tmp_path / "runs.json").write_text(json.dumps({"version": store.VERSION + 1}))
     with pytest.raises(FormatError, match="newer"):
         store.Store(path)
-
-
-def test_the_fingerprint_follows_the_code_and_not_its_prose(tmp_path):
-    def fingerprint(name, text):
-        (tmp_path / name / "inner").mkdir(parents=True)
-        (tmp_path / name / "inner" / "step.py").write_text(text)
-        return store.source(name, package=tmp_path)
-
-    plain = fingerprint("a", "def f(x):\n    return 2 * x\n")
-    assert plain == fingerprint("b", 'def f(x):\n    """Twice."""\n    return (2*x)  # why\n')
-    assert plain != fingerprint("c", "def f(x):\n    return 3 * x\n")

@@ -252,6 +252,14 @@ def test_an_asynchronous_run_goes_on_after_an_exception(first):
     assert opt.optimize(fragile, asynchronous=True).result.evaluations == 100 == next(calls) - 2
 
 
+def test_a_callback_ends_the_run_in_the_generation_that_was_broken_off():
+    opt, calls = GCMC(np.ones(6), 0.5, max_evaluations=100, seed=0), itertools.count(1)
+    with pytest.raises(ZeroDivisionError):
+        opt.optimize(lambda x: ellipsoid(x) + 1 / (next(calls) - 3))
+    opt.optimize(ellipsoid, asynchronous=True, callback=lambda opt: True)
+    assert (opt.result.iterations, opt.result.evaluations) == (1, opt.popsize)
+
+
 @pytest.mark.parametrize("make", [GCMC, GradientES])
 def test_a_generation_of_bad_injected_rows_leaves_the_mean(make):
     opt = make(np.ones(6), 1e-3, seed=0)
