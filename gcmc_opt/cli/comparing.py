@@ -55,8 +55,15 @@ def compare(
         Text, flag("Unreported runs of each setting; 0 for no tuning. Default: 2.", "N")
     ] = None,
     tuning_steps: Annotated[Text, flag("Steps a tuning run. Default: --steps.", "N")] = None,
+    widen: Annotated[
+        bool | None,
+        flag("Extend the grid while its best sigma0 lies at an end.", None, "--widen/--no-widen"),
+    ] = None,
     workers: Annotated[Text, flag("Runs at once. Default: all cores.", "N")] = None,
     retry_failed: Annotated[bool, flag("Repeat failed runs.", None, "--retry-failed")] = False,
+    redo_stale: Annotated[
+        bool, flag("Repeat runs whose code has changed.", None, "--redo-stale")
+    ] = False,
     report: Annotated[
         bool, flag("Run nothing; report on what has finished.", None, "--report")
     ] = False,
@@ -102,7 +109,9 @@ def compare(
                     popsizes=numbers(popsizes),
                     tuning_seeds=literals.literal(tuning_seeds),
                     tuning_steps=literals.literal(tuning_steps),
+                    widen=widen,
                     retry_failed=retry_failed,
+                    redo_stale=redo_stale,
                     workers=literals.literal(workers),
                     log=lambda line: say(line, error=True),
                 )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from gcmc_opt._support import checks, files
-from gcmc_opt.comparison import sb3
+from gcmc_opt.comparison import origins, recipes, sb3, summary
 from gcmc_opt.comparison.plan import MANIFEST, Entrant, Plan, Trial, default_grid
 from gcmc_opt.comparison.report import report
 from gcmc_opt.comparison.schedule import Listener, execute
@@ -17,7 +17,7 @@ from gcmc_opt.comparison.trial import Arena
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Factory
 from gcmc_opt.training import folders, limits, literals, networks, search_options, text
 from gcmc_opt.training.config import given
-from gcmc_opt.training.tasks import EnvSource
+from gcmc_opt.training.tasks import EnvSource, Task
 
 Optimizers = str | Iterable[str] | Mapping[str, str | Factory]
 
@@ -43,7 +43,9 @@ def compare(
     popsizes: Sequence[int | None] | None = None,
     tuning_seeds: int | None = None,
     tuning_steps: int | None = None,
+    widen: bool | None = None,
     retry_failed: bool = False,
+    redo_stale: bool = False,
     workers: int | None = None,
     log: Listener | None = None,
 ) -> list[dict[str, Any]]:
@@ -77,13 +79,17 @@ def compare(
         episodes: The number of episodes in a final score. 10.
         threshold: The return that counts as solved. The environment's `reward_threshold`.
         grid: The values of `sigma0` to tune over. 0.3, 1 and 3 times the default: that
-            of `gcmc train`, or 0.1 for `ars` and `ppo`.
+            of `gcmc train`, or for `ars` and `ppo` that of their published settings.
         popsizes: Population sizes to cross with `grid`, given to a factory as `popsize=`. None
             among them stands for the optimizer's default, which is all that is tried otherwise.
         tuning_seeds: Unreported runs for each point of the grid. 2. With 0, the point nearest
             to the default `sigma0` is taken.
         tuning_steps: The budget of a tuning run. `steps`.
+        widen: While the best `sigma0` lies at an end of the grid, add the next one beyond it, up
+            to four times. False.
         retry_failed: Repeat the runs that failed.
+        redo_stale: Repeat the runs whose code has changed since. Otherwise they are kept, and the
+            log and the report name them.
         workers: The number of runs at once, each on one core. All cores.
         log: Called with a line of progress at the start and after each run.
 
@@ -97,6 +103,9 @@ def compare(
     shared |= given({"aids": aids, "normalize": normalize, "wrappers": wrappers})
     shared |= given({"env_args": env_args, "score_env_args": score_env_args})
     effort = _effort(seeds, grid, popsizes, tuning_seeds, tuning_steps)
+    if widen not in (None, True, False):
+        raise TypeError(f"widen must be True or False, got {widen!r}")
+    effort |= given({"widen": None if widen is None else bool(widen)})
     with contextlib.ExitStack() as stack:
         old = None
         if (folder / MANIFEST).exists():
@@ -106,7 +115,7 @@ def compare(
             raise ValueError(f"{folder} holds something else; choose a new folder for --out")
         task, score_task, final_task, setup = settle(old, env, final_env, shared)
         plan = old or Plan(folder, setup, None, {})
-        names, factories = _enter(plan, optimizers, effort, default_step(task, setup))
+        names, factories = _enter(plan, optimizers, effort, task)
         arena = Arena(plan, task, score_task, final_task, factories)
         _rehearse(arena, names, threshold)
         if old is None:
@@ -114,6 +123,9 @@ def compare(
             if (folder / MANIFEST).exists():
                 raise ValueError(f"another comparison has just been written to {folder}")
         plan.save()
+        plan.redoing = {*names} if redo_stale else set()
+        if log and (note := summary.staleness(plan, names, plain=True)):
+            log(note)
         for name in names if retry_failed else ():
             plan.forget_failures(name)
         try:
@@ -141,7 +153,7 @@ def _effort(seeds: Any, grid: Any, popsizes: Any, tuning_seeds: Any, steps: Any)
 
 
 def _enter(
-    plan: Plan, optimizers: Optimizers | None, effort: dict[str, Any], sigma0: float
+    plan: Plan, optimizers: Optimizers | None, effort: dict[str, Any], task: Task
 ) -> tuple[list[str], dict[str, Factory]]:
     """Add the optimizers to `plan`. A newcomer gets the effort that the last one got."""
     if optimizers is None and plan.entrants:
@@ -158,7 +170,7 @@ def _enter(
     limits.few("optimizers", list(optimizers))
     default = Entrant(None, {}, 10, default_grid(SIGMA0), [None], 2, plan.setup.steps)
     pattern = [default, *plan.entrants.values()][-1]
-    factories = {}
+    factories, sigma0 = {}, default_step(task, plan.setup)
     for name, source in optimizers.items():
         if (
             not isinstance(name, str)
@@ -169,9 +181,15 @@ def _enter(
         base, options = _parse(source) if isinstance(source, str) else (None, {})
         if not isinstance(source, str):
             factories[name] = source
-        own = SIGMA0 if base in sb3.NAMES else sigma0
+        own, recipe = sigma0, {}
+        if base in sb3.NAMES:
+            with task.opened() as env:
+                recipe = recipes.find(base, env)
+            own = recipes.sigma0_of(base, recipe)
         grid = default_grid(own) if pattern.grid == default_grid(pattern.sigma0) else pattern.grid
-        newcomer = replace(pattern, base=base, options=options, grid=grid, sigma0=own)
+        newcomer = replace(
+            pattern, base=base, options=options, grid=grid, sigma0=own, recipe=recipe
+        )
         known = plan.entrants.get(name, newcomer)
         if (known.base, known.options) != (base, options):
             raise ValueError(f"{name!r} is another optimizer in {plan.folder}; use another label")
@@ -198,12 +216,14 @@ def _parse(typed: str) -> tuple[str, dict[str, Any]]:
 
 
 def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
-    """Build every environment and setting once, and settle the threshold."""
+    """Build every environment and setting once, and settle the origins and the threshold."""
     plan = arena.plan
     with arena.task.opened() as env, arena.final_task.opened() as judge:
         policy = networks.new_policy(env, plan.setup.policy, plan.setup.hidden, 0, True)
         policy.check_spaces(judge.observation_space, judge.action_space)
         for name in names:
+            base, factory = plan.entrants[name].base, arena.factories.get(name)
+            plan.origins[name] = origins.of_run(base, factory, [env, judge])
             for options in plan.entrants[name].settings():
                 try:
                     if name in arena.factories:

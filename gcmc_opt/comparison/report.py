@@ -81,7 +81,7 @@ def table(plan: Plan, rows: list[Row]) -> str:
     header = ["optimizer", "seeds", "return (IQM)", "95% interval"]
     header += [f"P(beats {markdown(summary.baseline(plan))})"]
     if plan.threshold is not None:
-        header += [f"reach {plan.threshold:g}", "steps to reach"]
+        header += [f"reach {plan.threshold:g}", "steps to reach", "s to reach"]
     lines = []
     for row in rows:
         failed = f" ({row['failed']} failed)" if row["failed"] else ""
@@ -91,6 +91,7 @@ def table(plan: Plan, rows: list[Row]) -> str:
         line += [_number(row["p_beats_baseline"], ".2f")]
         if plan.threshold is not None:
             line += [_number(row["share_reached"], ".0%"), _number(row["steps_to_reach"], ",.0f")]
+            line += [_number(row["seconds_to_reach"])]
         lines.append([*line, _number(row["seconds"]), _number(row["cpu_seconds"])])
     return _markdown_table([*header, "wall s", "CPU s"], lines)
 
@@ -102,7 +103,7 @@ def tuning_table(plan: Plan) -> str:
     lines = []
     for name, entrant in plan.entrants.items():
         effort = f"{entrant.tuning_seeds} × {entrant.tuning_steps:,}"
-        for options in sorted(entrant.settings(), key=lambda point: point["sigma0"]):
+        for options in sorted(plan.widened(name).settings(), key=lambda point: point["sigma0"]):
             setting, score = markdown(describe(options)), plan.tuning_score(name, options)
             line = [markdown(name), f"**{setting}**" if options == plan.chosen(name) else setting]
             shown = "failed" if score == -math.inf else _number(score)

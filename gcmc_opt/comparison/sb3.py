@@ -2,7 +2,9 @@
 
 import contextlib
 import copy
+import operator
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ import numpy as np
 
 from gcmc_opt._support import extras
 from gcmc_opt.comparison.budget import Budget, BudgetSpent
-from gcmc_opt.comparison.plan import Setup, Trial
+from gcmc_opt.comparison.plan import Options, Setup, Trial
+from gcmc_opt.comparison.recipes import PPO_RATE, Recipe
 from gcmc_opt.optimizers.registry import directions
 from gcmc_opt.rl.rollouts import as_number
 from gcmc_opt.training import literals
@@ -32,53 +35,39 @@ def checked_options(name: str, options: dict[str, Any]) -> dict[str, Any]:
 
 
 class Sb3Learner:
-    """The library's defaults with observation normalisation, scaled by `sigma0` and `popsize`."""
+    """A `recipe` over the library's defaults, scaled by `sigma0` and `popsize`."""
 
-    def __init__(self, name: str, task: Task, setup: Setup, trial: Trial) -> None:
-        make, hidden = algorithm(name), setup.hidden
+    def __init__(
+        self, name: str, task: Task, setup: Setup, trial: Trial, recipe: Recipe | None = None
+    ) -> None:
+        make = algorithm(name)
         import torch
         from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
         torch.set_num_threads(1)
-        options, budget, seed = dict(trial.options), trial.steps, trial.seed
-        sigma0, popsize = options.pop("sigma0"), options.pop("popsize", 16)
-        self._budget = budget
-        copies = PPO_ENVIRONMENTS if name == "ppo" else 1
-        meter = Budget(budget)
+        options, recipe, self._budget = dict(trial.options), dict(recipe or {}), trial.steps
+        copies = recipe.pop("copies", PPO_ENVIRONMENTS if name == "ppo" else 1)
+        normalize = recipe.pop("normalize", True)
+        meter = Budget(trial.steps)
         plain = DummyVecEnv([lambda: _plain(meter.metered(task))] * copies)
-        # It scales rewards by their discounted sum, so it needs the algorithm's own discount.
-        discount = {"gamma": options["gamma"]} if "gamma" in options else {}
-        self._env = VecNormalize(
-            plain, norm_obs=setup.normalize, norm_reward=name == "ppo", **discount
-        )
         with task.opened() as env:
             self._space, (_, self._actions) = env.observation_space, _from_zero(env.action_space)
         if name == "ars":
-            if setup.policy == "oscillator":
-                raise ValueError("it has no oscillator; compare it with --policy linear or mlp")
-            if not isinstance(plain.action_space, gymnasium.spaces.Box | gymnasium.spaces.Discrete):
-                raise ValueError(f"sb3-contrib's ARS cannot act in {plain.action_space}")
-            # The library's 0.02 and 0.05 for step and noise are kept in proportion.
-            recipe = {
-                "policy": "MlpPolicy" if hidden else "LinearPolicy",
-                "delta_std": sigma0,
-                "learning_rate": 0.4 * sigma0,
-                "n_delta": directions(popsize),
-                "zero_policy": not hidden,
-                "policy_kwargs": (
-                    {"net_arch": list(hidden), "activation_fn": torch.nn.Tanh}
-                    if hidden
-                    else {"with_bias": True}
-                ),
-            }
+            from gcmc_opt.comparison.ars import QuickARS
+
+            make, arguments = QuickARS, _ars_arguments(recipe, options, setup, plain.action_space)
         else:
-            # sigma0 = 0.1 and popsize = 16 give the defaults: 3e-4, and 2,048 steps an update.
-            recipe = {
-                "policy": "MlpPolicy",
-                "learning_rate": 3e-3 * sigma0,
-                "n_steps": max(2, min(128 * popsize, budget) // copies),
-            }
-        self._model = make(env=self._env, seed=seed, device="cpu", **{**recipe, **options})
+            arguments = _ppo_arguments(recipe, options, copies, trial.steps)
+        # It scales rewards by their discounted sum, so it needs the algorithm's own discount.
+        discount = {"gamma": arguments["gamma"]} if "gamma" in arguments else {}
+        self._env = VecNormalize(
+            plain,
+            training=name == "ppo",
+            norm_obs=setup.normalize and normalize,
+            norm_reward=name == "ppo" and normalize,
+            **discount,
+        )
+        self._model = make(env=self._env, seed=trial.seed, device="cpu", **arguments)
 
     def learn(self, note: Callable[[int, Act], None]) -> Act:
         """Train within the budget, calling `note(steps, act)` after each update."""
@@ -119,6 +108,49 @@ class Sb3Learner:
 
     def close(self) -> None:
         self._env.close()
+
+
+def _ars_arguments(recipe: Recipe, options: Options, setup: Setup, actions: Any) -> Options:
+    import torch
+
+    if setup.policy == "oscillator":
+        raise ValueError("it has no oscillator; compare it with --policy linear or mlp")
+    if not isinstance(actions, gymnasium.spaces.Box | gymnasium.spaces.Discrete):
+        raise ValueError(f"sb3-contrib's ARS cannot act in {actions}")
+    # With no recipe, as in a folder of format 1 or 2, all directions are kept.
+    recipe = {"n_delta": 8, "n_top": 8, "delta_std": 0.05, "learning_rate": 0.02} | recipe
+    sigma0, popsize = options.pop("sigma0"), options.pop("popsize", 2 * recipe["n_delta"])
+    pairs, bias = options.get("n_delta", directions(popsize)), recipe.pop("bias", True)
+    network = {"net_arch": list(setup.hidden), "activation_fn": torch.nn.Tanh}
+    scaled = {
+        "policy": "MlpPolicy" if setup.hidden else "LinearPolicy",
+        "delta_std": sigma0,
+        "learning_rate": sigma0 * recipe["learning_rate"] / recipe["delta_std"],
+        "n_delta": pairs,
+        "n_top": max(1, round(pairs * recipe["n_top"] / recipe["n_delta"])),
+        "zero_policy": not setup.hidden,
+        "policy_kwargs": network if setup.hidden else {"with_bias": bias},
+    }
+    return recipe | scaled | options
+
+
+def _ppo_arguments(recipe: Recipe, options: Options, copies: int, budget: int) -> Options:
+    import torch
+
+    network = dict(recipe.pop("policy_kwargs", {}))
+    if "layers" in recipe:
+        network["net_arch"] = recipe.pop("layers")
+    if "activation" in recipe:
+        network["activation_fn"] = getattr(torch.nn, recipe.pop("activation"))
+    # The library's default is 2,048 steps an update.
+    if "popsize" in options or "n_steps" not in recipe:
+        recipe["n_steps"] = 128 * options.pop("popsize", 16) // copies
+    recipe["n_steps"] = max(2, min(recipe["n_steps"], budget // copies))
+    recipe["learning_rate"] = PPO_RATE * options.pop("sigma0")
+    for name in recipe.pop("falling", ()):
+        # The schedule is called with the share of the run that is left.
+        recipe[name] = partial(operator.mul, recipe[name])
+    return {"policy": "MlpPolicy", "policy_kwargs": network} | recipe | options
 
 
 def _plain(env: gymnasium.Env) -> gymnasium.Env:

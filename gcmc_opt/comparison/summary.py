@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +40,7 @@ def _row(plan: Plan, name: str) -> Row:
     } | dict.fromkeys(["iqm", "low", "high", "p_beats_baseline", "share_reached", "steps_to_reach"])
     for clock in ("seconds", "cpu_seconds"):
         row[clock] = float(np.median([run[clock] for run in good])) if good else None
+    row["seconds_to_reach"] = None  # last, so that the columns of summary.csv keep their places
     if good:
         row["iqm"] = float(statistics.iqm(scores))
     if len(good) > 1:
@@ -51,14 +51,15 @@ def _row(plan: Plan, name: str) -> Row:
         row["p_beats_baseline"] = statistics.probability_of_beating(*sides)
     if runs and plan.threshold is not None:
         row["share_reached"] = sum(score >= plan.threshold for score in scores) / len(runs)
-        steps = [steps_to_reach(run, plan.threshold) for run in runs]
-        row["steps_to_reach"] = float(np.median(steps))
+        for unit in ("steps", "seconds"):
+            costs = [cost_to_reach(run, plan.threshold, unit) for run in runs]
+            row[f"{unit}_to_reach"] = float(np.median(costs))
     return row
 
 
-def steps_to_reach(run: dict[str, Any], threshold: float) -> float:
-    curve = run.get("curve", {"steps": [], "return": []})
-    return statistics.steps_to_reach(curve["steps"], curve["return"], threshold)
+def cost_to_reach(run: dict[str, Any], threshold: float, unit: str) -> float:
+    curve = run.get("curve", {})
+    return statistics.steps_to_reach(curve.get(unit, []), curve.get("return", []), threshold)
 
 
 def caveats(plan: Plan, rows: list[Row]) -> list[str]:
@@ -84,21 +85,43 @@ def caveats(plan: Plan, rows: list[Row]) -> list[str]:
             )
         if changed := _changed_libraries(results(plan, row["optimizer"])):
             notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
-    efforts = [
-        (
-            len(plan.tuning(name)),
-            replace(entrant, base=None, options={}, seeds=0, grid=_shares(entrant), sigma0=1),
-        )
-        for name, entrant in plan.entrants.items()
-    ]
-    if any(count for count, _ in efforts) and any(effort != efforts[0] for effort in efforts):
+    efforts = [_effort(entrant) for entrant in plan.entrants.values()]
+    if any(effort != efforts[0] for effort in efforts):
         notes.append("The optimizers did not all get the same tuning.")
-    return notes
+    if edges := [row for row in rows if is_at_an_edge(plan, row["optimizer"])]:
+        notes.append(
+            f"The best σ0 of {_names(edges)} lies at an end of the grid, so a better one may lie "
+            "beyond it. Use `--widen`, or another `--grid`."
+        )
+    return [*notes, *filter(None, [staleness(plan, list(plan.entrants))])]
 
 
-def _shares(entrant: Entrant) -> list[float]:
-    """Its grid, where that is the default one, in units of its own default σ0."""
-    return [*GRID] if entrant.grid == default_grid(entrant.sigma0) else entrant.grid
+def is_at_an_edge(plan: Plan, name: str) -> bool:
+    chosen = plan.chosen(name)
+    return chosen is not None and plan.widened(name).beyond(chosen["sigma0"]) is not None
+
+
+def staleness(plan: Plan, names: list[str], plain: bool = False) -> str:
+    """A sentence on the runs of `names` that other code made, if there are any."""
+    stale = {name: runs for name in names if (runs := plan.stale(name))}
+    if not stale:
+        return ""
+    parts = sorted({part for runs in stale.values() for run in runs for part in run})
+    owners, causes = ", ".join(stale), ", ".join(parts)
+    if not plain:
+        owners, causes = markdown(owners), markdown(causes)
+    return (
+        f"Stale: other code ({causes}) made {sum(map(len, stale.values()))} of the runs of "
+        f"{owners}. `--redo-stale` makes them again."
+    )
+
+
+def _effort(entrant: Entrant) -> tuple[Any, ...]:
+    """Empty if it is not tuned. A default grid counts in units of its own default σ0."""
+    if (points := len(entrant.settings())) == 1:
+        return ()
+    grid = [*GRID] if entrant.grid == default_grid(entrant.sigma0) else entrant.grid
+    return points, grid, entrant.popsizes, entrant.widen, entrant.tuning_seeds, entrant.tuning_steps
 
 
 def _names(rows: list[Row]) -> str:
@@ -106,17 +129,18 @@ def _names(rows: list[Row]) -> str:
 
 
 def _overlaps(rows: list[Row]) -> list[str]:
+    """One sentence on the neighbours in the table whose order is open."""
     if len(rows) > 2 and max(row["low"] for row in rows) <= min(row["high"] for row in rows):
         return ["All the intervals overlap: the order is not settled."]
-    notes = []
-    for i, row in enumerate(rows):
-        near = [r for r in rows[i + 1 :] if r["high"] >= row["low"] and r["low"] <= row["high"]]
-        if near:
-            notes.append(
-                f"The interval of {_names([row])} overlaps that of {_names(near)}: "
-                "their order is not settled."
-            )
-    return notes
+    groups = [[row] for row in rows[:1]]
+    for row in rows[1:]:
+        if any(row["high"] >= other["low"] for other in groups[-1]):
+            groups[-1].append(row)
+        else:
+            groups.append([row])
+    if not (near := [f"among {_names(group)}" for group in groups if len(group) > 1]):
+        return []
+    return [f"Intervals overlap {'; and '.join(near)}: there the order is not settled."]
 
 
 def _changed_libraries(runs: list[dict[str, Any]]) -> list[str]:

@@ -33,7 +33,8 @@ class Curve:
         intervals = min(CURVE_POINTS, max(4, int(episodes)))
         self._episodes = min(most_episodes, max(1, int(episodes / intervals)))
         self._interval = trial.steps / intervals
-        self._env, self._seed, self._due = env, trial.seed, 0.0
+        # No plot shows a tuning run, so only its end is measured.
+        self._env, self._seed, self._due = env, trial.seed, math.inf if trial.is_tuning else 0.0
         self._longest = _longest(trial)
         self._origin = _clocks()
         self.points: dict[str, list[float]] = {"steps": [], "seconds": [], "return": []}
@@ -69,9 +70,9 @@ class Arena:
     factories: dict[str, Factory]
 
     def learner(self, trial: Trial, env: gymnasium.Env) -> AskTellLearner | sb3.Sb3Learner:
-        setup, base = self.plan.setup, self.plan.entrants[trial.name].base
-        if base in sb3.NAMES:
-            return sb3.Sb3Learner(base, self.task, setup, trial)
+        setup, entrant = self.plan.setup, self.plan.entrants[trial.name]
+        if (base := entrant.base) in sb3.NAMES:
+            return sb3.Sb3Learner(base, self.task, setup, trial, entrant.recipe)
         factory = self.factories[trial.name] if base is None else SEARCHES[base].make
         if base and setup.aids:
             trial = replace(trial, options={**SEARCHES[base].aided, **trial.options})

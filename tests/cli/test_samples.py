@@ -6,7 +6,8 @@ gcmc compare CartPole-v1 --steps 3000 --seeds 2 --grid 0.1,0.3 --tuning-seeds 1 
     --out tests/samples/comparison-v1
 
 Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
-gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
+gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`. The comparison of format
+3 adds `--widen --optimizers gcmc,ars` to the first.
 """
 
 import csv
@@ -60,11 +61,11 @@ def test_a_stored_run_of_format_2_opens_whole_and_goes_on(tmp_path, no_plots):
     assert table(run)[: len(table(sample))] == table(sample) != table(run)
 
 
-@pytest.mark.parametrize("name", ["comparison-v1", "comparison-v2"])
+@pytest.mark.parametrize("name", ["comparison-v1", "comparison-v2", "comparison-v3"])
 def test_a_stored_comparison_is_reported_and_extended(tmp_path, name):
     folder = shutil.copytree(SAMPLES / name, tmp_path / "comparison")
     with open(folder / "summary.csv") as file:
         stored = {row["optimizer"]: float(row["iqm"]) for row in csv.DictReader(file)}
     assert {row["optimizer"]: row["iqm"] for row in report(folder)} == pytest.approx(stored)
     assert {row["seeds"] for row in compare(out=folder, seeds=3, workers=1)} == {3}
-    assert Plan.load(folder).setup.aids == (name == "comparison-v2")
+    assert Plan.load(folder).setup.aids == (name != "comparison-v1")

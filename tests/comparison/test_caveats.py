@@ -25,14 +25,12 @@ def notes(folder, centres, versions=lambda name, seed: {}):
     [
         ({"a": 0, "b": 5, "c": 10}, []),
         ({"a": 0, "b": 0.1, "c": 0.2}, ["All the intervals overlap"]),
-        ({"a": 0, "b": 0.1, "c": 10}, ["The interval of b overlaps that of a"]),
-        (
-            {"a": 0, "b": 1.2, "c": 2.4},
-            ["The interval of c overlaps that of b", "The interval of b overlaps that of a"],
-        ),
+        ({"a": 0, "b": 0.1, "c": 10}, ["Intervals overlap among b, a"]),
+        ({"a": 0, "b": 1.2, "c": 2.4}, ["Intervals overlap among c, b, a"]),
+        ({"a": 0, "b": 1, "c": 9, "d": 10}, ["Intervals overlap among d, c; and among b, a"]),
     ],
 )
-def test_overlaps_are_named(tmp_path, centres, starts):
+def test_overlaps_are_named_in_one_sentence(tmp_path, centres, starts):
     assert [note.partition(":")[0] for note in notes(tmp_path, centres)] == starts
 
 

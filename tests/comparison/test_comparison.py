@@ -21,11 +21,6 @@ SMALL = {"steps": 600, "seeds": 2, "tuning_seeds": 0, "workers": 1}
 DRAW = plots.draw
 
 
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    monkeypatch.setattr(plots, "draw", lambda *args, **kwargs: None)
-
-
 class Still:
     """Asks for good candidates, but keeps its mean where it is put."""
 
@@ -169,7 +164,7 @@ def test_a_missing_extra_is_named_before_anything_starts(tmp_path, monkeypatch):
 def test_a_newer_or_cut_file_is_named(tmp_path):
     compare(ENV, "gcmc", out=tmp_path, **SMALL)
     path = next(tmp_path.glob("runs/*/*.json"))
-    for end, cause in [('": 3}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
+    for end, cause in [('": 4}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
         path.write_text('{"format' + end)
         with pytest.raises(ValueError, match=f"{path.name}.*{cause}"):
             report(tmp_path)

@@ -1,0 +1,83 @@
+"""What made a run, part by part, so that one whose code has since changed is noticed."""
+
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+import gcmc_envs
+from gcmc_opt._support import fingerprints
+from gcmc_opt.optimizers.registry import SEARCHES, Factory
+
+Origin = dict[str, str]
+
+_SCORING = ("comparison/budget.py", "comparison/trial.py", "training/tasks.py")
+_ASK_TELL = (
+    "rl",
+    "comparison/ask_tell.py",
+    "training/loop.py",
+    "training/networks.py",
+    "training/scoring.py",
+)
+_PEERS = {
+    "cma": ("cma",),
+    "cma-diagonal": ("cma",),
+    "ars": ("stable-baselines3", "sb3-contrib"),
+    "ppo": ("stable-baselines3",),
+}
+
+
+def of_code(base: str | None) -> Origin:
+    """The parts that are known from an optimizer's name alone; None is a user's factory."""
+    origin = _releases(*_PEERS.get(base or "", ()))
+    if base is None or base in SEARCHES:
+        origin["the training loop"] = fingerprints.of_files(*_SCORING, *_ASK_TELL)
+    else:
+        own = ("comparison/sb3.py", *["comparison/ars.py"] * (base == "ars"))
+        origin["the training loop"] = fingerprints.of_files(*_SCORING, *own)
+    if base in SEARCHES:
+        origin["the optimizer"] = SEARCHES[base].fingerprint()
+    return origin
+
+
+def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env]) -> Origin:
+    """All parts, for a run on `envs`."""
+    origin = of_code(base)
+    if factory and (digest := fingerprints.of_definition(factory)):
+        origin["the optimizer"] = digest
+    layers = {type(layer) for env in envs for layer in _layers(env)}
+    origin["the environment"] = " ".join(sorted({*filter(None, map(_of_layer, layers))}))
+    modules = {layer.__module__ for layer in layers}
+    if any(module.startswith("gymnasium.envs.") for module in modules):
+        origin |= _releases("gymnasium", *["mujoco"] * any(".mujoco." in m for m in modules))
+    return origin
+
+
+def changes(then: Origin | None, now: Origin) -> list[str]:
+    """The parts that differ. Runs from before format 3 name none, so all is unknown of them."""
+    if then is None:
+        return ["an earlier gcmc-opt"]
+    return [part for part, value in now.items() if then.get(part, value) != value]
+
+
+def _layers(env: Any) -> list[Any]:
+    return [env, *_layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
+
+
+def _of_layer(layer: type) -> str | None:
+    package = layer.__module__.partition(".")[0]
+    if package == "gcmc_envs":
+        folder = Path(gcmc_envs.__file__).parent
+        return fingerprints.of_files(".", package=folder, without=("viewer.py",))
+    return None if package == "gymnasium" else fingerprints.of_definition(layer)
+
+
+def _releases(*names: str) -> Origin:
+    found = {}
+    for name in names:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:  # a report needs no peer
+            continue
+    return found

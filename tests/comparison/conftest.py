@@ -1,0 +1,8 @@
+import pytest
+
+from gcmc_opt.training import plots
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(plots, "draw", lambda *args, **kwargs: None)
