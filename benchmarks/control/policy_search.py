@@ -11,22 +11,27 @@ from benchmarks.control import policy_tables, protocol
 from benchmarks.control.policy_tables import FOLDER
 from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, Study
 from gcmc_opt import experiments
-from gcmc_opt.comparison import summary
+from gcmc_opt.comparison import recipes, sb3, summary
 from gcmc_opt.comparison.plan import Plan, Setup
 from gcmc_opt.comparison.shared import default_step
-from gcmc_opt.optimizers.registry import SIGMA0
 from gcmc_opt.training.tasks import Task
 
 ALL = STUDIES | CHECKS
 
 
+def _default_step(study: Study, optimizer: str) -> float:
+    task, name = Task(study.env), optimizer.partition(":")[0]
+    if name in sb3.NAMES:
+        with task.opened() as env:
+            return recipes.sigma0_of(name, recipes.find(name, env))
+    return default_step(task, Setup(study.env, {}, study.env, study.policy, [], 1, 1, aids=True))
+
+
 def _tuning(study: Study, label: str) -> dict[str, Any]:
-    entry, sigma0, popsizes = study.entries[label], SIGMA0, study.popsizes
+    entry, popsizes = study.entries[label], study.popsizes
+    sigma0 = _default_step(study, entry.optimizer)
     if not entry.tuned:
-        return {"tuning_seeds": 0, "widen": False, "popsizes": [None]}
-    if entry.optimizer != "ars":
-        setup = Setup(study.env, {}, study.env, study.policy, [], study.steps, 1, aids=True)
-        sigma0 = default_step(Task(study.env), setup)
+        return {"tuning_seeds": 0, "widen": False, "grid": [sigma0], "popsizes": [None]}
     if study.popsize_from:
         if (chosen := Plan.load(FOLDER / study.popsize_from).chosen(label)) is None:
             sys.exit(f"{label} needs the tuning of the study {study.popsize_from} first")

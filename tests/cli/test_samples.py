@@ -6,8 +6,8 @@ gcmc compare CartPole-v1 --steps 3000 --seeds 2 --grid 0.1,0.3 --tuning-seeds 1 
     --out tests/samples/comparison-v1
 
 Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
-gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`. The comparison of format
-3 adds `--widen --optimizers gcmc,ars` to the first.
+gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
+The comparison of format 3 adds `--widen --optimizers gcmc,ars` to the first.
 """
 
 import csv
