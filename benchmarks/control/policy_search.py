@@ -28,8 +28,8 @@ def _default_step(study: Study, optimizer: str) -> float:
 
 
 def _tuning(study: Study, label: str) -> dict[str, Any]:
-    entry, popsizes = study.entries[label], study.popsizes
-    sigma0 = _default_step(study, entry.optimizer)
+    entry = study.entries[label]
+    popsizes, sigma0 = entry.popsizes or study.popsizes, _default_step(study, entry.optimizer)
     if not entry.tuned:
         return {"tuning_seeds": 0, "widen": False, "grid": [sigma0], "popsizes": [None]}
     if study.popsize_from:

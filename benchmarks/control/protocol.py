@@ -13,7 +13,7 @@ from gcmc_opt.training.tasks import MINITAUR
 MAIN = "minitaur"
 # The main pair starts with its `seeds`, and gets more until the interval is this narrow. The rule
 # looks at the width alone, never at who is ahead.
-PRECISION, MORE_SEEDS, MOST_SEEDS = 0.1, 16, 128
+PRECISION, MORE_SEEDS, MOST_SEEDS = 0.1, 16, 96
 TARGETS = {"minitaur": 1.3, "minitaur-long": 1.2}  # for that ratio, with its interval above 1
 
 GRID = (0.5, 1, 2)  # times the default σ0, and widened while the best lies at an end
@@ -27,6 +27,7 @@ class Entry:
     optimizer: str
     seeds: int
     tuned: bool = False
+    popsizes: list[int | None] | None = None  # in place of the study's
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _mujoco(name: str, steps: int, threshold: float, long_updates: bool = False)
     # The published settings are tuned for each task already, though for far longer runs: on two
     # tasks one update of ARS takes most of the budget, so it also runs with a small population.
     small = {"ARS, 8 candidates": Entry("ars:popsize=8", 5)} if long_updates else {}
-    entries = _rivals(6, 6) | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 3)}
+    entries = _rivals(6, 6) | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 2)}
     return Study(name, f"{name}-v5", steps, threshold, entries, tuning_seeds=3)
 
 
@@ -82,7 +83,7 @@ STUDIES = {
         | {
             "GCMC, tuned": Entry("gcmc", 20, tuned=True),
             "GCMC, iid": Entry("gcmc:coupling=iid", 32),
-            "ARS": Entry("ars", 10, tuned=True),  # it has no published settings here
+            "ARS": Entry("ars", 10, True, [None]),  # it has no published settings here
             "PPO": Entry("ppo", 3),
         },
         tuning_seeds=6,
@@ -90,7 +91,14 @@ STUDIES = {
         episodes=10,
     ),
     "minitaur-long": Study(
-        "Minitaur", MINITAUR, 600_000, 15, _rivals(32, 10), 4, popsize_from=MAIN, episodes=10
+        "Minitaur",
+        MINITAUR,
+        600_000,
+        15,
+        {OURS: Entry("gcmc", 28), BASELINE: Entry("cma", 28, tuned=True)},
+        tuning_seeds=4,
+        popsize_from=MAIN,
+        episodes=10,
     ),
     "oscillator": Study(
         "Minitaur, oscillator",
