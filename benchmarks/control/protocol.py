@@ -13,7 +13,7 @@ from gcmc_opt.training.tasks import MINITAUR
 MAIN = "minitaur"
 # The main pair starts with its `seeds`, and gets more until the interval is this narrow. The rule
 # looks at the width alone, never at who is ahead.
-PRECISION, MORE_SEEDS, MOST_SEEDS = 0.1, 16, 96
+PRECISION, MORE_SEEDS, MOST_SEEDS = 0.1, 16, 192
 TARGETS = {"minitaur": 1.3, "minitaur-long": 1.2}  # for that ratio, with its interval above 1
 
 GRID = (0.5, 1, 2)  # times the default σ0, and widened while the best lies at an end
