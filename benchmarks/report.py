@@ -21,12 +21,6 @@ def save(name: str, data: Any) -> None:
     draft.replace(RESULTS / f"{name}.json")
 
 
-def load(name: str, default: Any) -> Any:
-    """What `save` wrote, so that a stopped benchmark can go on."""
-    path = RESULTS / f"{name}.json"
-    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else default
-
-
 def interval(values: Sequence[float], spec: str = ".3g") -> str:
     """The mean with its 95% Student interval."""
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)

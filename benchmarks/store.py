@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from benchmarks import report
 from gcmc_opt._support import files, fingerprints, versions
 from gcmc_opt.optimizers.registry import GCMC_SOURCES, UNASKED
 
@@ -21,6 +22,11 @@ def source(*parts: str) -> str:
 def release(distribution: str) -> str:
     """A peer's name and installed version."""
     return f"{distribution} {metadata.version(distribution)}"
+
+
+def named(name: str, *origin: Any) -> "Store":
+    """The runs in results/NAME.json, unless something other than `origin` made them."""
+    return Store(report.RESULTS / f"{name}.json", origin)
 
 
 class Store:

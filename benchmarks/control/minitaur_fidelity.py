@@ -3,18 +3,19 @@
 The gaits are drawn at random, and none was used to tune the simulator. About five minutes.
 """
 
+from functools import partial
+
 import numpy as np
 
-from benchmarks import report
+from benchmarks import report, store
 from benchmarks.control.minitaur_stock import (
     FOOTFALLS,
     PHYSICS,
-    REFERENCE,
     STOCK,
-    TUNED,
     gait,
     play,
 )
+from gcmc_opt.comparison.origins import of_minitaur
 
 NAME = "minitaur_fidelity"
 NUDGED = "stock class, actions nudged by 1e-6"
@@ -34,28 +35,18 @@ def draw_gaits(count=15):
 
 
 def measure(names, gaits):
-    results = report.load(NAME, {})
-    for name in names:
-        env, episodes = PHYSICS[STOCK if name == NUDGED else name](), results.setdefault(name, [])
-        for settings in gaits[len(episodes) :]:
-            episodes.append(play(env, gait(*settings) + (1e-6 if name == NUDGED else 0)))
-            report.save(NAME, results)
-    return results
+    def episodes(name):
+        env, nudge = PHYSICS[STOCK if name == NUDGED else name](), 1e-6 * (name == NUDGED)
+        return [play(env, gait(*settings) + nudge) for settings in gaits]
+
+    kept = store.named(NAME, of_minitaur(), store.release("pybullet"), gaits)
+    return {name: kept.get(name, partial(episodes, name)) for name in names}
 
 
 def main():
     gaits = draw_gaits()
     names = [STOCK, NUDGED, *list(PHYSICS)[1:]]
     results = measure(names, gaits)
-
-    def cell(name, i):
-        total, length = results[name][i]
-        return f"{total:.2f}" + (f" (fell at {length})" if length < 1000 else "")
-
-    shown = [STOCK, NUDGED, REFERENCE, TUNED]
-    rows = [[*settings, *(cell(name, i) for name in shown)] for i, settings in enumerate(gaits)]
-    header = ["gait", "Hz", "swing", "extension", "lead", *shown]
-    report.publish("minitaur_gaits", report.table(header, rows))
 
     returns = {name: np.array(results[name])[:, 0] for name in names}
     moving = np.abs(returns[STOCK]) > MOVING

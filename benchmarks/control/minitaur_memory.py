@@ -2,13 +2,15 @@
 
 import multiprocessing
 import os
+from functools import partial
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 
-from benchmarks import report
+from benchmarks import report, store
 from gcmc_envs import motors
+from gcmc_opt.comparison.origins import of_minitaur
 
 NAME = "minitaur_memory"
 MARKS = (1, 100, 1000, 2000, 3000, 4000, 5000)
@@ -33,13 +35,15 @@ def measure(name):
     return sizes
 
 
+def in_a_fresh_process(name):
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        return fresh.apply(measure, [name])
+
+
 def main():
-    results = report.load(NAME, {})
-    for name in ("gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"):
-        if name not in results:
-            with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                results[name] = fresh.apply(measure, [name])
-            report.save(NAME, results)
+    kept = store.named(NAME, of_minitaur(), store.release("pybullet"), MARKS)
+    names = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
+    results = {name: kept.get(name, partial(in_a_fresh_process, name)) for name in names}
     rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
     report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
 

@@ -7,17 +7,16 @@ Runs are kept until the code that made them changes. About an hour of one core.
 import argparse
 import math
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-import gcmc_envs
 from benchmarks import report, store
 from gcmc_opt import GradientES, LinearPolicy, PolicyEvaluator
 from gcmc_opt._support import fingerprints
+from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
 from gcmc_opt.training import tasks
 
@@ -60,10 +59,7 @@ def train(method: str, m: int, seed: int) -> dict[str, Any]:
 
 
 def kept() -> store.Store:
-    simulator = fingerprints.of_files(
-        ".", package=Path(gcmc_envs.__file__).parent, without=("viewer.py",)
-    )
-    code = [store.source(*GRADIENT_SOURCES, "rl"), simulator, fingerprints.of_definition(train)]
+    code = [store.source(*GRADIENT_SOURCES, "rl"), of_minitaur(), fingerprints.of_definition(train)]
     return store.Store(PATH, [*code, SIGMA, LEARNING_RATE, WALKING, ITERATIONS, CONFIRMING])
 
 

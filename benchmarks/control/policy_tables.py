@@ -1,18 +1,27 @@
 """The tables and the picture of the protocol's runs."""
 
+import functools
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from benchmarks import report
+from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, TARGETS, Study
+from gcmc_opt.comparison import summary
 from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.comparison.report import curve_of, number
 from gcmc_opt.comparison.statistics import iqm
-from gcmc_opt.comparison.summary import results
+from gcmc_opt.training import plots
 
 FOLDER = report.RESULTS / "comparison"
 RESAMPLES = 20_000
+DIAGONAL = "cma-diagonal"
+PICTURED = (OURS, BASELINE, DIAGONAL, "ARS", "PPO")
 
 
 def scores(plan: Plan, label: str) -> np.ndarray:
-    return np.array([run["score"] for run in results(plan, label) if "score" in run])
+    return np.array([run["score"] for run in summary.results(plan, label) if "score" in run])
 
 
 def ratio(plan: Plan, ours: str, theirs: str) -> tuple[float, float, float]:
@@ -21,3 +30,134 @@ def ratio(plan: Plan, ours: str, theirs: str) -> tuple[float, float, float]:
     above, below = (iqm(rng.choice(side, (RESAMPLES, len(side)))) for side in sides)
     low, high = np.percentile(above / below, [2.5, 97.5])
     return float(iqm(sides[0]) / iqm(sides[1])), float(low), float(high)
+
+
+@functools.cache
+def _study(name: str) -> tuple[Plan, dict[str, summary.Row]]:
+    """The plan, and the rows that have an interval."""
+    plan = Plan.load(FOLDER / name)
+    return plan, {r["optimizer"]: r for r in summary.summarise(plan) if r["low"] is not None}
+
+
+def _title(study: Study) -> str:
+    return f"{study.title}, {study.steps // 1000}k"
+
+
+def _return(row: summary.Row) -> str:
+    return f"{number(row['iqm'])} ({number(row['low'])} to {number(row['high'])})"
+
+
+def _ratio(name: str, theirs: str, ours: str = OURS) -> str:
+    if theirs not in STUDIES[name].entries:
+        return "–"
+    return "{:.2f} ({:.2f} to {:.2f})".format(*ratio(_study(name)[0], ours, theirs))
+
+
+def _wide(labels: list[str], cell: Callable[[str, summary.Row], str]) -> list[list[str]]:
+    """A row for each study, and a column for each of `labels`."""
+    rows = []
+    for name, study in STUDIES.items():
+        found = _study(name)[1]
+        blank = {label: "not run" if label in study.entries else "–" for label in labels}
+        cells = (cell(name, found[label]) if label in found else blank[label] for label in labels)
+        rows.append([_title(study), *cells])
+    return rows
+
+
+def headline() -> str:
+    rows = [
+        [_title(study), number(_study(name)[1][OURS]["iqm"]), _ratio(name, BASELINE)]
+        for name, study in STUDIES.items()
+    ]
+    return report.table(["task, steps", "`GCMC`'s return", "over tuned `cma`"], rows)
+
+
+def ratios() -> str:
+    def verdict(name: str) -> str:
+        if name not in TARGETS:
+            return "–"
+        middle, low, _ = ratio(_study(name)[0], OURS, BASELINE)
+        return f"{TARGETS[name]}: {'met' if middle >= TARGETS[name] and low > 1 else '**missed**'}"
+
+    rows = [
+        [_title(study), _ratio(name, BASELINE), _ratio(name, DIAGONAL), verdict(name)]
+        for name, study in STUDIES.items()
+    ]
+    return report.table(["task, steps", "over `cma`", "over its diagonal form", "aim"], rows)
+
+
+def returns() -> str:
+    rows = _wide([*PICTURED], lambda _, row: f"{_return(row)}; {row['seeds']}")
+    return report.table(["task, steps", *PICTURED], rows)
+
+
+def thresholds() -> str:
+    def cell(name: str, row: summary.Row) -> str:
+        steps, seconds = row["steps_to_reach"], row["seconds_to_reach"]
+        cost = "–" if steps == math.inf else f"{steps / 1000:.0f}k, {seconds:.0f} s"
+        return f"{row['share_reached']:.0%}; {cost}"
+
+    rows = _wide([*PICTURED], cell)
+    for row, study in zip(rows, STUDIES.values(), strict=True):
+        row.insert(1, f"{study.threshold:,}")
+    return report.table(["task, steps", "threshold", *PICTURED], rows)
+
+
+def variants() -> str:
+    rows = [
+        [
+            _title(study),
+            label,
+            row["seeds"],
+            _return(row),
+            _ratio(name, label) if row["low"] > 0 else "–",
+        ]
+        for name, study in STUDIES.items()
+        for label in study.entries
+        if label not in PICTURED and (row := _study(name)[1].get(label))
+    ]
+    return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
+
+
+def tuning() -> str:
+    def cell(name: str, row: summary.Row) -> str:
+        plan, label = _study(name)[0], row["optimizer"]
+        chosen, grid = plan.chosen(label) or {}, plan.widened(label).grid
+        population = f", population {chosen['popsize']}" if "popsize" in chosen else ""
+        searched = f" ({min(grid):g} to {max(grid):g})" if plan.tuning(label) else ""
+        return f"{chosen['sigma0']:g}{population}{searched}"
+
+    labels = [OURS, BASELINE, DIAGONAL]
+    rows = _wide(labels, cell)
+    for row, study in zip(rows, STUDIES.values(), strict=True):
+        row.append(str(study.tuning_seeds))
+    return report.table(["task, steps", *labels, "seeds a point"], rows)
+
+
+def checks() -> str:
+    rows = []
+    for name, study in CHECKS.items():
+        (label,) = study.entries
+        ours = ", ".join(map(number, scores(_study(name)[0], label)))
+        rows.append([label, _title(study), ours, f"{study.threshold:g}"])
+    return report.table(["baseline", "task, steps", "ours, by seed", "published"], rows)
+
+
+TABLES = {
+    "comparison-headline": headline,
+    "comparison-ratios": ratios,
+    "comparison-returns": returns,
+    "comparison-thresholds": thresholds,
+    "comparison-variants": variants,
+    "comparison-tuning": tuning,
+    "comparison-checks": checks,
+}
+
+
+def publish() -> None:
+    for block, table in TABLES.items():
+        report.publish(block, table())
+    plan = _study(MAIN)[0]
+    curves = [curve for label in PICTURED if (curve := curve_of(plan, label, "steps"))]
+    label, title = "return (IQM, 95% interval)", "The Minitaur with a linear policy"
+    plots.draw(report.IMAGES / "minitaur.png", curves, x="steps", y=label, title=title)

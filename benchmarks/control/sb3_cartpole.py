@@ -1,9 +1,11 @@
 """GCMCAlgorithm with its defaults on CartPole-v1: python -m benchmarks.control.sb3_cartpole"""
 
+from functools import partial
+
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
-from benchmarks import report
+from benchmarks import report, store
 from gcmc_opt.integrations.sb3 import GCMCAlgorithm
 
 NAME = "sb3_cartpole"
@@ -29,14 +31,15 @@ def run(policy: str, seed: int) -> list[float]:
 
 
 def main() -> None:
-    runs = report.load(NAME, {})
-    for policy in POLICIES:
-        for seed in SEEDS:
-            if (key := f"{policy} {seed}") not in runs:
-                runs[key] = run(policy, seed)
-                report.save(NAME, runs)
+    code = store.source(*store.SEARCH, "integrations/sb3.py"), store.release("stable-baselines3")
+    kept = store.named(NAME, code, STEPS, EPISODES)
+    runs = {
+        (policy, seed): kept.get(f"{policy} {seed}", partial(run, policy, seed))
+        for policy in POLICIES
+        for seed in SEEDS
+    }
     rows = [
-        [f"`{policy}`", f"{steps:,}", *(f"{runs[f'{policy} {seed}'][i]:.0f}" for seed in SEEDS)]
+        [f"`{policy}`", f"{steps:,}", *(f"{runs[policy, seed][i]:.0f}" for seed in SEEDS)]
         for policy in POLICIES
         for i, steps in enumerate(STEPS)
     ]

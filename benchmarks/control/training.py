@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks import report, store
 from benchmarks.control.training_runs import PLAIN, REACH, measure
+from gcmc_opt.comparison.report import number
 from gcmc_opt.comparison.statistics import iqm, iqm_interval
 from gcmc_opt.training.tasks import MINITAUR
 
@@ -78,15 +79,11 @@ def scores(name: str, variant: str, policy: str) -> list[float]:
     return [float(np.mean(own[seed][policy])) for seed in sorted(own) if policy in own[seed]]
 
 
-def _number(value: float) -> str:
-    return format(value, ",.0f" if abs(value) >= 99.95 else "#.3g")
-
-
 def _cell(values: list[float]) -> str:
     if not values:
         return "–"
-    low, high = map(_number, iqm_interval(values))
-    return f"{_number(iqm(values))} ({low} to {high})"
+    low, high = map(number, iqm_interval(values))
+    return f"{number(iqm(values))} ({low} to {high})"
 
 
 def returns_table() -> str:
@@ -115,27 +112,9 @@ def ablation_table() -> str:
     return report.table(["aid", "task", "seeds", "with", "without"], sorted(rows))
 
 
-def physics_table() -> str:
-    rows = []
-    for title, names in [
-        ("linear", ["minitaur"]),
-        ("oscillator", ["oscillator"]),
-        ("both", ["minitaur", "oscillator"]),
-    ]:
-        tuned, reference = (
-            np.concatenate([scores(name, "defaults", policy) for name in names])
-            for policy in ("best", "reference")
-        )
-        gaps = np.abs(tuned - reference) / np.abs(reference)
-        figures = f"{np.median(gaps):.1%}", f"{gaps.max():.1%}", int(np.sum(gaps > 0.15))
-        rows.append([title, len(gaps), *figures])
-    return report.table(["policies", "number", "median difference", "worst", "over 15%"], rows)
-
-
 TABLES = {
     "training": returns_table,
     "training-ablation": ablation_table,
-    "training-physics": physics_table,
 }
 
 if __name__ == "__main__":

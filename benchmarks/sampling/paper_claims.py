@@ -4,35 +4,30 @@ python -m benchmarks.sampling.paper_claims PART, where PART is one of
 
     gradients    error of the estimates on test functions
     regulator    learning on a fast environment, the whole grid
-    minitaur     the paper's headline, at its settings
     learn ENV    any part of the grid on any environment
 
-Finished cells are kept in benchmarks/results/ and are not run again.
+Finished cells are kept in benchmarks/results/ until the code that made them changes.
 """
 
 import argparse
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from functools import partial
 
 import gymnasium
 import numpy as np
 
-from benchmarks import report
+from benchmarks import report, store
 from gcmc_opt import GradientES, PolicyEvaluator
-from gcmc_opt.training import plots, tasks
+from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
+from gcmc_opt.training import networks, tasks
 
 SAMPLERS = ["iid", "halton", "orthogonal", "orthogonal-fixed", "hadamard"]
 ESTIMATORS = ["vanilla", "forward", "antithetic", "antithetic-coupled"]
 DIRECTIONS = [8, 16, 32, 48, 56, 64, 96]
-SIGMA, LEARNING_RATE, WALKING = 0.1, 0.01, 10
-HEADLINE = [
-    ("iid", "antithetic", 8),
-    ("halton", "antithetic", 8),
-    ("orthogonal", "antithetic", 8),
-    ("orthogonal", "antithetic-coupled", 8),
-]
+SIGMA, LEARNING_RATE = 0.1, 0.01
 DIMENSION = 232  # of the Minitaur's linear policy
 DRAWS = 100
 
@@ -84,11 +79,11 @@ def gradient_error(sampler: str, estimator: str, m: int) -> list[float]:
 
 
 def gradients() -> None:
-    errors = report.load("paper_gradients", {})
-    for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS):
-        if key(*cell) not in errors:
-            errors[key(*cell)] = gradient_error(*cell)
-            report.save("paper_gradients", errors)
+    kept = store.named("paper_gradients", store.source(*GRADIENT_SOURCES), DIMENSION, DRAWS)
+    errors = {
+        key(*cell): kept.get(key(*cell), partial(gradient_error, *cell))
+        for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS)
+    }
     rows = [
         [f"`{estimator}`", f"`{sampler}`"]
         + [_figure(errors[key(sampler, estimator, m)][0]) for m in DIRECTIONS]
@@ -142,18 +137,19 @@ class Study:
 
     def run(self, cells: Sequence[Cell], workers: int) -> dict[Cell, list[dict]]:
         """The runs of each cell, made seed by seed."""
-        runs = report.load(self.name, {})
+        settings = astuple(replace(self, seeds=0))
+        kept = store.named(self.name, store.source(*GRADIENT_SOURCES, "rl"), settings)
+        runs: dict[Cell, list[dict]] = {cell: [] for cell in cells}
         for seed, cell in itertools.product(range(self.seeds), cells):
-            if key(*cell, seed) not in runs:
-                runs[key(*cell, seed)] = result = self._train(cell, seed, workers)
-                report.save(self.name, runs)
-                print(key(*cell, "seed", seed), f"{result['score']:.2f}", flush=True)
-        return {cell: [runs[key(*cell, seed)] for seed in range(self.seeds)] for cell in cells}
+            runs[cell].append(kept.get(key(*cell, seed), partial(self._train, cell, seed, workers)))
+            print(key(*cell, "seed", seed), f"{runs[cell][-1]['score']:.2f}", flush=True)
+        return runs
 
     def _train(self, cell: Cell, seed: int, workers: int) -> dict:
         options = dict(zip(("sampler", "estimator", "directions"), cell, strict=True))
         with gymnasium.make(tasks.reference(self.env)) as judge:
-            policy = tasks.new_policy(judge, self.hidden, seed)
+            kind = "mlp" if self.hidden else "linear"
+            policy = networks.new_policy(judge, kind, self.hidden, seed, normalize=True)
             opt = GradientES(
                 policy.params,
                 SIGMA,
@@ -162,23 +158,13 @@ class Study:
                 seed=seed,
                 **options,
             )
-            curve = []
             with PolicyEvaluator(self.env, policy, workers=workers, seed=seed) as evaluate:
-                for fresh in tasks.fresh_seeds(seed, self.iterations, stream=1):
+                for _ in range(self.iterations):
                     X = opt.ask()
                     opt.tell(X, evaluate(X))
-                    curve.append(evaluate.score(opt.mean, [fresh])[0][0])
             policy.params = opt.mean
             returns, _ = tasks.play(judge, policy, tasks.fresh_seeds(seed, self.episodes))
-        return {
-            "score": round(float(np.mean(returns)), 3),
-            "steps": evaluate.steps,
-            "curve": key(*(f"{value:.4g}" for value in curve)),  # one line in the file
-        }
-
-
-def curve(run: dict) -> np.ndarray:
-    return np.array(run["curve"].split(), dtype=float)
+        return {"score": round(float(np.mean(returns)), 3), "steps": evaluate.steps}
 
 
 def scores(runs: list[dict]) -> np.ndarray:
@@ -207,43 +193,13 @@ def grid(study: Study, samplers, estimators, directions, workers: int) -> str:
     return report.table(header, rows)
 
 
-def minitaur(workers: int) -> None:
-    study = Study("paper_minitaur", tasks.MINITAUR, (), iterations=100, seeds=5, episodes=3)
-    results = study.run(HEADLINE, workers)
-    rows, curves, baseline = [], [], scores(results[HEADLINE[0]])
-    for cell, runs in results.items():
-        final, returns = scores(runs), np.array([curve(run) for run in runs])
-        best = returns.max(axis=1)
-        rows.append(
-            [
-                f"`{cell[0]}`, `{cell[1]}`",
-                ", ".join(f"{score:.1f}" for score in final),
-                report.interval(final, ".1f"),
-                "–" if cell == HEADLINE[0] else report.interval(final - baseline, ".1f"),
-                f"{sum(final > WALKING)} of {len(runs)}",
-                report.interval(returns[:, -10:].mean(axis=1), ".1f"),
-                f"{report.interval(best, '.1f')}; {sum(best > WALKING)} of {len(runs)} walk",
-                f"{np.mean([run['steps'] for run in runs]):,.0f}",
-            ]
-        )
-        peaks = np.maximum.accumulate(returns, axis=1)
-        x, band = np.arange(1.0, study.iterations + 1), (peaks.min(axis=0), peaks.max(axis=0))
-        curves.append(plots.Curve(f"{cell[0]}, {cell[1]}", x, peaks.mean(axis=0), band))
-    header = ["sampler, estimator", "final return by seed", "mean", "gain over `iid`", "walk"]
-    training = ["last ten iterations", "best so far", "steps"]
-    report.publish(study.name, report.table([*header, *training], rows))
-    label = "best return so far (mean, range)"
-    picture = report.IMAGES / "paper_minitaur.png"
-    plots.draw(picture, curves, x="generation", y=label, title=study.env, threshold=WALKING)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--workers", type=int, default=1)
     parts = parser.add_subparsers(dest="part")
-    for part in ("gradients", "regulator", "minitaur"):
+    for part in ("gradients", "regulator"):
         parts.add_parser(part)
     learn = parts.add_parser("learn")
     learn.add_argument("env")
@@ -264,8 +220,6 @@ def main() -> None:
         report.publish(study.name, grid(study, SAMPLERS, ESTIMATORS, DIRECTIONS, args.workers))
         closer = grid(replace(study, seeds=40), SAMPLERS, ["antithetic"], [8], args.workers)
         report.publish("paper_regulator_8", closer)
-    if args.part in (None, "minitaur"):
-        minitaur(args.workers)
     if args.part == "learn":
         name = key("paper", args.env, *args.hidden, args.iterations, args.learning_rate)
         name = re.sub(r"\W+", "_", name).lower()

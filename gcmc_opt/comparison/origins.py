@@ -54,6 +54,12 @@ def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env])
     return origin
 
 
+def of_minitaur() -> str:
+    """The task and its two simulators."""
+    folder = Path(gcmc_envs.__file__).parent
+    return fingerprints.of_files(".", package=folder, without=("viewer.py",))
+
+
 def changes(then: Origin | None, now: Origin) -> list[str]:
     """The parts that differ. Runs from before format 3 name none, so all is unknown of them."""
     if then is None:
@@ -68,8 +74,7 @@ def _layers(env: Any) -> list[Any]:
 def _of_layer(layer: type) -> str | None:
     package = layer.__module__.partition(".")[0]
     if package == "gcmc_envs":
-        folder = Path(gcmc_envs.__file__).parent
-        return fingerprints.of_files(".", package=folder, without=("viewer.py",))
+        return of_minitaur()
     return None if package == "gymnasium" else fingerprints.of_definition(layer)
 
 

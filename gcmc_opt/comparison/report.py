@@ -43,7 +43,7 @@ def report(out: files.PathLike) -> list[dict[str, Any]]:
     for x, picture in (("steps", "steps.png"), ("seconds", "time.png")):
         plots.draw(
             plan.folder / picture,
-            [curve for name in plan.entrants if (curve := _curve(plan, name, x))],
+            [curve for name in plan.entrants if (curve := curve_of(plan, name, x))],
             x=x,
             y="return (IQM, 95% interval)",
             title=plan.setup.env,
@@ -86,13 +86,13 @@ def table(plan: Plan, rows: list[Row]) -> str:
     for row in rows:
         failed = f" ({row['failed']} failed)" if row["failed"] else ""
         line = [markdown(row["optimizer"]), f"{row['seeds']}{failed}"]
-        line += ["failed" if failed and row["iqm"] is None else _number(row["iqm"])]
-        line += ["–" if row["low"] is None else f"{_number(row['low'])} to {_number(row['high'])}"]
-        line += [_number(row["p_beats_baseline"], ".2f")]
+        line += ["failed" if failed and row["iqm"] is None else number(row["iqm"])]
+        line += ["–" if row["low"] is None else f"{number(row['low'])} to {number(row['high'])}"]
+        line += [number(row["p_beats_baseline"], ".2f")]
         if plan.threshold is not None:
-            line += [_number(row["share_reached"], ".0%"), _number(row["steps_to_reach"], ",.0f")]
-            line += [_number(row["seconds_to_reach"])]
-        lines.append([*line, _number(row["seconds"]), _number(row["cpu_seconds"])])
+            line += [number(row["share_reached"], ".0%"), number(row["steps_to_reach"], ",.0f")]
+            line += [number(row["seconds_to_reach"])]
+        lines.append([*line, number(row["seconds"]), number(row["cpu_seconds"])])
     return _markdown_table([*header, "wall s", "CPU s"], lines)
 
 
@@ -106,7 +106,7 @@ def tuning_table(plan: Plan) -> str:
         for options in sorted(plan.widened(name).settings(), key=lambda point: point["sigma0"]):
             setting, score = markdown(describe(options)), plan.tuning_score(name, options)
             line = [markdown(name), f"**{setting}**" if options == plan.chosen(name) else setting]
-            shown = "failed" if score == -math.inf else _number(score)
+            shown = "failed" if score == -math.inf else number(score)
             lines.append([*line, effort, shown] if plan.tuning(name) else [*line, "not tuned", "–"])
     return _markdown_table(["optimizer", "setting", "seeds × steps", "score"], lines)
 
@@ -123,7 +123,7 @@ def _runs(plan: Plan) -> list[Row]:
     ]
 
 
-def _curve(plan: Plan, name: str, x: str) -> plots.Curve | None:
+def curve_of(plan: Plan, name: str, x: str) -> plots.Curve | None:
     curves = [run["curve"] for run in summary.results(plan, name) if "curve" in run]
     if not curves:
         return None
@@ -135,7 +135,7 @@ def _curve(plan: Plan, name: str, x: str) -> plots.Curve | None:
     return plots.Curve(name, grid, statistics.iqm(returns), (low, high))
 
 
-def _number(value: float | None, spec: str | None = None) -> str:
+def number(value: float | None, spec: str | None = None) -> str:
     if value is None:
         return "–"
     if value == math.inf:

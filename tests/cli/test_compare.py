@@ -46,6 +46,18 @@ def test_a_stopped_comparison_on_two_workers_ends_as_a_whole_one(tmp_path, cue, 
     assert returns(whole).items() <= returns(out).items()
 
 
+def test_widening_and_stale_runs_from_the_command_line(tmp_path):
+    words = "--workers", 1, "--out", tmp_path
+    low = "--optimizers", "gcmc", "--no-aids", "--grid", "1e-4,1e-3"
+    assert "lies at an end of the grid" in gcmc("compare", *SMALL, *low, *words).stdout
+    assert "lies at an end of the grid" not in gcmc("compare", "--widen", *words).stdout
+
+    path = next(tmp_path.glob("runs/*/*seed=1000000.json"))
+    path.write_text(path.read_text().replace('"the optimizer": "', '"the optimizer": "old'))
+    assert "made 1 of the runs of gcmc" in gcmc("compare", "--report", *words).stdout
+    assert "Stale" not in gcmc("compare", "--redo-stale", *words).stdout
+
+
 def test_failed_runs_give_an_exit_code_and_can_be_retried(tmp_path, cue):
     words = "compare", *SMALL, "--workers", 1, "--out", tmp_path / "out"
     cue.write_text("raise 5")

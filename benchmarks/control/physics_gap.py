@@ -1,0 +1,82 @@
+"""Trained policies in the Minitaur's two physics, on the same randomised robots.
+
+A fall is chaotic, and one more or less in four episodes moves a mean by a fifth. So each policy
+plays until its difference is known well enough, whatever its size. About a quarter of an hour.
+"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from benchmarks import report, store
+from benchmarks.control.training import SOURCES
+from gcmc_opt import load_policy
+from gcmc_opt.comparison.origins import of_minitaur
+from gcmc_opt.training import opening, tasks
+from gcmc_opt.training.config import Config
+
+PATH = report.RESULTS / "physics_gap.json"
+POLICIES, SEEDS, STEPS = ("linear", "oscillator"), 10, 300_000
+FEWEST, MOST, ERROR = 6, 32, 0.05  # episodes, and the standard error as a share of the return
+WORST = 0.15  # the aim
+
+
+def measure(kind: str, seed: int) -> list[list[float]]:
+    """For each robot, the returns in the tuned and in the reference physics."""
+    config = Config(policy=kind, steps=STEPS, seed=seed, workers=1)
+    with tempfile.TemporaryDirectory() as folder:
+        with opening.started(Path(folder), config) as run:
+            run.train()
+        policy = load_policy(Path(folder, "policy.npz"))
+    pairs: list[list[float]] = []
+    with (
+        tasks.Task(tasks.MINITAUR).opened() as tuned,
+        tasks.Task(tasks.reference(tasks.MINITAUR)).opened() as reference,
+    ):
+        for robot in tasks.fresh_seeds(seed, MOST):
+            pairs.append(
+                [round(sum(tasks.rewards(e, policy, robot)), 3) for e in (tuned, reference)]
+            )
+            if len(pairs) >= FEWEST and gap(pairs)[1] <= ERROR:
+                break
+    return pairs
+
+
+def gap(pairs: list[list[float]]) -> tuple[float, float]:
+    """The tuned return's excess over the reference's, and its standard error, as shares of that."""
+    tuned, reference = np.transpose(pairs)
+    scale = abs(reference.mean())
+    return float(np.mean(tuned - reference) / scale), float(stats.sem(tuned - reference) / scale)
+
+
+def table() -> str:
+    results, rows = store.Store(PATH).results, []
+    for title, kinds in [*((kind, [kind]) for kind in POLICIES), ("both", POLICIES)]:
+        runs = [results[f"{kind}/{seed}"] for kind in kinds for seed in range(SEEDS)]
+        gaps, errors = np.transpose([gap(pairs) for pairs in runs])
+        worst = np.abs(gaps).argmax()
+        rows.append(
+            [
+                title,
+                len(runs),
+                sum(map(len, runs)),
+                f"{np.median(np.abs(gaps)):.1%}",
+                f"{gaps[worst]:+.1%} ± {1.96 * errors[worst]:.1%}",
+                int(np.sum(np.abs(gaps) > WORST)),
+                report.interval(gaps, ".1%"),
+            ]
+        )
+    header = ["policies", "number", "episodes", "median size", "worst", f"over {WORST:.0%}", "mean"]
+    return report.table(header, rows)
+
+
+if __name__ == "__main__":
+    runs = store.Store(PATH, [store.source(*SOURCES), of_minitaur(), STEPS, FEWEST, MOST, ERROR])
+    for seed in range(SEEDS):
+        for kind in POLICIES:
+            pairs = runs.get(f"{kind}/{seed}", partial(measure, kind, seed))
+            print(kind, seed, len(pairs), np.mean(pairs, axis=0).round(1), flush=True)
+    report.publish("physics_gap", table())
