@@ -85,6 +85,8 @@ STUDIES = {
             "GCMC, iid": Entry("gcmc:coupling=iid", 32),
             "ARS": Entry("ars", 10, True, [None]),  # it has no published settings here
             "PPO": Entry("ppo", 3),
+            # Added once PPO was seen to learn nothing in the 18 updates that its recipe allows.
+            "PPO, short updates": Entry("ppo:sigma0=0.05:popsize=16", 3),
         },
         tuning_seeds=6,
         popsizes=[None, 40],
