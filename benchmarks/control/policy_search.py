@@ -5,6 +5,7 @@ Each study is a comparison folder under results/comparison, so it resumes. Stale
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Any
 
 from benchmarks.control import policy_tables, protocol
@@ -44,6 +45,7 @@ def run(name: str, only: list[str] | None, workers: int | None) -> None:
     study, out = ALL[name], FOLDER / name
 
     def go(label: str, seeds: int) -> None:
+        seeds = max(seeds, _planned(out, label))  # those that the main pair has gained stay
         options = study.shared | _tuning(study, label) | {"seeds": seeds, "workers": workers}
         entrant = {label: study.entries[label].optimizer}
         experiments.compare(optimizers=entrant, out=out, redo_stale=True, log=print, **options)
@@ -52,11 +54,17 @@ def run(name: str, only: list[str] | None, workers: int | None) -> None:
         if only is None or label in only:
             go(label, entry.seeds)
     if name == MAIN and (only is None or {OURS, BASELINE} <= {*only}):
-        seeds = study.entries[OURS].seeds
+        seeds = _planned(out, OURS)
+        go(BASELINE, seeds)  # a stop may have come between the two
         while seeds < protocol.MOST_SEEDS and not _is_precise(Plan.load(out)):
             seeds += protocol.MORE_SEEDS
             go(OURS, seeds)
             go(BASELINE, seeds)
+
+
+def _planned(out: Path, label: str) -> int:
+    entrants = Plan.load(out).entrants if (out / "comparison.json").exists() else {}
+    return entrants[label].seeds if label in entrants else 0
 
 
 def _is_precise(plan: Plan) -> bool:

@@ -89,7 +89,7 @@ STUDIES = {
             "PPO, short updates": Entry("ppo:sigma0=0.05:popsize=16", 3),
         },
         tuning_seeds=6,
-        popsizes=[None, 40],
+        popsizes=[None, 40, 80],
         episodes=10,
     ),
     "minitaur-long": Study(
