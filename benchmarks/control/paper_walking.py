@@ -1,7 +1,7 @@
 """Which samplers teach the Minitaur to walk, at the settings of Rowland, Choromanski et al. (2018).
 
 A run ends once its policy walks, since a generation at m = 96 costs up to 192,000 steps.
-Runs are kept until the code that made them changes. About an hour of one core.
+Runs are kept until the code that made them changes. About two hours of one core.
 """
 
 import argparse

@@ -104,17 +104,16 @@ def thresholds() -> str:
 
 
 def variants() -> str:
+    def cells(name: str, label: str) -> list[str]:
+        if (row := _study(name)[1].get(label)) is None:
+            return ["–", "not run", "–"]
+        return [str(row["seeds"]), _return(row), _ratio(name, label) if row["low"] > 0 else "–"]
+
     rows = [
-        [
-            _title(study),
-            label,
-            row["seeds"],
-            _return(row),
-            _ratio(name, label) if row["low"] > 0 else "–",
-        ]
+        [_title(study), label, *cells(name, label)]
         for name, study in STUDIES.items()
         for label in study.entries
-        if label not in PICTURED and (row := _study(name)[1].get(label))
+        if label not in PICTURED
     ]
     return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
 
@@ -158,6 +157,7 @@ def publish() -> None:
     for block, table in TABLES.items():
         report.publish(block, table())
     plan = _study(MAIN)[0]
-    curves = [curve for label in PICTURED if (curve := curve_of(plan, label, "steps"))]
-    label, title = "return (IQM, 95% interval)", "The Minitaur with a linear policy"
+    labels = (*PICTURED[:-1], "PPO, short updates")  # the better of PPO's two rows
+    curves = [curve for label in labels if (curve := curve_of(plan, label, "steps"))]
+    label, title = "return (IQM, 95% interval)", "Learning to walk on the Minitaur"
     plots.draw(report.IMAGES / "minitaur.png", curves, x="steps", y=label, title=title)

@@ -25,12 +25,16 @@ def test_the_published_table_follows_from_the_committed_runs(block):
 def test_the_committed_runs_are_those_of_the_protocol(name):
     study, plan = policy_search.ALL[name], Plan.load(policy_tables.FOLDER / name)
     assert (plan.setup.env, plan.setup.steps, plan.setup.aids) == (study.env, study.steps, True)
-    assert plan.entrants.keys() == study.entries.keys()
-    for label, entry in study.entries.items():
+    # A row that has not been begun stands in the tables as "not run"; half a row must not.
+    assert {OURS, BASELINE} & study.entries.keys() <= plan.entrants.keys() <= study.entries.keys()
+    for label in plan.entrants:
+        entry = study.entries[label]
         assert len(policy_tables.scores(plan, label)) == plan.entrants[label].seeds >= entry.seeds
         assert bool(plan.tuning(label)) == entry.tuned
         assert not is_at_an_edge(plan, label)
-        if not entry.tuned:
+        if entry.tuned and study.popsizes != [None] and not entry.popsizes:
+            assert plan.chosen(label).get("popsize") != study.popsizes[-1]
+        if not entry.tuned and "sigma0" not in entry.optimizer:
             assert plan.chosen(label)["sigma0"] == plan.entrants[label].sigma0
 
 
