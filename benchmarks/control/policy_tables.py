@@ -17,7 +17,8 @@ from gcmc_opt.training import plots
 FOLDER = report.RESULTS / "comparison"
 RESAMPLES = 20_000
 DIAGONAL = "cma-diagonal"
-PICTURED = (OURS, BASELINE, DIAGONAL, "ARS", "PPO")
+COLUMNS = [OURS, BASELINE, DIAGONAL, "ARS", "PPO"]
+PICTURED = [OURS, BASELINE, DIAGONAL, "ARS", "PPO, short updates"]  # the better of PPO's two rows
 
 
 def scores(plan: Plan, label: str) -> np.ndarray:
@@ -47,10 +48,10 @@ def _return(row: summary.Row) -> str:
     return f"{number(row['iqm'])} ({number(row['low'])} to {number(row['high'])})"
 
 
-def _ratio(name: str, theirs: str, ours: str = OURS) -> str:
+def _ratio(name: str, theirs: str) -> str:
     if theirs not in STUDIES[name].entries:
         return "–"
-    return "{:.2f} ({:.2f} to {:.2f})".format(*ratio(_study(name)[0], ours, theirs))
+    return "{:.2f} ({:.2f} to {:.2f})".format(*ratio(_study(name)[0], OURS, theirs))
 
 
 def _wide(labels: list[str], cell: Callable[[str, summary.Row], str]) -> list[list[str]]:
@@ -87,8 +88,8 @@ def ratios() -> str:
 
 
 def returns() -> str:
-    rows = _wide([*PICTURED], lambda _, row: f"{_return(row)}; {row['seeds']}")
-    return report.table(["task, steps", *PICTURED], rows)
+    rows = _wide(COLUMNS, lambda _, row: f"{_return(row)}; {row['seeds']}")
+    return report.table(["task, steps", *COLUMNS], rows)
 
 
 def thresholds() -> str:
@@ -97,10 +98,10 @@ def thresholds() -> str:
         cost = "–" if steps == math.inf else f"{steps / 1000:.0f}k, {seconds:.0f} s"
         return f"{row['share_reached']:.0%}; {cost}"
 
-    rows = _wide([*PICTURED], cell)
+    rows = _wide(COLUMNS, cell)
     for row, study in zip(rows, STUDIES.values(), strict=True):
         row.insert(1, f"{study.threshold:,}")
-    return report.table(["task, steps", "threshold", *PICTURED], rows)
+    return report.table(["task, steps", "threshold", *COLUMNS], rows)
 
 
 def variants() -> str:
@@ -113,7 +114,7 @@ def variants() -> str:
         [_title(study), label, *cells(name, label)]
         for name, study in STUDIES.items()
         for label in study.entries
-        if label not in PICTURED
+        if label not in COLUMNS
     ]
     return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
 
@@ -157,7 +158,6 @@ def publish() -> None:
     for block, table in TABLES.items():
         report.publish(block, table())
     plan = _study(MAIN)[0]
-    labels = (*PICTURED[:-1], "PPO, short updates")  # the better of PPO's two rows
-    curves = [curve for label in labels if (curve := curve_of(plan, label, "steps"))]
+    curves = [curve for label in PICTURED if (curve := curve_of(plan, label, "steps"))]
     label, title = "return (IQM, 95% interval)", "Learning to walk on the Minitaur"
     plots.draw(report.IMAGES / "minitaur.png", curves, x="steps", y=label, title=title)
