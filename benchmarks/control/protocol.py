@@ -69,7 +69,7 @@ def _mujoco(name: str, steps: int, threshold: float, long_updates: bool = False)
     # The published settings are tuned for each task already, though for far longer runs: on two
     # tasks one update of ARS takes most of the budget, so it also runs with a small population.
     small = {"ARS, 8 candidates": Entry("ars:popsize=8", 5)} if long_updates else {}
-    entries = _rivals(6, 6) | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 2)}
+    entries = _rivals(12, 12) | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 2)}
     return Study(name, f"{name}-v5", steps, threshold, entries, tuning_seeds=3)
 
 
@@ -82,7 +82,7 @@ STUDIES = {
         _rivals(64, 20)
         | {
             "GCMC, tuned": Entry("gcmc", 20, tuned=True),
-            "GCMC, iid": Entry("gcmc:coupling=iid", 32),
+            "GCMC, iid": Entry("gcmc:coupling=iid", 96),
             "ARS": Entry("ars", 10, True, [None]),  # it has no published settings here
             "PPO": Entry("ppo", 3),
             # Added once PPO was seen to learn nothing in the 18 updates that its recipe allows.

@@ -44,9 +44,9 @@ STUDIES = {
     "hopper": Study("Hopper-v5", 400_000, 5, 2300, {"no pay for standing": 3}),
     "cheetah": Study("HalfCheetah-v5", 300_000, 5, 2800, {"the horizon": 3, "the outlook": 3}),
     "ant": Study("Ant-v5", 150_000, 5, 994, {"the first step size": 3}),
-    "swimmer": Study("Swimmer-v5", 100_000, 2, None, PLAIN_TOO),
+    "swimmer": Study("Swimmer-v5", 100_000, 2, None, {PLAIN: 30}),
     "cartpole": Study("CartPole-v1", 20_000, 10, None, PLAIN_TOO),
-    "acrobot": Study("Acrobot-v1", 20_000, 10, None, PLAIN_TOO),
+    "acrobot": Study("Acrobot-v1", 20_000, 10, None, {PLAIN: 60}),
     "pendulum": Study("Pendulum-v1", 50_000, 20, None, PLAIN_TOO),
     "mountain-car": Study(
         "MountainCarContinuous-v0", 150_000, 20, None, PLAIN_TOO | {"the floor": 6}
@@ -64,7 +64,7 @@ def run(name: str, variants: list[str] | None) -> None:
     study = STUDIES[name]
     task = [study.env, study.steps, study.settings]
     runs = store.Store(FOLDER / f"{name}.json", [store.source(*SOURCES), *task, study.episodes])
-    for variant, seeds in ({"defaults": SEEDS} | study.others).items():
+    for variant, seeds in ({"defaults": study.others.get(PLAIN, SEEDS)} | study.others).items():
         for seed in range(seeds if variants is None or variant in variants else 0):
             work = partial(measure, study.env, study.steps, study.settings, variant, seed)
             result = runs.get(f"{variant}/{seed}", partial(work, study.episodes))
