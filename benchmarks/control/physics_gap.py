@@ -4,18 +4,16 @@ A fall is chaotic, and one more or less in four episodes moves a mean by a fifth
 plays until its difference is known well enough, whatever its size. About a quarter of an hour.
 """
 
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 from benchmarks import report, store
 from benchmarks.control.training import SOURCES
-from gcmc_opt import load_policy
+from benchmarks.control.training_runs import trained
 from gcmc_opt.comparison.origins import of_minitaur
-from gcmc_opt.training import opening, tasks
+from gcmc_opt.training import tasks
 from gcmc_opt.training.config import Config
 
 PATH = report.RESULTS / "physics_gap.json"
@@ -26,11 +24,7 @@ WORST = 0.15  # the aim
 
 def measure(kind: str, seed: int) -> list[list[float]]:
     """For each robot, the returns in the tuned and in the reference physics."""
-    config = Config(policy=kind, steps=STEPS, seed=seed, workers=1)
-    with tempfile.TemporaryDirectory() as folder:
-        with opening.started(Path(folder), config) as run:
-            run.train()
-        policy = load_policy(Path(folder, "policy.npz"))
+    _, policy, _ = trained(Config(policy=kind, steps=STEPS, seed=seed, workers=1))
     pairs: list[list[float]] = []
     with (
         tasks.Task(tasks.MINITAUR).opened() as tuned,

@@ -13,7 +13,7 @@ from benchmarks.control.policy_tables import FOLDER
 from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, Study
 from gcmc_opt import experiments
 from gcmc_opt.comparison import recipes, sb3, summary
-from gcmc_opt.comparison.plan import Plan, Setup
+from gcmc_opt.comparison.plan import MANIFEST, Plan, Setup
 from gcmc_opt.comparison.shared import default_step
 from gcmc_opt.training.tasks import Task
 
@@ -63,7 +63,7 @@ def run(name: str, only: list[str] | None, workers: int | None) -> None:
 
 
 def _planned(out: Path, label: str) -> int:
-    entrants = Plan.load(out).entrants if (out / "comparison.json").exists() else {}
+    entrants = Plan.load(out).entrants if (out / MANIFEST).exists() else {}
     return entrants[label].seeds if label in entrants else 0
 
 

@@ -19,6 +19,8 @@ from gcmc_opt.rl.base import Policy
 from gcmc_opt.training import opening, tasks
 from gcmc_opt.training.config import Config
 from gcmc_opt.training.loop import Trainer
+from gcmc_opt.training.run import Run
+from gcmc_opt.training.run_files import LAST, POLICY
 
 REACH = "benchmarks/Reach-v0"
 PLAIN = "plain"
@@ -70,10 +72,8 @@ def measure(
         return {"last": returns(env, _plain_loop(env, steps, settings, seed))}
     changes, patches = VARIANTS[variant]
     config = Config(env=env, steps=steps, seed=seed, workers=1, **settings | changes)
-    with _patched(patches), tempfile.TemporaryDirectory() as folder:
-        with opening.started(Path(folder), config) as run:
-            run.train()
-        best, last = (load_policy(Path(folder, name)) for name in ("policy.npz", "last.npz"))
+    with _patched(patches):
+        run, best, last = trained(config)
     result = {"steps": run.last["steps"], "scoring": run.board.steps, "said": run.board.best_return}
     same = np.array_equal(best.params, last.params)
     scores = {"best": returns(env, best)}
@@ -81,6 +81,14 @@ def measure(
     if variant == "defaults" and tasks.reference(env) != env:
         scores["reference"] = returns(tasks.reference(env), best)
     return result | scores
+
+
+def trained(config: Config) -> tuple[Run, Policy, Policy]:
+    """A finished run, with its `policy.npz` and `last.npz`. Its folder is not kept."""
+    with tempfile.TemporaryDirectory() as folder:
+        with opening.started(Path(folder), config) as run:
+            run.train()
+        return run, load_policy(Path(folder, POLICY)), load_policy(Path(folder, LAST))
 
 
 def _plain_loop(env: str, steps: int, settings: dict[str, Any], seed: int) -> Policy:
