@@ -34,19 +34,22 @@ def draw_gaits(count=15):
     ]
 
 
-def measure(names, gaits):
+def kept() -> store.Store:
+    return store.named(NAME, of_minitaur(), store.release("pybullet"), draw_gaits())
+
+
+def measure(names):
     def episodes(name):
         env, nudge = PHYSICS[STOCK if name == NUDGED else name](), 1e-6 * (name == NUDGED)
-        return [play(env, gait(*settings) + nudge) for settings in gaits]
+        return [play(env, gait(*settings) + nudge) for settings in draw_gaits()]
 
-    kept = store.named(NAME, of_minitaur(), store.release("pybullet"), gaits)
-    return {name: kept.get(name, partial(episodes, name)) for name in names}
+    runs = kept()
+    return {name: runs.get(name, partial(episodes, name)) for name in names}
 
 
 def main():
-    gaits = draw_gaits()
     names = [STOCK, NUDGED, *list(PHYSICS)[1:]]
-    results = measure(names, gaits)
+    results = measure(names)
 
     returns = {name: np.array(results[name])[:, 0] for name in names}
     moving = np.abs(returns[STOCK]) > MOVING

@@ -40,10 +40,13 @@ def in_a_fresh_process(name):
         return fresh.apply(measure, [name])
 
 
+def kept() -> store.Store:
+    return store.named(NAME, of_minitaur(), store.release("pybullet"), MARKS)
+
+
 def main():
-    kept = store.named(NAME, of_minitaur(), store.release("pybullet"), MARKS)
     names = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
-    results = {name: kept.get(name, partial(in_a_fresh_process, name)) for name in names}
+    results = {name: kept().get(name, partial(in_a_fresh_process, name)) for name in names}
     rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
     report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
 

@@ -46,6 +46,10 @@ def gap(pairs: list[list[float]]) -> tuple[float, float]:
     return float(np.mean(tuned - reference) / scale), float(stats.sem(tuned - reference) / scale)
 
 
+def kept() -> store.Store:
+    return store.Store(PATH, [store.source(*SOURCES), of_minitaur(), STEPS, FEWEST, MOST, ERROR])
+
+
 def table() -> str:
     results, rows = store.Store(PATH).results, []
     for title, kinds in [*((kind, [kind]) for kind in POLICIES), ("both", POLICIES)]:
@@ -68,7 +72,7 @@ def table() -> str:
 
 
 if __name__ == "__main__":
-    runs = store.Store(PATH, [store.source(*SOURCES), of_minitaur(), STEPS, FEWEST, MOST, ERROR])
+    runs = kept()
     for seed in range(SEEDS):
         for kind in POLICIES:
             pairs = runs.get(f"{kind}/{seed}", partial(measure, kind, seed))

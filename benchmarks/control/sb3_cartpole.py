@@ -30,11 +30,14 @@ def run(policy: str, seed: int) -> list[float]:
     return returns
 
 
-def main() -> None:
+def kept() -> store.Store:
     code = store.source(*store.SEARCH, "integrations/sb3.py"), store.release("stable-baselines3")
-    kept = store.named(NAME, code, STEPS, EPISODES)
+    return store.named(NAME, code, STEPS, EPISODES)
+
+
+def main() -> None:
     runs = {
-        (policy, seed): kept.get(f"{policy} {seed}", partial(run, policy, seed))
+        (policy, seed): kept().get(f"{policy} {seed}", partial(run, policy, seed))
         for policy in POLICIES
         for seed in SEEDS
     }

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks import report, store
 from benchmarks.control.training_runs import PLAIN, REACH, measure
+from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.comparison.report import number
 from gcmc_opt.comparison.statistics import iqm, iqm_interval
 from gcmc_opt.training.tasks import MINITAUR
@@ -60,11 +61,17 @@ STUDIES = {
 }
 
 
-def run(name: str, variants: list[str] | None) -> None:
+def kept(name: str) -> store.Store:
     study = STUDIES[name]
-    task = [study.env, study.steps, study.settings]
-    runs = store.Store(FOLDER / f"{name}.json", [store.source(*SOURCES), *task, study.episodes])
-    for variant, seeds in ({"defaults": study.others.get(PLAIN, SEEDS)} | study.others).items():
+    simulator = of_minitaur() if study.env == MINITAUR else store.release("gymnasium")
+    task = [simulator, study.env, study.steps, study.settings, study.episodes]
+    return store.Store(FOLDER / f"{name}.json", [store.source(*SOURCES), *task])
+
+
+def run(name: str, variants: list[str] | None) -> None:
+    study, runs = STUDIES[name], kept(name)
+    defaults = {"defaults": study.others.get(PLAIN, SEEDS)}  # as many seeds as its rival
+    for variant, seeds in (defaults | study.others).items():
         for seed in range(seeds if variants is None or variant in variants else 0):
             work = partial(measure, study.env, study.steps, study.settings, variant, seed)
             result = runs.get(f"{variant}/{seed}", partial(work, study.episodes))

@@ -81,13 +81,7 @@ def measure(condition: Condition, detail: bool) -> None:
 
 
 def stale(conditions: list[Condition]) -> list[str]:
-    stores = (
-        runs.kept(solver, suite)
-        for each in conditions
-        for solver in (each.ours, each.baseline, *each.peers)
-        for suite in each.suites_of(solver)
-    )
-    return sorted({str(store.path) for store in stores if store.stale})
+    return sorted({str(store.path) for each in conditions for store in each.kept() if store.stale})
 
 
 def main() -> None:

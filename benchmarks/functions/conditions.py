@@ -8,7 +8,8 @@ from benchmarks.functions import coco, designs, fitting, odd_noise
 from benchmarks.functions import solvers as by
 from benchmarks.functions.coco import ALL, RUGGED, UNIMODAL
 from benchmarks.functions.problem import Key
-from benchmarks.functions.runs import FIRST_TUNING_INSTANCE, Solver, Suite
+from benchmarks.functions.runs import FIRST_TUNING_INSTANCE, Solver, Suite, kept
+from benchmarks.store import Store
 
 REPORTED_INSTANCES = 3
 FEWER_INSTANCES = 2  # for the conditions that take longest
@@ -51,6 +52,10 @@ class Condition:
 
     def suites_of(self, solver: Solver) -> tuple[Suite, ...]:
         return self.plain if self.plain and solver is self.baseline else self.suites
+
+    def kept(self) -> list[Store]:
+        solvers = self.ours, self.baseline, *self.peers
+        return [kept(solver, suite) for solver in solvers for suite in self.suites_of(solver)]
 
     def cell_names(self) -> list[tuple[str, int, int]]:
         return [

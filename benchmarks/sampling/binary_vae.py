@@ -29,12 +29,14 @@ class BinaryVAE(nn.Module):
         return bernoulli_expectation(fit, logits, n, estimator, generator=rng) - divergence.sum(-1)
 
 
+STUDY = common.Study(
+    "binary_vae",
+    BinaryVAE,
+    [(n, estimator) for n in (4, 8) for estimator in ESTIMATORS],
+    "`{}`".format,
+    learning_rate=1e-3,
+    test_scheme=(16, "loorf"),
+)
+
 if __name__ == "__main__":
-    common.Study(
-        "binary_vae",
-        BinaryVAE,
-        [(n, estimator) for n in (4, 8) for estimator in ESTIMATORS],
-        "`{}`".format,
-        learning_rate=1e-3,
-        test_scheme=(16, "loorf"),
-    ).main(__doc__)
+    STUDY.main(__doc__)

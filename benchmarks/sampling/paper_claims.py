@@ -78,8 +78,12 @@ def gradient_error(sampler: str, estimator: str, m: int) -> list[float]:
     return [float(f"{value:.5g}") for value in (columns.mean(), np.sqrt(variance))]
 
 
+def kept_errors() -> store.Store:
+    return store.named("paper_gradients", store.source(*GRADIENT_SOURCES), DIMENSION, DRAWS)
+
+
 def gradients() -> None:
-    kept = store.named("paper_gradients", store.source(*GRADIENT_SOURCES), DIMENSION, DRAWS)
+    kept = kept_errors()
     errors = {
         key(*cell): kept.get(key(*cell), partial(gradient_error, *cell))
         for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS)
@@ -135,10 +139,13 @@ class Study:
     episodes: int = 5  # in a final score
     learning_rate: float = LEARNING_RATE
 
+    def kept(self) -> store.Store:
+        settings = astuple(replace(self, seeds=0))
+        return store.named(self.name, store.source(*GRADIENT_SOURCES, "rl"), settings)
+
     def run(self, cells: Sequence[Cell], workers: int) -> dict[Cell, list[dict]]:
         """The runs of each cell, made seed by seed."""
-        settings = astuple(replace(self, seeds=0))
-        kept = store.named(self.name, store.source(*GRADIENT_SOURCES, "rl"), settings)
+        kept = self.kept()
         runs: dict[Cell, list[dict]] = {cell: [] for cell in cells}
         for seed, cell in itertools.product(range(self.seeds), cells):
             runs[cell].append(kept.get(key(*cell, seed), partial(self._train, cell, seed, workers)))
@@ -165,6 +172,10 @@ class Study:
             policy.params = opt.mean
             returns, _ = tasks.play(judge, policy, tasks.fresh_seeds(seed, self.episodes))
         return {"score": round(float(np.mean(returns)), 3), "steps": evaluate.steps}
+
+
+# The best step of 1e-4, 3e-4, ..., 1e-2 for iid antithetic at m = 32, on seeds 98 and 99.
+REGULATOR = Study("paper_regulator", "Regulator-v0", (), 10, 5, episodes=50, learning_rate=1e-3)
 
 
 def scores(runs: list[dict]) -> np.ndarray:
@@ -215,10 +226,9 @@ def main() -> None:
     if args.part in (None, "gradients"):
         gradients()
     if args.part in (None, "regulator"):
-        # The best step of 1e-4, 3e-4, ..., 1e-2 for iid antithetic at m = 32, on seeds 98 and 99.
-        study = Study("paper_regulator", "Regulator-v0", (), 10, 5, episodes=50, learning_rate=1e-3)
-        report.publish(study.name, grid(study, SAMPLERS, ESTIMATORS, DIRECTIONS, args.workers))
-        closer = grid(replace(study, seeds=40), SAMPLERS, ["antithetic"], [8], args.workers)
+        whole = grid(REGULATOR, SAMPLERS, ESTIMATORS, DIRECTIONS, args.workers)
+        report.publish(REGULATOR.name, whole)
+        closer = grid(replace(REGULATOR, seeds=40), SAMPLERS, ["antithetic"], [8], args.workers)
         report.publish("paper_regulator_8", closer)
     if args.part == "learn":
         name = key("paper", args.env, *args.hidden, args.iterations, args.learning_rate)

@@ -39,13 +39,15 @@ def label(sampler, pairing):
     return f"`{sampler}`" + (f", `{pairing}`" if pairing else "")
 
 
+STUDY = common.Study(
+    "vae",
+    VAE,
+    SCHEMES,
+    label,
+    learning_rate=1e-4,
+    test_scheme=(16, "iid", "antithetic"),
+    columns={"the paper's test ELBO": PAPER},
+)
+
 if __name__ == "__main__":
-    common.Study(
-        "vae",
-        VAE,
-        SCHEMES,
-        label,
-        learning_rate=1e-4,
-        test_scheme=(16, "iid", "antithetic"),
-        columns={"the paper's test ELBO": PAPER},
-    ).main(__doc__)
+    STUDY.main(__doc__)

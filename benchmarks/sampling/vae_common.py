@@ -121,13 +121,17 @@ class Study:
             name += f"-{options.epochs}"
         if options.fresh:
             (report.RESULTS / f"{name}.json").unlink(missing_ok=True)
-        parts = "sampling", "estimators", "integrations/torch.py", "integrations/_torch_samplers.py"
-        kept = store.named(name, store.source(*parts), store.release("torch"), self.learning_rate)
+        kept = self.kept(name)
         for seed, scheme in itertools.product(SEEDS, self.schemes):
             work = partial(self.run, seed, scheme, grey, test, options.epochs)
             result = kept.get(key := _key(seed, scheme), work)
             print(f"{key}: test ELBO {result['elbo']:.2f}", flush=True)
         report.publish(name, self.table(kept.results))
+
+    def kept(self, name: str | None = None) -> store.Store:
+        parts = "sampling", "estimators", "integrations/torch.py", "integrations/_torch_samplers.py"
+        code = store.source(*parts), store.release("torch")
+        return store.named(name or self.name, *code, self.learning_rate)
 
     def run(self, seed, scheme, grey, test, epochs):
         model = self.model(seed)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from benchmarks import store
+from benchmarks import report, stale, store
 from gcmc_opt._support.versions import FormatError
 
 
@@ -29,3 +29,15 @@ def test_a_newer_format_is_refused(tmp_path):
     (path := tmp_path / "runs.json").write_text(json.dumps({"version": store.VERSION + 1}))
     with pytest.raises(FormatError, match="newer"):
         store.Store(path)
+
+
+def test_no_file_of_kept_runs_escapes_the_listing_once_its_code_changes(monkeypatch):
+    monkeypatch.setattr(store, "release", lambda distribution: "another release")
+    monkeypatch.setattr("gcmc_opt._support.fingerprints.of_files", lambda *_, **__: "other code")
+    listed = {report.ROOT / line.partition(":")[0] for line in stale.listing()}
+
+    files = list(report.RESULTS.rglob("*.json"))
+    kept = {path for path in files if path.read_bytes().startswith(b'{"version"')}
+    comparisons = {path.parent for path in files if path.name == "comparison.json"}
+    assert len(kept) > 50
+    assert listed == kept | comparisons
