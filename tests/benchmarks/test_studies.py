@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import report
 from benchmarks.control import paper_walking, physics_gap, policy_search, policy_tables, training
-from benchmarks.control.protocol import BASELINE, OURS, Entry, Study
+from benchmarks.control.protocol import BASELINE, MAIN, OURS, Entry, Study
 from benchmarks.sampling import paper_claims
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.summary import is_at_an_edge
@@ -25,8 +25,7 @@ def test_the_published_table_follows_from_the_committed_runs(block):
 def test_the_committed_runs_are_those_of_the_protocol(name):
     study, plan = policy_search.ALL[name], Plan.load(policy_tables.FOLDER / name)
     assert (plan.setup.env, plan.setup.steps, plan.setup.aids) == (study.env, study.steps, True)
-    # A row that has not been begun stands in the tables as "not run"; half a row must not.
-    assert {OURS, BASELINE} & study.entries.keys() <= plan.entrants.keys() <= study.entries.keys()
+    assert plan.entrants.keys() == study.entries.keys()
     for label in plan.entrants:
         entry = study.entries[label]
         assert len(policy_tables.scores(plan, label)) == plan.entrants[label].seeds >= entry.seeds
@@ -36,6 +35,12 @@ def test_the_committed_runs_are_those_of_the_protocol(name):
             assert plan.chosen(label).get("popsize") != study.popsizes[-1]
         if not entry.tuned and "sigma0" not in entry.optimizer:
             assert plan.chosen(label)["sigma0"] == plan.entrants[label].sigma0
+
+
+def test_the_main_comparison_is_as_precise_as_the_protocol_asks():
+    plan = Plan.load(policy_tables.FOLDER / MAIN)
+    middle, low, high = policy_tables.ratio(plan, OURS, BASELINE)
+    assert 0.9 * middle <= low < high <= 1.1 * middle
 
 
 def test_a_study_runs_and_its_ratio_is_that_of_the_trimmed_means(tmp_path, monkeypatch):
