@@ -46,6 +46,7 @@ STUDIES = {
     "cheetah": Study("HalfCheetah-v5", 300_000, 5, 2800, {"the horizon": 3, "the outlook": 3}),
     "ant": Study("Ant-v5", 150_000, 5, 994, {"the first step size": 3}),
     "swimmer": Study("Swimmer-v5", 100_000, 2, None, {PLAIN: 30}),
+    "swimmer-long": Study("Swimmer-v5", 300_000, 2, None, PLAIN_TOO),
     "cartpole": Study("CartPole-v1", 20_000, 10, None, PLAIN_TOO),
     "acrobot": Study("Acrobot-v1", 20_000, 10, None, {PLAIN: 60}),
     "pendulum": Study("Pendulum-v1", 50_000, 20, None, PLAIN_TOO),

@@ -26,6 +26,7 @@ LOOKS = 3  # generations that are asked for that: the first may only thrash abou
 LUMP = 20  # a reward is a lump if it is this many times what a well-paid step earns
 WELL_PAID = 0.99  # the quantile of the rewards' sizes that counts as such
 LATE_RATIO = 4  # candidates may differ this much more in a late step than in an early one
+AT_REST = 0.4  # a candidate that keeps less of its opening pace has come to rest
 
 # Pay for standing, which Mania et al. (2018) subtract by hand for each task.
 EVEN_PAY = 0.1  # the first rewards of an episode differ by less than this share of their median
@@ -91,7 +92,8 @@ class Aids:
         if standing and np.median([len(episode) for episode in rewards]) < limit:
             # Episodes end by themselves here. A horizon would save little and reward a last dive.
             return replace(self, looks=0, standing=standing * _has_headroom(rewards, standing))
-        if _has_lumps(rewards):
+        # Only at the first look: later, candidates that no longer thrash about come to rest anyway.
+        if _has_lumps(rewards) or (self.looks == LOOKS and _come_to_rest(rewards)):
             return replace(self, looks=0)
         early = np.concatenate([episode[:SHORTEST_HORIZON] for episode in rewards])
         if np.mean(early > 0) < PAID_SHARE:
@@ -153,6 +155,19 @@ def _has_lumps(rewards: list[Array]) -> bool:
     # Each episode may end in one, so that many are set aside.
     ordinary = np.sort(sizes)[: max(1, len(sizes) - len(rewards))]
     return bool(largest > LUMP * np.quantile(ordinary, WELL_PAID))
+
+
+def _come_to_rest(rewards: list[Array]) -> bool:
+    """Whether most candidates gain or lose at the start, and then get no further.
+
+    A horizon would teach that first stroke, which is a local optimum that leads nowhere.
+    """
+    resting = sum(
+        abs(r[SHORTEST_HORIZON:].mean()) < AT_REST * abs(r[: SHORTEST_HORIZON // 2].mean())
+        for r in rewards
+        if len(r) > SHORTEST_HORIZON
+    )
+    return bool(resting > len(rewards) / 2)
 
 
 def _start_speaks_for_rest(rewards: list[Array]) -> bool:

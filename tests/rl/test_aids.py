@@ -82,6 +82,7 @@ UNSUITED = {
     "final, against a dense one": [lambda time, action: action * (1 - 2000 * (time == LIMIT))],
     "late": [lambda time, action: action * (1 if time < 300 else -9)],
     "late, after even pay": [lambda time, action: 1 + action * (time > 300)],
+    "a first stroke": [lambda time, action: action * (1 if time <= 50 else -0.2)],
     "costs on the way to a goal": [lambda time, action: -(action**2)],
     "balancing": [lambda time, action: 1, lambda action: 300 + 1000 * action],
     "balancing with noise": [lambda time, action: 1 + np.sin(time**2) / 2, lambda a: 99 + 300 * a],
@@ -95,6 +96,27 @@ def test_tasks_that_they_do_not_suit_keep_their_true_returns(name):
         for _ in range(3):
             np.testing.assert_array_equal(aided(rows()), plain(rows()))
         assert aided.steps == plain.steps
+
+
+def test_a_first_stroke_does_not_win_over_a_slow_gait():
+    def reward(time, action):  # within 150 steps the stroke earns more; in all, -0.3 earns 120
+        return action * 10 * (time <= 30) if action > -0.3 else 0.2
+
+    with evaluator(reward) as evaluate:
+        evaluate(rows())
+        values = evaluate(rows())
+    assert values.argmax() == 0
+    assert values[[0, -1]] == pytest.approx([0.2 * LIMIT, 90])
+
+
+def test_a_few_that_come_to_rest_leave_the_horizon_on():
+    def lasts(action):  # two of the seven go on, and the others fall
+        return LIMIT if action > 0.15 else 100
+
+    with evaluator(lambda time, action: action * (time <= 75), lasts) as evaluate:
+        evaluate(rows())
+        evaluate(rows())
+        assert evaluate.horizon == 150
 
 
 def test_standing_stops_paying_until_the_policy_has_outgrown_it():
