@@ -39,11 +39,12 @@ def kept() -> store.Store:
 
 
 def measure(names):
+    gaits, runs = draw_gaits(), kept()
+
     def episodes(name):
         env, nudge = PHYSICS[STOCK if name == NUDGED else name](), 1e-6 * (name == NUDGED)
-        return [play(env, gait(*settings) + nudge) for settings in draw_gaits()]
+        return [play(env, gait(*settings) + nudge) for settings in gaits]
 
-    runs = kept()
     return {name: runs.get(name, partial(episodes, name)) for name in names}
 
 

@@ -45,8 +45,9 @@ def kept() -> store.Store:
 
 
 def main():
+    stored = kept()
     names = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
-    results = {name: kept().get(name, partial(in_a_fresh_process, name)) for name in names}
+    results = {name: stored.get(name, partial(in_a_fresh_process, name)) for name in names}
     rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
     report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
 

@@ -36,8 +36,9 @@ def kept() -> store.Store:
 
 
 def main() -> None:
+    stored = kept()
     runs = {
-        (policy, seed): kept().get(f"{policy} {seed}", partial(run, policy, seed))
+        (policy, seed): stored.get(f"{policy} {seed}", partial(run, policy, seed))
         for policy in POLICIES
         for seed in SEEDS
     }
