@@ -49,6 +49,7 @@ STUDIES = {
     "swimmer-long": Study("Swimmer-v5", 300_000, 2, None, PLAIN_TOO),
     "cartpole": Study("CartPole-v1", 20_000, 10, None, PLAIN_TOO),
     "acrobot": Study("Acrobot-v1", 20_000, 10, None, {PLAIN: 60}),
+    "acrobot-long": Study("Acrobot-v1", 100_000, 10, None, PLAIN_TOO),
     "pendulum": Study("Pendulum-v1", 50_000, 20, None, PLAIN_TOO),
     "mountain-car": Study(
         "MountainCarContinuous-v0", 150_000, 20, None, PLAIN_TOO | {"the floor": 6}
