@@ -1,53 +1,96 @@
 """Two local workers against one, on the default run of `gcmc train`.
 
-Two separate runs at once show what the machine allows, since its cores may slow each other.
+A shared machine's speed drifts within seconds, so the runs take turns, in short legs. Its cores
+may also slow each other: one worker beside a busy process shows by how much.
 """
 
+import multiprocessing
 import tempfile
 import time
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from multiprocessing.synchronize import Event
 from pathlib import Path
 
-import loky
+import numpy as np
 
 from benchmarks import report
 from benchmarks.control import throughput
+from gcmc_opt import PolicyEvaluator
 from gcmc_opt.training import opening
 from gcmc_opt.training.config import Config
+from gcmc_opt.training.run import Run
 
-ROUNDS = 10  # a shared machine's speed drifts from one run to the next
+SEEDS = 10
+LEGS = 10  # each writes two more checkpoints, which counts against two workers
+ONE, TWO, CROWDED = "1, in the calling process", "2", "1, beside a busy process"
+WORKERS = {ONE: 1, TWO: 2, CROWDED: 1}
 
 
-def rate(workers: int, seed: int) -> float:
-    """Steps a second, from the first episode to the last checkpoint."""
-    config = Config(workers=workers, seed=seed)
-    with tempfile.TemporaryDirectory() as folder, opening.started(Path(folder), config) as run:
+def _play_while(busy: Event) -> None:
+    policy = throughput.new_policy()
+    # Short episodes, so that it stops before the next leg has got far.
+    with PolicyEvaluator(throughput.ENV, policy, workers=1, max_steps=100) as evaluate:
+        while busy.wait():
+            evaluate.score(policy.params, [0])
+
+
+@contextmanager
+def neighbour() -> Iterator[Event]:
+    """Another process, which simulates the robot while the event is set."""
+    context = multiprocessing.get_context("spawn")
+    busy = context.Event()
+    process = context.Process(target=_play_while, args=(busy,))
+    process.start()
+    try:
+        yield busy
+        if not process.is_alive():
+            raise RuntimeError("the busy process ended early, so the times are wrong")
+    finally:
+        process.kill()
+        process.join()
+
+
+def leg(run: Run, steps: int) -> float:
+    """The seconds that `run` takes to go on to `steps`."""
+    run.config = replace(run.config, steps=steps)
+    start = time.perf_counter()
+    run.train()
+    return time.perf_counter() - start
+
+
+def rates(config: Config, busy: Event) -> dict[str, float]:
+    """Each run's steps a second, from its first episode to its last checkpoint."""
+    with ExitStack() as stack:
+        runs = {}
+        for name, workers in WORKERS.items():
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            started = opening.started(folder, replace(config, workers=workers))
+            runs[name] = stack.enter_context(started)
         time.sleep(2)  # a run is handed over once its first worker is ready
-        start = time.perf_counter()
-        run.train()
-        return run.last["steps"] / (time.perf_counter() - start)
+        seconds = dict.fromkeys(runs, 0.0)
+        for count in range(1, LEGS + 1):
+            for name, run in runs.items():
+                if name == CROWDED:
+                    busy.set()
+                seconds[name] += leg(run, config.steps * count // LEGS)
+                busy.clear()
+        (steps,) = {run.last["steps"] for run in runs.values()}  # all did the same work
+    return {name: steps / total for name, total in seconds.items()}
 
 
-def side_by_side(seed: int) -> float:
-    """The steps a second of two runs together, with one worker each."""
-    with loky.ProcessPoolExecutor(2) as executor:
-        return sum(executor.map(rate, [1, 1], [seed, seed]))
-
-
-SETTINGS = {
-    "1, in the calling process": partial(rate, 1),
-    "2": partial(rate, 2),
-    "1 each, for two runs at once": side_by_side,
-}
+def summary(measured: dict[str, list[float]]) -> str:
+    ratio = report.interval(np.divide(measured[TWO], measured[CROWDED]), ".2f")
+    return f"{throughput.table(measured)}\n\nAgainst the last row, two workers give {ratio}."
 
 
 def main() -> None:
-    rates: dict[str, list[float]] = {name: [] for name in SETTINGS}
-    for seed in range(ROUNDS):
-        for name, measure in SETTINGS.items():
-            rates[name].append(measure(seed))
-    report.save("workers", rates)
-    report.publish("workers", throughput.table(rates))
+    with neighbour() as busy:
+        rounds = [rates(Config(seed=seed), busy) for seed in range(SEEDS)]
+    measured = {name: [found[name] for found in rounds] for name in WORKERS}
+    report.save("workers", measured)
+    report.publish("workers", summary(measured))
 
 
 if __name__ == "__main__":
