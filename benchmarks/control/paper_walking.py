@@ -18,7 +18,7 @@ from gcmc_opt import GradientES, LinearPolicy, PolicyEvaluator
 from gcmc_opt._support import fingerprints
 from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
-from gcmc_opt.training import tasks
+from gcmc_opt.training.settings import tasks
 
 PATH = report.RESULTS / "paper_walking.json"
 SIGMA, LEARNING_RATE, WALKING = 0.1, 0.01, 10  # the paper's

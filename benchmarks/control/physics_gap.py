@@ -13,8 +13,8 @@ from benchmarks import report, store
 from benchmarks.control.training import SOURCES
 from benchmarks.control.training_runs import trained
 from gcmc_opt.comparison.origins import of_minitaur
-from gcmc_opt.training import tasks
-from gcmc_opt.training.config import Config
+from gcmc_opt.training.settings import tasks
+from gcmc_opt.training.settings.config import Config
 
 PATH = report.RESULTS / "physics_gap.json"
 POLICIES, SEEDS, STEPS = ("linear", "oscillator"), 10, 300_000

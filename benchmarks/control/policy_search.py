@@ -15,7 +15,7 @@ from gcmc_opt import experiments
 from gcmc_opt.comparison import recipes, sb3, summary
 from gcmc_opt.comparison.plan import MANIFEST, Plan, Setup
 from gcmc_opt.comparison.shared import default_step
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings.tasks import Task
 
 ALL = STUDIES | CHECKS
 

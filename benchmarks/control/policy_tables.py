@@ -12,7 +12,7 @@ from gcmc_opt.comparison import summary
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.report import curve_of, number
 from gcmc_opt.comparison.statistics import iqm
-from gcmc_opt.training import plots
+from gcmc_opt.training.outputs import plots
 
 FOLDER = report.RESULTS / "comparison"
 RESAMPLES = 20_000

@@ -8,7 +8,7 @@ reasons.
 from dataclasses import dataclass, field
 from typing import Any
 
-from gcmc_opt.training.tasks import MINITAUR
+from gcmc_opt.training.settings.tasks import MINITAUR
 
 MAIN = "minitaur"
 # The main pair starts with its `seeds`, and gets more until the interval is this narrow. The rule

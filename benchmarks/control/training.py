@@ -14,11 +14,17 @@ from benchmarks.control.training_runs import PLAIN, REACH, measure
 from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.comparison.report import number
 from gcmc_opt.comparison.statistics import iqm, iqm_interval
-from gcmc_opt.training.tasks import MINITAUR
+from gcmc_opt.training.settings.tasks import MINITAUR
 
 FOLDER = report.RESULTS / "training"
 SEEDS = 10  # from 0 up; the aids were tuned on seeds from 1,000 up
-SOURCES = (*store.SEARCH, "rl", "training/loop.py", "training/run.py", "training/scoring.py")
+SOURCES = (
+    *store.SEARCH,
+    "rl",
+    "training/running/loop.py",
+    "training/running/run.py",
+    "training/running/scoring.py",
+)
 
 
 class Study(NamedTuple):

@@ -16,11 +16,12 @@ from threadpoolctl import threadpool_limits
 from gcmc_opt import GCMC, LinearPolicy, PolicyEvaluator, load_policy
 from gcmc_opt.rl import aids, steadying
 from gcmc_opt.rl.base import Policy
-from gcmc_opt.training import opening, tasks
-from gcmc_opt.training.config import Config
-from gcmc_opt.training.loop import Trainer
-from gcmc_opt.training.run import Run
 from gcmc_opt.training.run_files import LAST, POLICY
+from gcmc_opt.training.running import opening
+from gcmc_opt.training.running.loop import Trainer
+from gcmc_opt.training.running.run import Run
+from gcmc_opt.training.settings import tasks
+from gcmc_opt.training.settings.config import Config
 
 REACH = "benchmarks/Reach-v0"
 PLAIN = "plain"

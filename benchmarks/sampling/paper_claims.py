@@ -22,7 +22,7 @@ import numpy as np
 from benchmarks import report, store
 from gcmc_opt import GradientES, PolicyEvaluator
 from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
-from gcmc_opt.training import networks, tasks
+from gcmc_opt.training.settings import networks, tasks
 
 SAMPLERS = ["iid", "halton", "orthogonal", "orthogonal-fixed", "hadamard"]
 ESTIMATORS = ["vanilla", "forward", "antithetic", "antithetic-coupled"]

@@ -18,9 +18,9 @@ import numpy as np
 from benchmarks import report
 from benchmarks.control import throughput
 from gcmc_opt import PolicyEvaluator
-from gcmc_opt.training import opening
-from gcmc_opt.training.config import Config
-from gcmc_opt.training.run import Run
+from gcmc_opt.training.running import opening
+from gcmc_opt.training.running.run import Run
+from gcmc_opt.training.settings.config import Config
 
 SEEDS = 10
 LEGS = 10  # each writes two more checkpoints, which counts against two workers

@@ -75,7 +75,8 @@ def compare(
     from gcmc_opt import experiments
     from gcmc_opt.comparison.plan import MANIFEST, Plan
     from gcmc_opt.comparison.report import overview
-    from gcmc_opt.training import interrupts, literals, text
+    from gcmc_opt.training.running import interrupts
+    from gcmc_opt.training.settings import literals, text
 
     def numbers(typed: str | None) -> Any:
         if typed is None:

@@ -12,7 +12,7 @@ from gcmc_opt.cli.terminal import argument, flag, say
 
 if TYPE_CHECKING:
     from gcmc_opt.rl.base import Policy
-    from gcmc_opt.training.tasks import Task
+    from gcmc_opt.training.settings.tasks import Task
 
 RunPath = Annotated[Path, argument("A run folder, or a policy file.", "RUN")]
 Env = Annotated[str | None, flag("A Gymnasium id. Default: the run's own.", "ID")]
@@ -40,7 +40,7 @@ def evaluate(
     as_json: Annotated[bool, flag("Print mean, std, returns and lengths.", None, "--json")] = False,
 ) -> None:
     """Score a policy on fresh episodes."""
-    from gcmc_opt.training import playback
+    from gcmc_opt.training.outputs import playback
 
     with contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
@@ -67,7 +67,8 @@ def _open(
     wrappers: list[str] | None,
     no_run_args: bool,
 ) -> tuple["Policy", "Task"]:
-    from gcmc_opt.training import limits, literals, playback
+    from gcmc_opt.training.outputs import playback
+    from gcmc_opt.training.settings import limits, literals
 
     env_args = literals.assignments(item for typed in arguments for item in typed or ())
     wrappers = limits.few("wrappers", wrappers or [])
@@ -75,13 +76,13 @@ def _open(
 
 
 def _count(name: str, typed: str) -> int:
-    from gcmc_opt.training import limits, literals
+    from gcmc_opt.training.settings import limits, literals
 
     return limits.count(name, literals.literal(typed))
 
 
 def _amount(name: str, typed: str) -> float:
-    from gcmc_opt.training import limits, literals
+    from gcmc_opt.training.settings import limits, literals
 
     return limits.amount(name, literals.literal(typed))
 
@@ -109,7 +110,7 @@ def render(
     wrapper: Wrappers = None,
 ) -> None:
     """Film one episode of a policy."""
-    from gcmc_opt.training.film import film
+    from gcmc_opt.training.outputs.film import film
 
     with terminal.one_line_errors():
         out = out or _beside(run, "policy.gif")
@@ -126,9 +127,9 @@ def export(
     out: Annotated[Path | None, flag("An .onnx file. Default: RUN/policy.onnx.", "FILE")] = None,
 ) -> None:
     """Write a policy as an ONNX graph, with its statistics and clipping."""
-    from gcmc_opt.training import config, networks
-    from gcmc_opt.training.export import write_onnx
+    from gcmc_opt.training.outputs.export import write_onnx
     from gcmc_opt.training.run_files import CONFIG
+    from gcmc_opt.training.settings import config, networks
 
     with terminal.one_line_errors():
         out, path = out or _beside(run, "policy.onnx"), networks.policy_path(run)
@@ -153,7 +154,7 @@ def plot(
     x: Annotated[str, flag("steps (default), seconds or generation.", "COLUMN")] = "steps",
 ) -> None:
     """Plot the learning curves of runs."""
-    from gcmc_opt.training import curves
+    from gcmc_opt.training.outputs import curves
     from gcmc_opt.training.run_files import CURVE
 
     with terminal.one_line_errors():

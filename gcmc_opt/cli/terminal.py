@@ -22,7 +22,7 @@ def argument(help: str, metavar: str) -> Any:
 
 def say(*lines: object, error: bool = False) -> None:
     """Print each line as plain text, whatever the names in it hold."""
-    from gcmc_opt.training.text import printable
+    from gcmc_opt.training.settings.text import printable
 
     stream = sys.stderr if error else sys.stdout
     for line in lines:

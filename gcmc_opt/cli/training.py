@@ -22,7 +22,7 @@ from gcmc_opt.cli.flags import (
 from gcmc_opt.cli.terminal import command, flag, say
 
 if TYPE_CHECKING:
-    from gcmc_opt.training.run import Run
+    from gcmc_opt.training.running.run import Run
 
 
 def train(
@@ -74,8 +74,9 @@ def train(
 ) -> None:
     """Train a policy. Ctrl-C saves the run, and --resume continues it exactly."""
     typed = dict(locals())
-    from gcmc_opt.training import config as configs
-    from gcmc_opt.training import interrupts, literals
+    from gcmc_opt.training.running import interrupts
+    from gcmc_opt.training.settings import config as configs
+    from gcmc_opt.training.settings import literals
 
     with interrupts.caught(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
@@ -93,8 +94,9 @@ def train(
 def _open(
     flags: dict[str, Any], config: Path | None, resume: Path | None
 ) -> "contextlib.AbstractContextManager[Run]":
-    from gcmc_opt.training import config as configs
-    from gcmc_opt.training import opening, warm_start
+    from gcmc_opt.training.running import opening
+    from gcmc_opt.training.settings import config as configs
+    from gcmc_opt.training.settings import warm_start
 
     if resume is not None:
         if config is not None or "out" in flags:
@@ -110,8 +112,8 @@ def _open(
 def _train(run: "Run", quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
     from gcmc_opt.rl import WorkerError
-    from gcmc_opt.training import interrupts
-    from gcmc_opt.training.tasks import reference
+    from gcmc_opt.training.running import interrupts
+    from gcmc_opt.training.settings.tasks import reference
 
     config, again = run.config, command("train", "--resume", run.folder)
 

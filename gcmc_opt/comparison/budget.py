@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings.tasks import Task
 
 
 class BudgetSpent(Exception):

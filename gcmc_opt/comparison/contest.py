@@ -15,9 +15,10 @@ from gcmc_opt.comparison.schedule import Listener, execute
 from gcmc_opt.comparison.shared import default_step, settle
 from gcmc_opt.comparison.trial import Arena
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Factory
-from gcmc_opt.training import folders, limits, literals, networks, search_options, text
-from gcmc_opt.training.config import given
-from gcmc_opt.training.tasks import EnvSource, Task
+from gcmc_opt.training.running import folders
+from gcmc_opt.training.settings import limits, literals, networks, search_options, text
+from gcmc_opt.training.settings.config import given
+from gcmc_opt.training.settings.tasks import EnvSource, Task
 
 Optimizers = str | Iterable[str] | Mapping[str, str | Factory]
 

@@ -12,13 +12,13 @@ from gcmc_opt.optimizers.registry import SEARCHES, Factory
 
 Origin = dict[str, str]
 
-_SCORING = ("comparison/budget.py", "comparison/trial.py", "training/tasks.py")
+_SCORING = ("comparison/budget.py", "comparison/trial.py", "training/settings/tasks.py")
 _ASK_TELL = (
     "rl",
     "comparison/ask_tell.py",
-    "training/loop.py",
-    "training/networks.py",
-    "training/scoring.py",
+    "training/running/loop.py",
+    "training/settings/networks.py",
+    "training/running/scoring.py",
 )
 _PEERS = {
     "cma": ("cma",),

@@ -14,8 +14,8 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.comparison import origins
 from gcmc_opt.comparison.origins import Origin
 from gcmc_opt.optimizers.registry import SIGMA0
-from gcmc_opt.training import literals, tagged
-from gcmc_opt.training.text import read_text
+from gcmc_opt.training.settings import literals, tagged
+from gcmc_opt.training.settings.text import read_text
 
 FORMAT = 3
 MANIFEST = "comparison.json"

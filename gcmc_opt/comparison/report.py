@@ -13,8 +13,8 @@ from gcmc_opt._support import files
 from gcmc_opt.comparison import sb3, statistics, summary
 from gcmc_opt.comparison.plan import Plan, describe
 from gcmc_opt.comparison.summary import Row
-from gcmc_opt.training import plots
-from gcmc_opt.training.text import csv_cell, markdown
+from gcmc_opt.training.outputs import plots
+from gcmc_opt.training.settings.text import csv_cell, markdown
 
 _MEASURED = ("score", "steps_used", "seconds", "cpu_seconds", "error")
 

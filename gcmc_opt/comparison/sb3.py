@@ -17,8 +17,8 @@ from gcmc_opt.comparison.plan import Options, Setup, Trial
 from gcmc_opt.comparison.recipes import PPO_RATE, Recipe
 from gcmc_opt.optimizers.registry import directions
 from gcmc_opt.rl.rollouts import as_number
-from gcmc_opt.training import literals
-from gcmc_opt.training.tasks import Act, Task
+from gcmc_opt.training.settings import literals
+from gcmc_opt.training.settings.tasks import Act, Task
 
 NAMES = ("ars", "ppo")
 PPO_ENVIRONMENTS = 8  # one pass of the network serves them all

@@ -13,7 +13,7 @@ from gcmc_opt._workers.local_pool import LocalPool
 from gcmc_opt._workers.scheduler import TRIES, Batch
 from gcmc_opt.comparison.plan import Trial, describe
 from gcmc_opt.comparison.trial import Arena
-from gcmc_opt.training import interrupts
+from gcmc_opt.training.running import interrupts
 
 Listener = Callable[[str], None]
 Done = Callable[[Trial, dict[str, Any]], None]

@@ -7,8 +7,8 @@ from typing import Any
 from gcmc_opt.comparison.plan import Plan, Setup, stored
 from gcmc_opt.optimizers.registry import SIGMA0
 from gcmc_opt.rl.aids import first_step_size
-from gcmc_opt.training import limits, networks, tasks
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings import limits, networks, tasks
+from gcmc_opt.training.settings.tasks import Task
 
 _DEFAULTS: dict[str, Any] = {
     "env": tasks.MINITAUR,

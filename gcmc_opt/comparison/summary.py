@@ -8,7 +8,7 @@ import numpy as np
 
 from gcmc_opt.comparison import statistics
 from gcmc_opt.comparison.plan import GRID, Entrant, Plan, default_grid, describe
-from gcmc_opt.training.text import markdown
+from gcmc_opt.training.settings.text import markdown
 
 Row = dict[str, Any]
 

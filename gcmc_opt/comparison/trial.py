@@ -16,8 +16,8 @@ from gcmc_opt.comparison.ask_tell import AskTellLearner
 from gcmc_opt.comparison.plan import Plan, Trial
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
 from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, time_limit
-from gcmc_opt.training.networks import new_policy
-from gcmc_opt.training.tasks import Act, Task, fresh_seeds, play
+from gcmc_opt.training.settings.networks import new_policy
+from gcmc_opt.training.settings.tasks import Act, Task, fresh_seeds, play
 
 CURVE_SHARE = 0.12  # of the budget, if every episode ran to its time limit
 CURVE_POINTS = 20

@@ -1,1 +1,1 @@
-"""Training runs: their settings, their folder, the loop and playback."""
+"""Training runs: their settings, the run itself, and what it writes out."""

@@ -48,7 +48,7 @@ def test_a_study_runs_and_its_ratio_is_that_of_the_trimmed_means(tmp_path, monke
     study = Study("small", "CartPole-v1", 600, 475, entries, tuning_seeds=1, episodes=2)
     monkeypatch.setattr(policy_search, "FOLDER", tmp_path)
     monkeypatch.setitem(policy_search.ALL, "small", study)
-    monkeypatch.setattr("gcmc_opt.training.plots.draw", lambda *args, **kwargs: None)
+    monkeypatch.setattr("gcmc_opt.training.outputs.plots.draw", lambda *args, **kwargs: None)
     policy_search.run("small", None, 1)
     assert policy_search.stale(["small"]) == []
 

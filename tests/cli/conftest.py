@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from gcmc_opt.training import run as training
+from gcmc_opt.training.running import run as training
 from tests.cli import stage
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from gcmc_opt.cli import app
-from gcmc_opt.training import run as training
+from gcmc_opt.training.running import run as training
 
 ROOT = Path(__file__).parents[2]
 ENV = "tests.cli.stage:Echo-v0"

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from gcmc_opt.training import plots
+from gcmc_opt.training.outputs import plots
 from tests.cli import stage
 from tests.cli.stage import ENV, gcmc, refusal
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from gcmc_opt.training import plots
+from gcmc_opt.training.outputs import plots
 from tests.cli import stage
 from tests.cli.stage import ENV, gcmc, outcome, refusal, score, train
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gcmc_opt.training import plots
+from gcmc_opt.training.outputs import plots
 
 
 @pytest.fixture(autouse=True)

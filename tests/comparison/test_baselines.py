@@ -16,7 +16,7 @@ from gcmc_opt.comparison.ars import QuickARS, actor
 from gcmc_opt.comparison.plan import Plan, Setup, Trial
 from gcmc_opt.comparison.sb3 import Sb3Learner
 from gcmc_opt.experiments import compare
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings.tasks import Task
 from tests.cli.stage import ENV, Echo
 
 KNOWN = tomllib.loads(Path(recipes.__file__).with_suffix(".toml").read_text())

@@ -13,8 +13,8 @@ from gcmc_opt import GCMC, load_policy
 from gcmc_opt.comparison.plan import Setup, Trial
 from gcmc_opt.comparison.sb3 import Sb3Learner
 from gcmc_opt.experiments import compare, report
-from gcmc_opt.training import plots
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.outputs import plots
+from gcmc_opt.training.settings.tasks import Task
 from tests.cli.stage import ENV, Echo, contents
 
 SMALL = {"steps": 600, "seeds": 2, "tuning_seeds": 0, "workers": 1}

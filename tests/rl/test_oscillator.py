@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcmc_opt import OscillatorPolicy, PolicyEvaluator, load_policy
-from gcmc_opt.training import tasks
+from gcmc_opt.training.settings import tasks
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 FREE = Box(-np.inf, np.inf, (2,), np.float64)

@@ -1,6 +1,6 @@
 import pytest
 
-from gcmc_opt.training import config
+from gcmc_opt.training.settings import config
 
 PLAIN = (
     'env = "CartPole-v1"  # été\noptimizer = "gradient-es"\nsteps = 500000\nlearning_rate = 0.5\n'

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy
 from gcmc_opt.rl.statistics import Statistics
-from gcmc_opt.training.export import write_onnx
+from gcmc_opt.training.outputs.export import write_onnx
 
 OBSERVATIONS = spaces.Box(-np.inf, np.inf, (4,))
 BOXES = [

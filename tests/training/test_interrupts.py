@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from gcmc_opt.training import interrupts
+from gcmc_opt.training.running import interrupts
 
 
 def test_a_held_signal_arrives_when_it_is_safe():

@@ -6,8 +6,8 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt.training import config, literals, tagged
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings import config, literals, tagged
+from gcmc_opt.training.settings.tasks import Task
 
 SCALARS = st.booleans() | st.integers(-(2**70), 2**70) | st.floats(allow_nan=False) | st.text()
 KEYS = st.sampled_from(["$none", "$tuple", "$pairs", "a", 1, None, (1, 2)])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt.training import progress
+from gcmc_opt.training.outputs import progress
 
 PLAIN = "generation,steps,mean_return\n1,1500,-0.25\n2,12000,1234.5\n"
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")

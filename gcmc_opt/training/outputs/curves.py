@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gcmc_opt._support import checks
-from gcmc_opt.training import plots, progress
+from gcmc_opt.training.outputs import plots, progress
 from gcmc_opt.training.run_files import PROGRESS
 
 

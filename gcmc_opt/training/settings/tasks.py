@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import find_highest_version, load_env_creator, parse_env_id
 
 from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, as_number, time_limit
-from gcmc_opt.training import limits, literals
+from gcmc_opt.training.settings import limits, literals
 
 MINITAUR = "gcmc/Minitaur-v0"
 STEPS = 500_000

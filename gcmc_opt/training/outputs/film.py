@@ -12,9 +12,10 @@ import numpy as np
 
 from gcmc_opt._support import checks, extras, files
 from gcmc_opt.rl.base import Policy
-from gcmc_opt.training import limits, opengl, tasks
-from gcmc_opt.training.playback import fitting
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.outputs import opengl
+from gcmc_opt.training.outputs.playback import fitting
+from gcmc_opt.training.settings import limits, tasks
+from gcmc_opt.training.settings.tasks import Task
 
 
 def film(

@@ -9,7 +9,7 @@ import numpy as np
 
 from gcmc_opt._support import checks, files
 from gcmc_opt._support.checks import Array
-from gcmc_opt.training.text import printable
+from gcmc_opt.training.settings.text import printable
 
 # Okabe and Ito's palette, with Tol's wine for its faint yellow. Dashes and markers repeat the
 # distinction, and their counts share no factor, so that many curves still differ.

@@ -9,9 +9,9 @@ import gymnasium
 import numpy as np
 
 from gcmc_opt.rl.base import Policy
-from gcmc_opt.training import config, networks, tasks
 from gcmc_opt.training.run_files import CONFIG
-from gcmc_opt.training.tasks import Task
+from gcmc_opt.training.settings import config, networks, tasks
+from gcmc_opt.training.settings.tasks import Task
 
 
 def open_policy(

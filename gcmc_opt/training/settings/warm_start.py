@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gcmc_opt.training import config, networks
 from gcmc_opt.training.run_files import CONFIG
+from gcmc_opt.training.settings import config, networks
 
 _TASK = ("env", "wrappers", "env_args", "score_env_args")
 

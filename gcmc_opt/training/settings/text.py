@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gcmc_opt.training import literals
+from gcmc_opt.training.settings import literals
 
 MAX_BYTES = 2**30
 MAX_TOML_BYTES = 2**24

@@ -10,7 +10,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import mean_of
 from gcmc_opt.rl import PolicyEvaluator
 from gcmc_opt.rl.base import Policy
-from gcmc_opt.training.scoring import Scoreboard
+from gcmc_opt.training.running.scoring import Scoreboard
 
 
 class Trainer:

@@ -10,8 +10,8 @@ from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.policies import POLICIES
-from gcmc_opt.training import limits
 from gcmc_opt.training.run_files import POLICY
+from gcmc_opt.training.settings import limits
 
 
 def layers(policy: str, hidden: Sequence[int] | None) -> list[int]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gcmc_opt.optimizers.registry import SEARCHES
-from gcmc_opt.training import limits, literals
+from gcmc_opt.training.settings import limits, literals
 
 # Training never asks an optimizer whether to stop, so these would do nothing.
 _STOPS = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from gcmc_opt._support import files
 from gcmc_opt._support.checks import Array
-from gcmc_opt.training import text
+from gcmc_opt.training.settings import text
 
 COUNTS = ("generation", "steps", "episodes", "failed", "horizon")
 COLUMNS = (

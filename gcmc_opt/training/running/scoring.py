@@ -18,7 +18,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.policies import policy_from_tree
-from gcmc_opt.training.tasks import fresh_seeds
+from gcmc_opt.training.settings.tasks import fresh_seeds
 
 SHARE = 0.1  # of the steps, for scoring
 # Episodes that the best policy has played. They come in pairs, so that two workers share them.

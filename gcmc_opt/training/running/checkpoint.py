@@ -9,8 +9,8 @@ from gcmc_opt._support import archive
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._support.versions import Migrations
-from gcmc_opt.training import config
-from gcmc_opt.training.scoring import Scoreboard, ScoreboardTree
+from gcmc_opt.training.running.scoring import Scoreboard, ScoreboardTree
+from gcmc_opt.training.settings import config
 
 KIND, VERSION = "training checkpoint", 2
 

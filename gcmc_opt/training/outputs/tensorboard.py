@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gcmc_opt._support import extras
-from gcmc_opt.training.progress import COLUMNS
+from gcmc_opt.training.outputs.progress import COLUMNS
 
 TAGS = {
     "policy_return": "policy/return",

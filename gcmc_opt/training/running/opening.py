@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from gcmc_opt._support import archive
-from gcmc_opt.training import checkpoint, folders
-from gcmc_opt.training import config as configs
-from gcmc_opt.training.checkpoint import Checkpoint
-from gcmc_opt.training.config import Config
-from gcmc_opt.training.run import Run
 from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, EVENTS, LAST, POLICY, PROGRESS
-from gcmc_opt.training.search_options import refuse_idle_options
+from gcmc_opt.training.running import checkpoint, folders
+from gcmc_opt.training.running.checkpoint import Checkpoint
+from gcmc_opt.training.running.run import Run
+from gcmc_opt.training.settings import config as configs
+from gcmc_opt.training.settings.config import Config
+from gcmc_opt.training.settings.search_options import refuse_idle_options
 
 
 @contextlib.contextmanager

@@ -22,21 +22,15 @@ from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
 from gcmc_opt.rl import PolicyEvaluator, policies
 from gcmc_opt.rl.aids import first_step_size
 from gcmc_opt.rl.base import Policy
-from gcmc_opt.training import (
-    checkpoint,
-    curves,
-    interrupts,
-    limits,
-    networks,
-    progress,
-    tensorboard,
-)
-from gcmc_opt.training import config as configs
-from gcmc_opt.training.checkpoint import Checkpoint
-from gcmc_opt.training.config import Config
-from gcmc_opt.training.loop import Trainer
+from gcmc_opt.training.outputs import curves, progress, tensorboard
 from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, CURVE, EVENTS, LAST, POLICY, PROGRESS
-from gcmc_opt.training.scoring import Scoreboard
+from gcmc_opt.training.running import checkpoint, interrupts
+from gcmc_opt.training.running.checkpoint import Checkpoint
+from gcmc_opt.training.running.loop import Trainer
+from gcmc_opt.training.running.scoring import Scoreboard
+from gcmc_opt.training.settings import config as configs
+from gcmc_opt.training.settings import limits, networks
+from gcmc_opt.training.settings.config import Config
 
 SAVING_SHARE = 0.02  # of the time at most, so quick generations are saved in batches
 

@@ -1,0 +1,1 @@
+"""What comes out of a run: progress, curves, scores, films and exported graphs."""
