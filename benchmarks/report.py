@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from benchmarks import origin
+
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
 IMAGES = ROOT / "docs" / "img"
 
 
 def save(name: str, data: Any) -> None:
-    """Write the measurements behind a table to results/NAME.json."""
+    """Write the measurements behind a table to results/NAME.json, with their origin."""
+    stored = {"version": 1, "origin": origin.now(), "results": data}
     draft = RESULTS / f"{name}.json.tmp"
-    draft.write_text(json.dumps(data, indent=1) + "\n", encoding="utf-8")
+    draft.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
     draft.replace(RESULTS / f"{name}.json")
 
 

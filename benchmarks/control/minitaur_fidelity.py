@@ -3,8 +3,6 @@
 The gaits are drawn at random, and none was used to tune the simulator. About five minutes.
 """
 
-from functools import partial
-
 import numpy as np
 
 from benchmarks import report, store
@@ -12,10 +10,10 @@ from benchmarks.control.minitaur_stock import (
     FOOTFALLS,
     PHYSICS,
     STOCK,
+    TUNED,
     gait,
     play,
 )
-from gcmc_opt.comparison.origins import of_minitaur
 
 NAME = "minitaur_fidelity"
 NUDGED = "stock class, actions nudged by 1e-6"
@@ -34,18 +32,17 @@ def draw_gaits(count=15):
     ]
 
 
+def episodes(name):
+    env, nudge = PHYSICS[STOCK if name == NUDGED else name](), 1e-6 * (name == NUDGED)
+    return [play(env, gait(*settings) + nudge) for settings in draw_gaits()]
+
+
 def kept() -> store.Store:
-    return store.named(NAME, of_minitaur(), store.release("pybullet"), draw_gaits())
+    return store.named(NAME, episodes, cost=lambda name, _: 0 if name == TUNED else None)
 
 
 def measure(names):
-    gaits, runs = draw_gaits(), kept()
-
-    def episodes(name):
-        env, nudge = PHYSICS[STOCK if name == NUDGED else name](), 1e-6 * (name == NUDGED)
-        return [play(env, gait(*settings) + nudge) for settings in gaits]
-
-    return {name: runs.get(name, partial(episodes, name)) for name in names}
+    return {name: kept().get(name) for name in names}
 
 
 def main():

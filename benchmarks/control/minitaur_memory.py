@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-from functools import partial
 from pathlib import Path
 
 import gymnasium
@@ -10,7 +9,6 @@ import numpy as np
 
 from benchmarks import report, store
 from gcmc_envs import motors
-from gcmc_opt.comparison.origins import of_minitaur
 
 NAME = "minitaur_memory"
 MARKS = (1, 100, 1000, 2000, 3000, 4000, 5000)
@@ -41,13 +39,13 @@ def in_a_fresh_process(name):
 
 
 def kept() -> store.Store:
-    return store.named(NAME, of_minitaur(), store.release("pybullet"), MARKS)
+    return store.named(NAME, in_a_fresh_process)
 
 
 def main():
     stored = kept()
     names = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
-    results = {name: stored.get(name, partial(in_a_fresh_process, name)) for name in names}
+    results = {name: stored.get(name) for name in names}
     rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
     report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
 

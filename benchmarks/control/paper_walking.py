@@ -6,7 +6,6 @@ Runs are kept until the code that made them changes. About two hours of one core
 
 import argparse
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import report, store
 from gcmc_opt import GradientES, LinearPolicy, PolicyEvaluator
-from gcmc_opt._support import fingerprints
-from gcmc_opt.comparison.origins import of_minitaur
-from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
 from gcmc_opt.training.settings import tasks
 
-PATH = report.RESULTS / "paper_walking.json"
 SIGMA, LEARNING_RATE, WALKING = 0.1, 0.01, 10  # the paper's
 ITERATIONS, SEEDS = 100, 10
 CONFIRMING = 5  # further episodes, whose mean must walk too
@@ -59,13 +54,15 @@ def train(method: str, m: int, seed: int) -> dict[str, Any]:
 
 
 def kept() -> store.Store:
-    code = [store.source(*GRADIENT_SOURCES, "rl"), of_minitaur(), fingerprints.of_definition(train)]
-    return store.Store(PATH, [*code, SIGMA, LEARNING_RATE, WALKING, ITERATIONS, CONFIRMING])
+    def cost(key: str, run: dict[str, Any]) -> float:
+        return float(run["steps"])
+
+    return store.named("paper_walking", lambda key: train(*store.parts(key, "/")), cost=cost)
 
 
 def iterations(method: str, m: int, measure: str = "walks") -> np.ndarray:
     """Seed by seed; infinite where it never happened."""
-    results = store.Store(PATH).results
+    results = kept().results
     return np.array([results[f"{method}/{m}/{seed}"][measure] or math.inf for seed in range(SEEDS)])
 
 
@@ -119,6 +116,6 @@ if __name__ == "__main__":
     for seed in chosen or range(SEEDS):
         for method, m in CELLS:
             key = f"{method}/{m}/{seed}"
-            print(key, runs.get(key, partial(train, method, m, seed)), flush=True)
+            print(key, runs.get(key), flush=True)
     if not chosen:
         report.publish("paper_walking", table())

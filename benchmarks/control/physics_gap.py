@@ -4,19 +4,14 @@ A fall is chaotic, and one more or less in four episodes moves a mean by a fifth
 plays until its difference is known well enough, whatever its size. About a quarter of an hour.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import stats
 
 from benchmarks import report, store
-from benchmarks.control.training import SOURCES
 from benchmarks.control.training_runs import trained
-from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 
-PATH = report.RESULTS / "physics_gap.json"
 POLICIES, SEEDS, STEPS = ("linear", "oscillator"), 10, 300_000
 FEWEST, MOST, ERROR = 6, 32, 0.05  # episodes, and the standard error as a share of the return
 WORST = 0.15  # the aim
@@ -47,11 +42,11 @@ def gap(pairs: list[list[float]]) -> tuple[float, float]:
 
 
 def kept() -> store.Store:
-    return store.Store(PATH, [store.source(*SOURCES), of_minitaur(), STEPS, FEWEST, MOST, ERROR])
+    return store.named("physics_gap", lambda key: measure(*store.parts(key, "/")))
 
 
 def table() -> str:
-    results, rows = store.Store(PATH).results, []
+    results, rows = kept().results, []
     for title, kinds in [*((kind, [kind]) for kind in POLICIES), ("both", POLICIES)]:
         runs = [results[f"{kind}/{seed}"] for kind in kinds for seed in range(SEEDS)]
         gaps, errors = np.transpose([gap(pairs) for pairs in runs])
@@ -75,6 +70,6 @@ if __name__ == "__main__":
     runs = kept()
     for seed in range(SEEDS):
         for kind in POLICIES:
-            pairs = runs.get(f"{kind}/{seed}", partial(measure, kind, seed))
+            pairs = runs.get(f"{kind}/{seed}")
             print(kind, seed, len(pairs), np.mean(pairs, axis=0).round(1), flush=True)
     report.publish("physics_gap", table())

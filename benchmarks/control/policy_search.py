@@ -1,6 +1,6 @@
 """Runs the protocol through `gcmc compare`, and writes its tables.
 
-Each study is a comparison folder under results/comparison, so it resumes. Stale runs are made anew.
+Each run is stored as it ends, so a study resumes.
 """
 
 import argparse
@@ -8,16 +8,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.control import policy_tables, protocol
-from benchmarks.control.policy_tables import FOLDER
-from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, Study
+from benchmarks.control import comparisons, policy_tables, protocol
+from benchmarks.control.comparisons import ALL
+from benchmarks.control.protocol import BASELINE, MAIN, OURS, Study
 from gcmc_opt import experiments
-from gcmc_opt.comparison import recipes, sb3, summary
+from gcmc_opt.comparison import recipes, sb3
 from gcmc_opt.comparison.plan import MANIFEST, Plan, Setup
 from gcmc_opt.comparison.shared import default_step
 from gcmc_opt.training.settings.tasks import Task
-
-ALL = STUDIES | CHECKS
 
 
 def _default_step(study: Study, optimizer: str) -> float:
@@ -34,7 +32,7 @@ def _tuning(study: Study, label: str) -> dict[str, Any]:
     if not entry.tuned:
         return {"tuning_seeds": 0, "widen": False, "grid": [sigma0], "popsizes": [None]}
     if study.popsize_from:
-        if (chosen := Plan.load(FOLDER / study.popsize_from).chosen(label)) is None:
+        if (chosen := comparisons.plan(study.popsize_from).chosen(label)) is None:
             sys.exit(f"{label} needs the tuning of the study {study.popsize_from} first")
         popsizes = [chosen.get("popsize")]
     grid = [float(f"{factor * sigma0:.3g}") for factor in protocol.GRID]
@@ -42,13 +40,18 @@ def _tuning(study: Study, label: str) -> dict[str, Any]:
 
 
 def run(name: str, only: list[str] | None, workers: int | None) -> None:
-    study, out = ALL[name], FOLDER / name
+    study, out = ALL[name], comparisons.unpacked(name)
+
+    def log(line: str) -> None:
+        print(line, flush=True)
+        comparisons.pack(name, out)
 
     def go(label: str, seeds: int) -> None:
         seeds = max(seeds, _planned(out, label))  # those that the main pair has gained stay
         options = study.shared | _tuning(study, label) | {"seeds": seeds, "workers": workers}
         entrant = {label: study.entries[label].optimizer}
-        experiments.compare(optimizers=entrant, out=out, redo_stale=True, log=print, **options)
+        experiments.compare(optimizers=entrant, out=out, log=log, **options)
+        comparisons.pack(name, out)
 
     for label, entry in study.entries.items():
         if only is None or label in only:
@@ -72,24 +75,15 @@ def _is_precise(plan: Plan) -> bool:
     return (high - low) / 2 <= protocol.PRECISION * middle
 
 
-def stale(names: list[str]) -> list[str]:
-    plans = {name: Plan.load(FOLDER / name) for name in names}
-    notes = {name: summary.staleness(plan, [*plan.entrants], True) for name, plan in plans.items()}
-    return [f"{name}: {note}" for name, note in notes.items() if note]
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(ALL))
     parser.add_argument("--only", nargs="*", metavar="ROW", help="run just these rows")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--publish", action="store_true", help="run nothing; write the tables")
-    parser.add_argument("--check", action="store_true", help="run nothing; fail if a run is stale")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.studies if name not in ALL]:
         parser.error(f"there is no study {unknown[0]}; choose from {', '.join(ALL)}")
-    if arguments.check:
-        sys.exit("\n".join(stale(arguments.studies or [*ALL])) or 0)
     for study in [] if arguments.publish else arguments.studies or ALL:
         run(study, arguments.only, arguments.workers)
     if arguments.publish or not (arguments.studies or arguments.only):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks import report
+from benchmarks.control import comparisons
 from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, TARGETS, Study
 from gcmc_opt.comparison import summary
 from gcmc_opt.comparison.plan import Plan
@@ -14,7 +15,6 @@ from gcmc_opt.comparison.report import curve_of, number
 from gcmc_opt.comparison.statistics import iqm
 from gcmc_opt.training.outputs import plots
 
-FOLDER = report.RESULTS / "comparison"
 RESAMPLES = 20_000
 DIAGONAL = "cma-diagonal"
 COLUMNS = [OURS, BASELINE, DIAGONAL, "ARS", "PPO"]
@@ -36,7 +36,7 @@ def ratio(plan: Plan, ours: str, theirs: str) -> tuple[float, float, float]:
 @functools.cache
 def _study(name: str) -> tuple[Plan, dict[str, summary.Row]]:
     """The plan, and the rows that have an interval."""
-    plan = Plan.load(FOLDER / name)
+    plan = comparisons.plan(name)
     return plan, {r["optimizer"]: r for r in summary.summarise(plan) if r["low"] is not None}
 
 

@@ -1,7 +1,5 @@
 """GCMCAlgorithm with its defaults on CartPole-v1: python -m benchmarks.control.sb3_cartpole"""
 
-from functools import partial
-
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
@@ -31,17 +29,11 @@ def run(policy: str, seed: int) -> list[float]:
 
 
 def kept() -> store.Store:
-    code = store.source(*store.SEARCH, "integrations/sb3.py"), store.release("stable-baselines3")
-    return store.named(NAME, code, STEPS, EPISODES)
+    return store.named(NAME, lambda key: run(*store.parts(key)))
 
 
 def main() -> None:
-    stored = kept()
-    runs = {
-        (policy, seed): stored.get(f"{policy} {seed}", partial(run, policy, seed))
-        for policy in POLICIES
-        for seed in SEEDS
-    }
+    runs = {(policy, seed): kept().get(f"{policy} {seed}") for policy in POLICIES for seed in SEEDS}
     rows = [
         [f"`{policy}`", f"{steps:,}", *(f"{runs[policy, seed][i]:.0f}" for seed in SEEDS)]
         for policy in POLICIES

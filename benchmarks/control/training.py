@@ -1,30 +1,20 @@
 """`gcmc train` with its defaults on each task, and with one aid taken away.
 
-Name studies to run only those. Runs are kept until the code that made them changes.
+Name studies to run only those. Stored runs are reused.
 """
 
 import argparse
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import report, store
 from benchmarks.control.training_runs import PLAIN, REACH, measure
-from gcmc_opt.comparison.origins import of_minitaur
 from gcmc_opt.comparison.report import number
 from gcmc_opt.comparison.statistics import iqm, iqm_interval
 from gcmc_opt.training.settings.tasks import MINITAUR
 
-FOLDER = report.RESULTS / "training"
 SEEDS = 10  # from 0 up; the aids were tuned on seeds from 1,000 up
-SOURCES = (
-    *store.SEARCH,
-    "rl",
-    "training/running/loop.py",
-    "training/running/run.py",
-    "training/running/scoring.py",
-)
 
 
 class Study(NamedTuple):
@@ -70,10 +60,14 @@ STUDIES = {
 
 
 def kept(name: str) -> store.Store:
-    study = STUDIES[name]
-    simulator = of_minitaur() if study.env == MINITAUR else store.release("gymnasium")
-    task = [simulator, study.env, study.steps, study.settings, study.episodes]
-    return store.Store(FOLDER / f"{name}.json", [store.source(*SOURCES), *task])
+    def make(key: str) -> dict[str, Any]:
+        study, (variant, seed) = STUDIES[name], key.split("/")
+        return measure(study.env, study.steps, study.settings, variant, int(seed), study.episodes)
+
+    def cost(key: str, result: Any) -> float | None:
+        return 0 if key.startswith("defaults") else None
+
+    return store.named("training", make, section=name, cost=cost)
 
 
 def run(name: str, variants: list[str] | None) -> None:
@@ -81,15 +75,14 @@ def run(name: str, variants: list[str] | None) -> None:
     defaults = {"defaults": study.others.get(PLAIN, SEEDS)}  # as many seeds as its rival
     for variant, seeds in (defaults | study.others).items():
         for seed in range(seeds if variants is None or variant in variants else 0):
-            work = partial(measure, study.env, study.steps, study.settings, variant, seed)
-            result = runs.get(f"{variant}/{seed}", partial(work, study.episodes))
+            result = runs.get(f"{variant}/{seed}")
             means = {key: round(float(np.mean(value)), 2) for key, value in result.items()}
             print(name, variant, seed, means, flush=True)
 
 
 def scores(name: str, variant: str, policy: str) -> list[float]:
     """Each seed's mean return, for the policy `best` or `last`, or in the `reference`."""
-    results = store.Store(FOLDER / f"{name}.json").results
+    results = kept(name).results
     own = {int(k.split("/")[1]): run for k, run in results.items() if k.split("/")[0] == variant}
     return [float(np.mean(own[seed][policy])) for seed in sorted(own) if policy in own[seed]]
 

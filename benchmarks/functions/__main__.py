@@ -1,11 +1,10 @@
 """Run the conditions that are named, or all, and write their tables into the docs.
 
-Stored runs are reused while the code and the settings that made them are the same.
+Stored runs are reused. `python -m benchmarks.replay` says whether they still hold.
 """
 
 import argparse
 import ast
-import sys
 import time
 from dataclasses import replace
 
@@ -29,7 +28,6 @@ def parser() -> argparse.ArgumentParser:
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="with --quick: to GCMC")
     add("--detail", action="store_true", help="print each function's figure")
     add("--all-peers", action="store_true", help="with --quick: not only the baseline")
-    add("--check", action="store_true", help="run nothing; list the stored runs that are stale")
     add("--publish", action="store_true", help="run nothing; write the tables from stored runs")
     return parser
 
@@ -80,18 +78,12 @@ def measure(condition: Condition, detail: bool) -> None:
                 print(f"    {suite}, d={d or 'own'}: {'  '.join(figures)}")
 
 
-def stale(conditions: list[Condition]) -> list[str]:
-    return sorted({str(store.path) for each in conditions for store in each.kept() if store.stale})
-
-
 def main() -> None:
     arguments = parser().parse_args()
     try:
         conditions = chosen(arguments)
     except (ValueError, SyntaxError) as error:
         parser().error(str(error))
-    if arguments.check:
-        sys.exit("\n".join(f"stale: {path}" for path in stale(conditions)) or 0)
     for condition in [] if arguments.publish else conditions:
         measure(condition, arguments.detail)
     if not arguments.quick:

@@ -1,6 +1,5 @@
 """GCMCSampler beside CmaEsSampler and TPESampler."""
 
-import functools
 from collections.abc import Callable
 
 import cocoex
@@ -70,22 +69,21 @@ def row(runs: dict[str, list[float]], kind: str, functions: range, column: int) 
 
 
 def kept(name: str) -> store.Store:
-    code = [store.release("optuna")]
-    if name == "GCMCSampler":
-        code.append(store.source(*store.SEARCH, "integrations/optuna"))
-    origin = {"code": code, "settings": [BUDGETS, INSTANCE, D]}
-    return store.Store(report.RESULTS / "functions" / "optuna" / f"{name}.json", origin)
+    def make(key: str) -> list[float]:
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        kind, f = key.split()
+        return errors(SAMPLERS[name](int(f)), kind, int(f), INSTANCE)
+
+    return store.named("functions/optuna", make, section=name)
 
 
 def main() -> None:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    runs = {}
-    for name, sampler in SAMPLERS.items():
-        stored = kept(name)
-        for kind, functions in GROUPS.values():
-            for f in functions:
-                measure = functools.partial(errors, sampler(f), kind, f, INSTANCE)
-                runs[f"{name} {kind} {f}"] = stored.get(f"{kind} {f}", measure)
+    runs = {
+        f"{name} {kind} {f}": kept(name).get(f"{kind} {f}")
+        for name in SAMPLERS
+        for kind, functions in GROUPS.values()
+        for f in functions
+    }
     header = ["problems", "trials", "best: GCMC / CMA-ES / TPE", "digits over CMA-ES", "over TPE"]
     rows = [
         [label, budget, *row(runs, kind, functions, column)]

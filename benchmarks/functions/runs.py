@@ -1,11 +1,12 @@
 """Running a solver on a suite's problems, and keeping the outcomes."""
 
 import contextlib
-import functools
 import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from benchmarks.functions.problem import Finished, Key, Problem
 FIRST_TUNING_INSTANCE = 11
 REPORTED = report.RESULTS / "functions"
 TUNING = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "gcmc-opt", "benchmarks")
+_TRIED: dict[tuple[str, str, Key], str] = {}
 
 
 class NotRun(Exception):
@@ -25,11 +27,12 @@ class NotRun(Exception):
 
 @dataclass(frozen=True)
 class Suite:
-    """A family of problems under one condition."""
+    """A family of problems under one condition. Small suites may share a `file`."""
 
     name: str
     make: Callable[..., Problem]
     settings: dict[str, Any] = field(default_factory=dict)
+    file: str = ""
 
     def problem(self, key: Key) -> Problem:
         return self.make(key, **self.settings)
@@ -37,18 +40,13 @@ class Suite:
 
 @dataclass(frozen=True)
 class Solver:
-    """A way to solve problems. Its runs depend on a peer's `distribution`, or on our `sources`."""
+    """A way to solve problems. A peer names its `distribution`."""
 
     name: str
     label: str
     start: Callable[..., None]
     distribution: str | None = None
-    sources: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
-
-    def code(self) -> list[str]:
-        peer = [store.release(self.distribution)] if self.distribution else []
-        return peer + ([store.source(*self.sources)] if self.sources else [])
 
 
 def run(solver: Solver, suite: Suite, key: Key) -> str:
@@ -62,33 +60,52 @@ def run(solver: Solver, suite: Suite, key: Key) -> str:
 
 
 def kept(solver: Solver, suite: Suite, folder: Path = REPORTED) -> store.Store:
-    """The stored runs that today's code and settings would make again."""
-    origin = {
-        "code": solver.code(),
-        "solver": [solver.start.__name__, solver.options],
-        "suite": [suite.make.__name__, suite.settings],
-    }
-    return store.Store(path(solver, suite, folder), origin)
+    def make(key: str) -> str:
+        return run(solver, suite, Key(*map(int, key.split())))
+
+    return store.Store(
+        folder / f"{suite.file or suite.name}.jsonl", make, _section(solver, suite), _cost
+    )
 
 
-def path(solver: Solver, suite: Suite, folder: Path = REPORTED) -> Path:
-    return folder / suite.name / f"{solver.name}.json"
+def _section(solver: Solver, suite: Suite) -> str:
+    return f"{suite.name} {solver.name}" if suite.file else solver.name
+
+
+def _cost(key: str, outcome: str) -> float | None:
+    """Evaluations times dimensions. A run that is over at once would show little."""
+    budget, *hits = outcome.split()
+    d = max(1, int(key.split()[1]))
+    if not hits:
+        return d
+    evaluations = int(hits[-1] if len(hits) > int(hits[0]) else budget)
+    return d * evaluations if evaluations > 10 * d else None
 
 
 def complete(solver: Solver, suite: Suite, keys: Sequence[Key]) -> list[str]:
-    """The outcomes for `keys`, after making the runs that are missing or stale."""
-    tuning = keys[0].instance >= FIRST_TUNING_INSTANCE
-    runs = kept(solver, suite, TUNING if tuning else REPORTED)
-    if any(str(key) not in runs.results for key in keys):
-        with threadpool_limits(1):
-            for key in keys:
-                runs.get(str(key), functools.partial(run, solver, suite, key))
-    return [runs.results[str(key)] for key in keys]
+    """The outcomes for `keys`, after making the runs that are missing."""
+    with threadpool_limits(1):
+        if keys[0].instance < FIRST_TUNING_INSTANCE:
+            runs = kept(solver, suite)
+        elif solver.distribution:
+            runs = kept(solver, suite, TUNING / metadata.version(solver.distribution))
+        else:  # tuning is for trying changes, so our own runs are not kept
+            return [
+                _tried(solver.name, suite.name, key, partial(run, solver, suite, key))
+                for key in keys
+            ]
+        return [runs.get(str(key)) for key in keys]
+
+
+def _tried(solver: str, suite: str, key: Key, make: Callable[[], str]) -> str:
+    if (solver, suite, key) not in _TRIED:
+        _TRIED[solver, suite, key] = make()
+    return _TRIED[solver, suite, key]
 
 
 def published(solver: Solver, suite: Suite, keys: Sequence[Key]) -> list[str]:
-    """The stored outcomes, stale or not."""
-    results = store.Store(path(solver, suite)).results
+    """The stored outcomes."""
+    results = kept(solver, suite).results
     if any(str(key) not in results for key in keys):
         raise NotRun(f"runs of {solver.name} on {suite.name}")
     return [results[str(key)] for key in keys]

@@ -5,10 +5,9 @@ from typing import Any
 
 from benchmarks.functions import ours, peers
 from benchmarks.functions.runs import Solver
-from benchmarks.store import SEARCH
 
-GCMC = Solver("gcmc", "`GCMC`", ours.generations, sources=SEARCH)
-ANY_ORDER = Solver("gcmc-any-order", "`GCMC`", ours.any_order, sources=SEARCH)
+GCMC = Solver("gcmc", "`GCMC`", ours.generations)
+ANY_ORDER = Solver("gcmc-any-order", "`GCMC`", ours.any_order)
 
 CMA = Solver("cma", "`cma`", peers.plain_cma, "cma")
 IPOP = Solver("cma-ipop", "`cma`", peers.ipop_cma, "cma")
@@ -20,9 +19,7 @@ BOBYQA = Solver("bobyqa", "BOBYQA", peers.powell, "nlopt")
 COBYLA = Solver("cobyla", "COBYLA", peers.powell, "nlopt")
 NEVERGRAD = Solver("nevergrad", "Nevergrad's CMA-ES", peers.nevergrad_cma, "nevergrad")
 OPTUNA = Solver("optuna", "Optuna's CMA-ES", peers.optuna_cma, "optuna")
-COUPLED_CMA = replace(
-    CMA, name="cma-coupled", sources=("integrations/cma.py", "sampling"), options={"coupled": True}
-)
+COUPLED_CMA = replace(CMA, name="cma-coupled", distribution=None, options={"coupled": True})
 
 
 def variant(solver: Solver, **options: Any) -> Solver:

@@ -13,15 +13,13 @@ import argparse
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import gymnasium
 import numpy as np
 
 from benchmarks import report, store
 from gcmc_opt import GradientES, PolicyEvaluator
-from gcmc_opt.optimizers.registry import GRADIENT_SOURCES
 from gcmc_opt.training.settings import networks, tasks
 
 SAMPLERS = ["iid", "halton", "orthogonal", "orthogonal-fixed", "hadamard"]
@@ -79,13 +77,13 @@ def gradient_error(sampler: str, estimator: str, m: int) -> list[float]:
 
 
 def kept_errors() -> store.Store:
-    return store.named("paper_gradients", store.source(*GRADIENT_SOURCES), DIMENSION, DRAWS)
+    return store.named("paper_gradients", lambda key: gradient_error(*store.parts(key)))
 
 
 def gradients() -> None:
     kept = kept_errors()
     errors = {
-        key(*cell): kept.get(key(*cell), partial(gradient_error, *cell))
+        key(*cell): kept.get(key(*cell))
         for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS)
     }
     rows = [
@@ -139,16 +137,19 @@ class Study:
     episodes: int = 5  # in a final score
     learning_rate: float = LEARNING_RATE
 
-    def kept(self) -> store.Store:
-        settings = astuple(replace(self, seeds=0))
-        return store.named(self.name, store.source(*GRADIENT_SOURCES, "rl"), settings)
+    def kept(self, workers: int = 1) -> store.Store:
+        def make(key: str) -> dict:
+            sampler, estimator, m, seed = store.parts(key)
+            return self._train((sampler, estimator, m), seed, workers)
+
+        return store.named(self.name, make)
 
     def run(self, cells: Sequence[Cell], workers: int) -> dict[Cell, list[dict]]:
         """The runs of each cell, made seed by seed."""
-        kept = self.kept()
+        kept = self.kept(workers)
         runs: dict[Cell, list[dict]] = {cell: [] for cell in cells}
         for seed, cell in itertools.product(range(self.seeds), cells):
-            runs[cell].append(kept.get(key(*cell, seed), partial(self._train, cell, seed, workers)))
+            runs[cell].append(kept.get(key(*cell, seed)))
             print(key(*cell, "seed", seed), f"{runs[cell][-1]['score']:.2f}", flush=True)
         return runs
 

@@ -2,42 +2,75 @@ import json
 
 import pytest
 
-from benchmarks import report, stale, store
+from benchmarks import replay, report, store
+from gcmc_opt import GCMC
 from gcmc_opt._support.versions import FormatError
+from gcmc_opt.optimizers.gcmc import model
 
 
-def test_results_are_reused_only_while_their_origin_holds(tmp_path):
-    path = tmp_path / "runs.json"
-    assert store.Store(path, {"popsize": (1, 2)}).get("a", lambda: 1) == 1
-    assert store.Store(path, {"popsize": (1, 2)}).get("a", pytest.fail) == 1
-
-    changed = store.Store(path, {"popsize": (1, 3)})
-    assert changed.stale
-    assert store.Store(path).results == {"a": 1}
-    changed.get("b", lambda: 2)
-    assert store.Store(path).results == {"b": 2}
+@pytest.fixture
+def results(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "RESULTS", tmp_path)
+    return tmp_path
 
 
-def test_two_writers_keep_each_others_results(tmp_path):
-    first, second = (store.Store(tmp_path / "runs.json", "same") for _ in range(2))
-    first.get("a", lambda: 1)
-    second.get("b", lambda: 2)
-    assert store.Store(tmp_path / "runs.json").results == {"a": 1, "b": 2}
+def search(key):
+    opt = GCMC([1, 2, 3], 1, seed=int(key))
+    return opt.optimize(lambda x: (x**4).sum(), iterations=9).result.fbest
 
 
-def test_a_newer_format_is_refused(tmp_path):
-    (path := tmp_path / "runs.json").write_text(json.dumps({"version": store.VERSION + 1}))
+def test_a_run_keeps_its_origin_while_others_come_and_go(results):
+    first, second = (store.named("runs", len, section=name) for name in "ab")
+    first.add("old", 7, {"commit": "abc"})
+    assert (first.get("old"), first.get("new"), second.get("other")) == (7, 3, 5)
+    second.forget()
+    assert (first.results, second.results) == ({"old": 7, "new": 3}, {})
+    assert first.origin("old") == {"commit": "abc"}
+    assert {"numpy", "scipy"} <= first.origin("new")["libraries"].keys()
+
+
+def test_half_a_line_from_a_killed_writer_does_no_harm(results):
+    runs = store.named("runs", len)
+    runs.get("a")
+    runs.path.write_bytes(runs.path.read_bytes() + b'{"key": "b')
+    runs.get("cc")
+    assert runs.results == {"a": 1, "cc": 2}
+
+
+def test_a_newer_format_is_refused(results):
+    (results / "runs.jsonl").write_text(json.dumps({"version": store.VERSION + 1}) + "\n")
     with pytest.raises(FormatError, match="newer"):
-        store.Store(path)
+        store.named("runs").get("a")
 
 
-def test_no_file_of_kept_runs_escapes_the_listing_once_its_code_changes(monkeypatch):
-    monkeypatch.setattr(store, "release", lambda distribution: "another release")
-    monkeypatch.setattr("gcmc_opt._support.fingerprints.of_files", lambda *_, **__: "other code")
-    listed = {report.ROOT / line.partition(":")[0] for line in stale.listing()}
+def test_a_replay_passes_a_rename_and_catches_a_changed_constant(results, monkeypatch):
+    runs = store.named("runs", search)
+    runs.get("0")
+    before = runs.path.read_bytes()
+    renamed = store.named("runs", lambda seed: search(seed))
+    assert replay.replay(renamed, 1, {})["verdict"] == replay.AGREES
+    monkeypatch.setattr(model, "ROUGH", 17.5)
+    assert replay.replay(runs, 1, {})["verdict"] == replay.DIFFERS
+    assert runs.path.read_bytes() == before
 
-    files = list(report.RESULTS.rglob("*.json"))
-    kept = {path for path in files if path.read_bytes().startswith(b'{"version"')}
-    comparisons = {path.parent for path in files if path.name == "comparison.json"}
-    assert len(kept) > 50
-    assert listed == kept | comparisons
+
+def test_a_machine_that_rounds_otherwise_is_compared_with_itself(results, monkeypatch):
+    runs = store.named("runs", search)
+    runs.add("0", search("0") * (1 + 1e-15), {"arithmetic": "another"})
+    first = replay.replay(runs, 1, {})
+    assert first["verdict"] == replay.UNDECIDED
+    assert replay.replay(runs, 1, first)["verdict"] == replay.AS_BEFORE
+    monkeypatch.setattr(model, "ROUGH", 17.5)
+    assert replay.replay(runs, 1, first)["verdict"] == replay.DIFFERS
+
+
+def test_every_stored_run_is_within_the_replays_reach():
+    known = {(kept.path, kept.section) for _, kept in replay.stores()}
+    found = {
+        (path, line.get("section", ""))
+        for path in report.RESULTS.rglob("*.jsonl")
+        for line in map(json.loads, path.read_text().splitlines())
+        if "key" in line
+    }
+    assert {path.stem for path, _ in found - known} == {"minitaur_memory"}  # no seed decides it
+    assert sum(path.is_file() for path in report.RESULTS.rglob("*")) <= 100

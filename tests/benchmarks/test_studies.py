@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 
-from benchmarks import report
-from benchmarks.control import paper_walking, physics_gap, policy_search, policy_tables, training
+from benchmarks import replay, report
+from benchmarks.control import (
+    comparisons,
+    paper_walking,
+    physics_gap,
+    policy_search,
+    policy_tables,
+    training,
+)
 from benchmarks.control.protocol import BASELINE, MAIN, OURS, Entry, Study
 from benchmarks.sampling import paper_claims
-from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.summary import is_at_an_edge
 
 TABLES = training.TABLES | policy_tables.TABLES
@@ -23,7 +29,7 @@ def test_the_published_table_follows_from_the_committed_runs(block):
 
 @pytest.mark.parametrize("name", policy_search.ALL)
 def test_the_committed_runs_are_those_of_the_protocol(name):
-    study, plan = policy_search.ALL[name], Plan.load(policy_tables.FOLDER / name)
+    study, plan = policy_search.ALL[name], comparisons.plan(name)
     assert (plan.setup.env, plan.setup.steps, plan.setup.aids) == (study.env, study.steps, True)
     assert plan.entrants.keys() == study.entries.keys()
     for label in plan.entrants:
@@ -38,7 +44,7 @@ def test_the_committed_runs_are_those_of_the_protocol(name):
 
 
 def test_the_main_comparison_is_as_precise_as_the_protocol_asks():
-    plan = Plan.load(policy_tables.FOLDER / MAIN)
+    plan = comparisons.plan(MAIN)
     middle, low, high = policy_tables.ratio(plan, OURS, BASELINE)
     assert 0.9 * middle <= low < high <= 1.1 * middle
 
@@ -46,13 +52,13 @@ def test_the_main_comparison_is_as_precise_as_the_protocol_asks():
 def test_a_study_runs_and_its_ratio_is_that_of_the_trimmed_means(tmp_path, monkeypatch):
     entries = {BASELINE: Entry("cma", 4, tuned=True), OURS: Entry("gcmc", 4)}
     study = Study("small", "CartPole-v1", 600, 475, entries, tuning_seeds=1, episodes=2)
-    monkeypatch.setattr(policy_search, "FOLDER", tmp_path)
+    monkeypatch.setattr(report, "RESULTS", tmp_path)
     monkeypatch.setitem(policy_search.ALL, "small", study)
     monkeypatch.setattr("gcmc_opt.training.outputs.plots.draw", lambda *args, **kwargs: None)
     policy_search.run("small", None, 1)
-    assert policy_search.stale(["small"]) == []
+    assert replay.replay(comparisons.kept("small"), 1, {})["verdict"] == replay.AGREES
 
-    plan = Plan.load(tmp_path / "small")
+    plan = comparisons.plan("small")
     ours, theirs = (np.sort(policy_tables.scores(plan, label))[1:3] for label in (OURS, BASELINE))
     middle, low, high = policy_tables.ratio(plan, OURS, BASELINE)
     assert low <= middle == pytest.approx(ours.mean() / theirs.mean())

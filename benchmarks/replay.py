@@ -1,0 +1,140 @@
+"""Makes a seeded sample of the stored runs again, and says which no longer agree.
+
+It fails if any differs. What it found goes to results/replayed.json, and no run is changed.
+A run is chaotic in its last bits, so on a machine that rounds otherwise than the one on which
+the runs last agreed, a difference proves nothing. It is then "undecided", and later replays on
+that machine compare with its own first one: so replay once before you change the code.
+"""
+
+import argparse
+import contextlib
+import fnmatch
+import json
+import sys
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import loky
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import report, store
+from benchmarks.store import Store
+
+RECORD = "replayed.json"
+SAMPLE = 2
+QUICKEST = 0.3  # the share of the runs that the sample is drawn from
+AGREES, DIFFERS, UNDECIDED = "agrees", "DIFFERS", "undecided"
+AS_BEFORE = "as in this machine's first replay"
+
+
+def stores() -> Iterator[tuple[str, Store]]:
+    """Each store of runs, after the module and arguments that make it."""
+    from benchmarks.control import (
+        comparisons,
+        minitaur_fidelity,
+        paper_walking,
+        physics_gap,
+        sb3_cartpole,
+        training,
+    )
+    from benchmarks.functions import conditions, optuna_samplers
+    from benchmarks.sampling import binary_vae, paper_claims, vae
+
+    for name, condition in conditions.BY_NAME.items():
+        yield from ((f"benchmarks.functions {name}", kept) for kept in condition.kept())
+    for name in optuna_samplers.SAMPLERS:
+        yield optuna_samplers.__name__, optuna_samplers.kept(name)
+    for name in training.STUDIES:
+        yield f"{training.__name__} {name}", training.kept(name)
+    for name in comparisons.ALL:
+        yield f"benchmarks.control.policy_search {name}", comparisons.kept(name)
+    for module in (minitaur_fidelity, paper_walking, physics_gap, sb3_cartpole):
+        yield module.__name__, module.kept()
+    for module in (vae, binary_vae):
+        yield module.__name__, module.STUDY.kept()
+    yield f"{paper_claims.__name__} gradients", paper_claims.kept_errors()
+    yield f"{paper_claims.__name__} regulator", paper_claims.REGULATOR.kept()
+
+
+def sample(kept: Store, size: int) -> list[str]:
+    costs = {key: kept.cost(key, result) for key, result in kept.results.items()}
+    keys = sorted((cost, key) for key, cost in costs.items() if cost is not None)
+    quick = [key for cost, key in keys if cost <= keys[int(QUICKEST * len(keys))][0]]
+    rng = np.random.default_rng(zlib.crc32(kept.path.name.encode()))
+    return [quick[i] for i in rng.permutation(len(quick))[:size]]
+
+
+def replay(kept: Store, size: int, before: dict[str, Any]) -> dict[str, Any]:
+    """The new record of a store, given its last one."""
+    assert kept.make is not None
+    keys, here = sample(kept, size), store.ORIGIN["arithmetic"]
+    with threadpool_limits(1):
+        now = json.dumps([kept.essence(kept.make(key)) for key in keys])
+    then = json.dumps([kept.essence(kept.results[key]) for key in keys])
+    home = {kept.origin(key).get("arithmetic") for key in keys} | {before.get("agreed_on")}
+    record = {"keys": keys, "commit": store.ORIGIN["commit"], "agreed_on": before.get("agreed_on")}
+    record["uncommitted"] = store.ORIGIN["uncommitted"]
+    if now == then:
+        return record | {"verdict": AGREES, "agreed_on": here}
+    if here in home:
+        return record | {"verdict": DIFFERS}
+    digest = [here, zlib.crc32(then.encode()), zlib.crc32(now.encode())]
+    if before.get("first", [])[:2] != digest[:2]:
+        return record | {"verdict": UNDECIDED, "first": digest}
+    verdict = AS_BEFORE if before["first"] == digest else DIFFERS
+    return record | {"verdict": verdict, "first": before["first"]}
+
+
+def _attempt(kept: Store, size: int, before: dict[str, Any]) -> dict[str, Any] | str:
+    try:
+        with contextlib.redirect_stdout(None):
+            return replay(kept, size, before)
+    except ImportError as error:
+        return f"not replayed ({error})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("patterns", nargs="*", default=["*"], metavar="PATTERN", help="such as 'functions/* gcmc'")
+    add("--sample", type=int, help=f"runs of each store; {SAMPLE} of functions, and else 1")
+    add("--workers", type=int)
+    add("--forget", action="store_true", help="drop the stores' runs, so that they are made again")
+    arguments = parser.parse_args()
+    chosen = {
+        kept.name: (command, kept)
+        for command, kept in stores()
+        if any(fnmatch.fnmatch(kept.name, pattern) for pattern in arguments.patterns)
+    }
+    if not chosen or (arguments.forget and arguments.patterns == ["*"]):
+        parser.error("name the stores with a pattern, such as 'functions/bbob gcmc'")
+    if arguments.forget:
+        for name, (command, kept) in chosen.items():
+            kept.forget()
+            print(f"{name}: python -m {command}")
+        return
+    path = report.RESULTS / RECORD
+    records = json.loads(path.read_text(encoding="utf-8"))["stores"] if path.exists() else {}
+    pool, differ = loky.get_reusable_executor(arguments.workers), 0
+    jobs = {}
+    for name, (_, kept) in chosen.items():
+        size = arguments.sample or (SAMPLE if name.startswith("functions") else 1)
+        if sample(kept, size):
+            jobs[name] = pool.submit(_attempt, kept, size, records.get(name, {}))
+    for name, job in jobs.items():
+        if isinstance(found := job.result(), dict):
+            records[name], found = found, found["verdict"]
+        differ += found == DIFFERS
+        print(
+            f"{name}: {found}" + f"; python -m {chosen[name][0]}" * (found == DIFFERS), flush=True
+        )
+    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(records[k])}" for k in sorted(records))
+    head = f'"version": 1, "libraries": {json.dumps(store.ORIGIN["libraries"])}'
+    path.write_text(f'{{{head}, "stores": {{\n{lines}\n}}}}\n', encoding="utf-8")
+    sys.exit(f"{differ} of {len(jobs)} differ" if differ else 0)
+
+
+if __name__ == "__main__":
+    main()
