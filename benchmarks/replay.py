@@ -41,11 +41,15 @@ def stores() -> Iterator[tuple[str, Store]]:
     )
     from benchmarks.functions import conditions, optuna_samplers
     from benchmarks.sampling import binary_vae, paper_claims, vae
+    from benchmarks.tuning import studies
 
     for name, condition in conditions.BY_NAME.items():
         yield from ((f"benchmarks.functions {name}", kept) for kept in condition.kept())
     for name in optuna_samplers.SAMPLERS:
         yield optuna_samplers.__name__, optuna_samplers.kept(name)
+    for name, study in studies.STUDIES.items():
+        for solver in (studies.OURS, *study.peers):
+            yield f"benchmarks.tuning {name}", studies.kept(name, solver)
     for name in training.STUDIES:
         yield f"{training.__name__} {name}", training.kept(name)
     for name in comparisons.ALL:

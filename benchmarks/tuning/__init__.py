@@ -1,0 +1,1 @@
+"""The Tuner beside its peers, on problems from other packages."""
