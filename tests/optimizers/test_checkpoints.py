@@ -16,7 +16,7 @@ SAMPLES = Path(__file__).parent.parent / "samples"
 BOUNDS = [0, -np.inf, 0.5, -2], [1.5, 3, 0.5, 0.25]
 RECORDED = {
     name: record
-    for path in sorted(SAMPLES.glob("optimizer-results-v*.json"))
+    for path in sorted(SAMPLES.glob("optimizer-results-*.json"))
     for name, record in json.loads(path.read_text()).items()
 }
 
@@ -58,6 +58,7 @@ def test_the_search_goes_on_from_a_sample(name):
     assert opt.result.evaluations == counted
     if isinstance(opt, GCMC):
         least = f(np.clip(0.25, *BOUNDS)) if "bounds" in name else 0.5 * ("integers" in name)
+        least += "lattice" in name
         assert sign * opt.result.fbest < least + 1e-3
     elif "bernoulli" in name:
         assert (opt.mean < 0.2).all()
