@@ -1,92 +1,93 @@
-"""Objects as trees of plain values and arrays, by a declared schema and without pickle."""
+"""Objects as trees of plain values and arrays, by their annotations and without pickle."""
 
+import functools
+import types
+import typing
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 import numpy as np
 
+from gcmc_opt._support.trees import Tree
+
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
-
-@dataclass(frozen=True)
-class ListOf:
-    """A list of one kind of thing."""
-
-    item: "Kind"
-
-
-Kind: TypeAlias = type | str | ListOf | tuple["Kind", ...] | None
-"""A plain type, the name of a record, a list, a choice among kinds, or None for None."""
-
-Schema: TypeAlias = Mapping[str, Mapping[str, Kind]]
-"""The fields of each record."""
-
-_CLASSES: dict[str, type["Stored"]] = {}
+CLASSES: dict[str, type["Stored"]] = {}
 
 
 class Stored:
-    """An object that is stored as the record of a schema: `class A(Stored, record="A")`.
+    """An object that is stored as a named record: `class A(Stored, record="A")`.
 
-    A field is held by the attribute of its name. To rename an attribute and leave the files as
-    they are, enter it in `attributes`.
+    Its fields are its annotated attributes, less a leading underscore. To change them is to change
+    a format, and a test holds them to a list.
     """
 
     record: ClassVar[str]
-    attributes: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls, record: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if record is not None:
-            cls.record, _CLASSES[record] = record, cls
+            cls.record, CLASSES[record] = record, cls
 
     @classmethod
-    def _attribute(cls, field: str) -> str:
-        return cls.attributes.get(field, field)
+    def _migrate(cls, version: int, state: Tree) -> None:
+        """Rewrite the part of a state that is this class's own, from `version` to the next."""
 
 
-def class_of(record: str) -> type[Stored]:
-    return _CLASSES[record]
+@functools.cache
+def fields(record: str) -> dict[str, Any]:
+    """The type of each stored attribute."""
+    hints = typing.get_type_hints(CLASSES[record])
+    return {name: kind for name, kind in hints.items() if typing.get_origin(kind) is not ClassVar}
 
 
-def encode(value: Any, schema: Schema) -> Any:
+def record(name: str, **state: Any) -> Tree:
+    return {"class": name, "state": state}
+
+
+def encode(value: Any) -> Any:
     """`value` as a tree. It shares its arrays with `value`."""
     if isinstance(value, np.random.Generator):
-        return {"class": "Generator", "state": value.bit_generator.state}
+        return record("Generator", **value.bit_generator.state)
     if isinstance(value, Stored):
-        fields = {name: getattr(value, value._attribute(name)) for name in schema[value.record]}
-        state = {name: encode(item, schema) for name, item in fields.items()}
+        state = {name.lstrip("_"): encode(getattr(value, name)) for name in fields(value.record)}
         return {"class": value.record, "state": state}
     if isinstance(value, list):
-        return [encode(item, schema) for item in value]
+        return [encode(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def decode(tree: Any, kind: Kind, schema: Schema, name: str) -> Any:
-    """The inverse of `encode`. A tree that the schema does not allow raises a TypeError."""
-    for option in kind if isinstance(kind, tuple) else (kind,):
-        if isinstance(option, str):
-            if isinstance(tree, dict) and tree["class"] == option:
-                return _record(option, tree["state"], schema)
-        elif isinstance(option, ListOf):
-            if isinstance(tree, list):
-                return [decode(item, option.item, schema, name) for item in tree]
-        elif tree is option is None or type(tree) is option:
+def decode(tree: Any, kind: Any, name: str) -> Any:
+    """The inverse of `encode`. A tree that is not of the type `kind` raises a TypeError."""
+    is_union = typing.get_origin(kind) in (types.UnionType, typing.Union)
+    for option in typing.get_args(kind) if is_union else (kind,):
+        base = typing.get_origin(option) or option
+        base = getattr(base, "__value__", base)  # NumPy's NDArray may be an alias
+        base = typing.get_origin(base) or base
+        if base is Any or (base is not list and type(tree) is base):
             return tree
-        elif option is float and type(tree) is int:
+        if base is float and type(tree) is int:
             return float(tree)
+        if base is list and isinstance(tree, list):
+            return [decode(item, typing.get_args(option)[0], name) for item in tree]
+        if isinstance(tree, dict) and base is np.random.Generator:
+            return _generator(tree["state"])
+        if isinstance(tree, dict) and issubclass(CLASSES.get(tree["class"], dict), base):
+            return _object(tree["class"], tree["state"])
     raise TypeError(f"{name} holds a {type(tree).__name__}, which it never does")
 
 
-def _record(record: str, state: Mapping[str, Any], schema: Schema) -> Any:
-    if record == "Generator":
-        if state["bit_generator"] not in _BIT_GENERATORS:
-            raise ValueError(f"unknown random generator {state['bit_generator']!r}")
-        bits = getattr(np.random, state["bit_generator"])(0)
-        bits.state = state
-        return np.random.Generator(bits)
-    value = object.__new__(_CLASSES[record])
-    for name, kind in schema[record].items():
-        item = decode(state[name], kind, schema, f"{record}.{name}")
-        setattr(value, value._attribute(name), item)
+def _generator(state: Mapping[str, Any]) -> np.random.Generator:
+    if state["bit_generator"] not in _BIT_GENERATORS:
+        raise ValueError(f"unknown random generator {state['bit_generator']!r}")
+    bits = getattr(np.random, state["bit_generator"])(0)
+    bits.state = state
+    return np.random.Generator(bits)
+
+
+def _object(name: str, state: Mapping[str, Any]) -> Stored:
+    value = object.__new__(CLASSES[name])
+    for attribute, kind in fields(name).items():
+        field = attribute.lstrip("_")
+        setattr(value, attribute, decode(state[field], kind, f"{name}.{field}"))
     return value

@@ -3,6 +3,7 @@
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 from threadpoolctl import ThreadpoolController
@@ -18,11 +19,19 @@ class WorkerError(RuntimeError):
     """Workers died or passed the time limit on every try at one piece of work."""
 
 
+@dataclass(frozen=True)
+class Lost:
+    """From a `forgiving` pool, the result of a task that killed its worker or took too long."""
+
+    cause: str
+
+
 class Pool(ABC):
     """Runs `work(shared, task)` for many tasks. One thread uses it at a time."""
 
     size = 1
     closed = False
+    forgiving = False  # a task has one try, and then its result is `Lost`
     _last_stream: weakref.ref[Stream] | None = None
 
     def map(

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from gcmc_opt._workers.pool import Label, Pool, Source, Stream, WorkerError
+from gcmc_opt._workers.pool import Label, Lost, Pool, Source, Stream, WorkerError
 from gcmc_opt._workers.protocol import pack, unpack_reply
 
 TRIES = 3
@@ -208,7 +208,9 @@ class Scheduler(Pool, Generic[W]):
         for worker in self._workers:
             if worker.idle and batch.waiting:
                 # A task goes alone if it may have to take the blame for a loss.
-                alone = self._timeout < math.inf or batch.waiting[0] in batch.failures
+                alone = (
+                    self.forgiving or self._timeout < math.inf or batch.waiting[0] in batch.failures
+                )
                 count = 1 if alone or batch.streamed else self._bundle(len(batch.waiting))
                 indices = [batch.waiting.popleft() for _ in range(count)]
                 self._expect(worker, indices)
@@ -243,6 +245,10 @@ class Scheduler(Pool, Generic[W]):
 
     def _replace(self, worker: W, batch: Batch, cause: str) -> None:
         self._drop(worker)
+        if worker.tasks and self.forgiving:
+            batch.results[worker.tasks[0]] = Lost(f"lost its worker, which {cause}")
+            self._fill()
+            return
         if worker.tasks:
             first, *others = worker.tasks
             batch.failures.update(worker.tasks)

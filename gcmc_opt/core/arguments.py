@@ -6,10 +6,12 @@ import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
+from gcmc_opt.core.draws import Told, widened
 
 MAX_DIMENSION = 20_000_000
 MAX_POPSIZE = 1_000_000
 MAX_ENTRIES = 1_000_000_000  # of the array that ask returns
+MAX_FITTED, MAX_JACOBIAN = 300, 20_000_000  # with residuals: d, and their number times d
 PEAK_ARRAYS = 4  # how many such arrays are alive at the peak
 
 
@@ -100,19 +102,64 @@ def own_rows(X: Any, d: int) -> Array:
     return array
 
 
-def told_constraints(constraints: Any, n: int, known: int | None) -> Array:
-    """The constraints of n rows, (n, k), with NaN as +inf. `known` is k, once it has been told."""
-    G = np.empty((n, 0)) if constraints is None else checks.floats("constraints", constraints)
-    if G.shape == (n,):
-        G = G[:, None]
-    if G.ndim != 2 or len(G) != n:
+def told(X: Array, sign: float, values: Any, constraints: Any, residuals: Any = None) -> Told:
+    """What the rows X gave, as costs, with every failure as +inf."""
+    if (values is None) == (residuals is None):
+        raise ValueError("give either values or residuals" + ", not both" * (values is not None))
+    G, R = _columns("constraints", constraints, len(X)), _columns("residuals", residuals, len(X))
+    if residuals is None:
+        numbers = told_values(values, len(X))
+    elif not R.size:
+        raise ValueError(f"residuals must hold at least one number for each row, got {R.shape}")
+    elif R.shape[1] * X.shape[1] > MAX_JACOBIAN or X.shape[1] > MAX_FITTED:
         raise ValueError(
-            f"constraints must hold k numbers for each of the {n} rows, ({n}, k); "
-            f"got shape {G.shape}"
+            f"residuals are limited to {MAX_FITTED} dimensions, and their number times the "
+            f"dimension to {MAX_JACOBIAN:,}; got {R.shape[1]:,} in {X.shape[1]:,}; tell sums"
         )
-    if known is not None and G.shape[1] != known:
+    else:
+        with np.errstate(over="ignore"):
+            numbers = np.einsum("ij,ij->i", R, R)
+    return Told(X, np.where(np.isfinite(numbers), sign * numbers, np.inf), G, R)
+
+
+def settle_widths(
+    told: Told, constraints: int | None, residuals: int | None
+) -> tuple[int | None, int | None]:
+    """How many of each a row has, given how many the earlier ones had, if that is known.
+
+    Rows that all failed may come with none, and get as many failures as the others have numbers.
+    """
+    if not (told.constraints.size and told.residuals.size) and told.costs.min() == np.inf:
+        told.constraints = widened(told.constraints, told.constraints.shape[1] or constraints or 0)
+        told.residuals = widened(told.residuals, told.residuals.shape[1] or residuals or 0)
+        unknown: int | None = None
+    else:
+        unknown = 0
+    widths = []
+    for name, known in (("constraints", constraints), ("residuals", residuals)):
+        width = getattr(told, name).shape[1]
+        if known is not None and width != known:
+            if name == "residuals" and not width:
+                raise ValueError("earlier rows were told residuals, so these cannot be told values")
+            raise ValueError(
+                f"the number of {name} must not change: earlier rows had {known}, "
+                f"and these have {width}"
+            )
+        widths.append(width or (unknown if known is None else 0))
+    return widths[0], widths[1]
+
+
+def _columns(name: str, value: Any, n: int) -> Array:
+    """k numbers for each of n rows, (n, k), with NaN as +inf."""
+    if value is None:
+        return np.empty((n, 0))
+    array = checks.floats(name, value)
+    if array.shape == (n,):
+        array = array[:, None]
+    if array.ndim != 2 or len(array) != n:
         raise ValueError(
-            f"the number of constraints must not change: earlier rows had {known}, "
-            f"and these have {G.shape[1]}"
+            f"{name} must hold k numbers for each of the {n} rows, ({n}, k); "
+            f"got shape {array.shape}"
         )
-    return np.where(np.isnan(G), np.inf, G) if G.size else G
+    array[np.isnan(array)] = np.inf
+    return array

@@ -1,8 +1,7 @@
 """The ask/tell contract. It keeps the books; a subclass proposes rows and learns from costs."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,22 +9,24 @@ from numpy.typing import ArrayLike
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
-from gcmc_opt._support.stored import Stored
-from gcmc_opt.core import arguments, driver, history, serialization, stopping
+from gcmc_opt.core import arguments, history, serialization, stopping
 from gcmc_opt.core.best import Best
-from gcmc_opt.core.draws import Draw, Told, costs_of, joined
+from gcmc_opt.core.draws import Draw, Told, joined
+from gcmc_opt.core.driver import Standing
 from gcmc_opt.core.ledger import Ledger
-from gcmc_opt.core.objective import Objective
+from gcmc_opt.core.objective import Outcome
 from gcmc_opt.core.result import Result
+from gcmc_opt.core.runnable import Runnable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Optimizer(Stored, ABC):
+class Optimizer(Runnable):
     """What `GCMC`, `GradientES` and `BernoulliES` share."""
 
-    _takes_constraints: ClassVar[bool] = False
+    _takes_more: ClassVar[bool] = False  # constraints and residuals
+    _skipping = False  # only within `_report`, so it is not stored
 
     _popsize: int
     _sign: float  # cost = sign * value, and costs are minimised
@@ -35,6 +36,7 @@ class Optimizer(Stored, ABC):
     _ledger: Ledger
     _best: Best
     _constraints: int | None  # how many each row has; None before the first value
+    _residuals: int | None
     _evaluations: int
     _iterations: int
     _progress: stopping.Progress
@@ -55,7 +57,8 @@ class Optimizer(Stored, ABC):
         self.max_evaluations = max_evaluations
         self._target = None if target is None else arguments.number("target", target)
         self._rng = checks.generator(seed)
-        self._ledger, self._best, self._constraints = Ledger(d), Best(), None
+        self._ledger, self._best = Ledger(d), Best()
+        self._constraints = self._residuals = None
         self._evaluations = self._iterations = 0
         self._progress = stopping.Progress(d, popsize)
         self._history = history.Trace(len(history.COLUMNS))
@@ -132,14 +135,14 @@ class Optimizer(Stored, ABC):
         ledger.last_ask = None
         return ledger.generation_rows.copy()
 
-    def ask_and_eval(
-        self, f: Callable[..., Any], args: tuple[Any, ...] = ()
-    ) -> tuple[Array, list[float]]:
-        """The rows of `ask` and the values of `f` at them: `opt.tell(*opt.ask_and_eval(f))`."""
-        X, objective = self.ask(), Objective(f, args, vectorized=False)
-        return X, [objective.at(row) for row in X]
-
-    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+    def tell(
+        self,
+        X: ArrayLike,
+        values: ArrayLike | None = None,
+        constraints: ArrayLike | None = None,
+        *,
+        residuals: ArrayLike | None = None,
+    ) -> None:
         """Report the values of asked rows. After an error the optimizer is as it was.
 
         Args:
@@ -147,16 +150,19 @@ class Optimizer(Stored, ABC):
             values: One for each row. NaN and both infinities rank worst.
             constraints: k numbers for each row, (rows, k), the same k every time. A row is
                 feasible where all are at most 0; NaN is infeasible.
+            residuals: In place of the values, m numbers for each row, (rows, m), the same m every
+                time. The value is the sum of their squares, and a NaN fails its row.
         """
         ledger = self._ledger
         X = arguments.rows(X, ledger.dimension)
         match = ledger.match(X)
-        told = ledger.enter(match, self._checked(X, values, constraints), self._evaluations)
-        self._constraints = told.constraints.shape[1]
+        told = self._accepted(X, values, constraints, residuals)
+        told = ledger.enter(match, told, self._evaluations)
+        counts = np.cumsum(told.violations() == 0) if self._skipping else range(1, len(told) + 1)
         if (best := self._best.consider(told)) is not None:
-            self._best.evaluation = self._evaluations + best + 1
-        self._evaluations += len(told.costs)
-        self._observe(told)
+            self._best.evaluation = self._evaluations + int(counts[best])
+        self._evaluations += int(counts[-1])
+        self._observe(told, known=False)
         if match.generation is not None or ledger.is_due(self._samples):
             draws = ledger.close(self._iterations)
             self._iterations += 1
@@ -164,7 +170,12 @@ class Optimizer(Stored, ABC):
             self._history.add(self._summary(draws) if self._history.wants_next else ())
 
     def inject(
-        self, X: ArrayLike, values: ArrayLike | None = None, constraints: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        values: ArrayLike | None = None,
+        constraints: ArrayLike | None = None,
+        *,
+        residuals: ArrayLike | None = None,
     ) -> None:
         """Bring in points of your own. After an error the optimizer is as it was.
 
@@ -174,20 +185,20 @@ class Optimizer(Stored, ABC):
             values: Their values, if they are known. The search learns from them, and one can
                 become the best, but they do not count in `evaluations`.
             constraints: With the values, as in `tell`.
+            residuals: In place of the values, as in `tell`.
         """
         X = arguments.own_rows(X, self._ledger.dimension)
         self._admit(X)
-        if values is None:
+        if values is None and residuals is None:
             if constraints is not None:
                 raise ValueError("inject takes constraints only together with values")
             self._ledger.inject(X)
             return
-        told = self._checked(X, values, constraints)
-        self._constraints = told.constraints.shape[1]
+        told = self._accepted(X, values, constraints, residuals)
         if (best := self._best.consider(told)) is not None:
             self._best.evaluation = self._evaluations
             self._ledger.enter_known(told.take([best]))
-        self._observe_known(told)
+        self._observe(told, known=True)
 
     def stop(self) -> dict[str, Any]:
         """The reasons to stop, by name; empty while the search should go on.
@@ -201,88 +212,9 @@ class Optimizer(Stored, ABC):
         next_ask = self._ledger.last_ask or self._popsize
         if budget is not None and self._evaluations + next_ask > budget:
             reasons["max_evaluations"] = budget
-        if reasons and best.x is not None and not self.feasible:
-            reasons["infeasible"] = (
-                f"no row was feasible; the least violation is {best.violation:g}"
-            )
+        if reasons and self._constraints and not self.feasible:
+            reasons["infeasible"] = best.shortfall()
         return reasons
-
-    def optimize(
-        self,
-        f: Callable[..., Any],
-        *,
-        args: tuple[Any, ...] = (),
-        iterations: int | None = None,
-        workers: int = 1,
-        vectorized: bool = False,
-        callback: Callable[[Self], Any] | None = None,
-        progress: bool = False,
-        backend: str = "local",
-        address: str | None = None,
-        asynchronous: bool = False,
-        constraints: Callable[..., Any] | bool | None = None,
-    ) -> Self:
-        """Ask, evaluate and tell until `stop()`. It never passes `max_evaluations`.
-
-        If `f` raises, the exception comes through, and calling again goes on from there.
-
-        Args:
-            f: Takes a row, (d,), and returns a number. Lambdas and closures work on workers too.
-            args: Further arguments for `f`.
-            iterations: Return after this many more generations at the latest.
-            workers: The number of processes that evaluate. With 1, `f` runs in this one.
-            vectorized: `f` takes rows, (n, d), and returns n values.
-            callback: Called with the optimizer after each generation. Return True to end the run.
-            progress: Show a progress bar.
-            backend: `"local"` or `"ray"`.
-            address: The Ray cluster to join. With None a local Ray is started.
-            asynchronous: Give each worker a new row as soon as it is free. With several workers
-                the run then depends on their timing, so a seed does not repeat it.
-            constraints: A function, called like `f`, that returns k numbers for a row; or True if
-                `f` returns `(value, constraints)`. A row is feasible where all are at most 0.
-
-        Returns:
-            The optimizer itself, so that `opt.optimize(f).result` works.
-        """
-        driver.run(
-            self,
-            Objective(f, args, arguments.flag("vectorized", vectorized), constraints),
-            iterations=iterations,
-            workers=workers,
-            asynchronous=arguments.flag("asynchronous", asynchronous),
-            callback=callback,
-            progress=progress,
-            backend=backend,
-            address=address,
-        )
-        return self
-
-    def disp(self, modulo: int | None = None) -> None:
-        """Print a line of progress: in generations 1 to 3, every 100th, and at a stop.
-
-        Args:
-            modulo: Print every `modulo`-th generation in place of every 100th; 0 prints nothing.
-        """
-        every = 100 if modulo is None else checks.count("modulo", modulo, minimum=0)
-        if every and (self._iterations <= 3 or self._iterations % every == 0 or self.stop()):
-            reasons = f"  stop: {', '.join(self.stop())}" if self.stop() else ""
-            print(
-                f"generation {self._iterations:>5}  evaluations {self._evaluations:>7}  "
-                f"best {self._sign * self._best.cost:< 17.10g}  sigma {self._step_size():.2e}"
-                + reasons
-            )
-
-    def result_pretty(self) -> Result:
-        """Print where the search stands, and return `result`."""
-        result = self.result
-        with np.printoptions(threshold=8, linewidth=200):
-            print(
-                f"stop: {result.stop or 'no reason yet'}\n"
-                f"best value {result.fbest:.10g}, at {result.evals_best} of "
-                f"{result.evaluations} evaluations\n"
-                f"best point {result.xbest}\nmean {result.xfavorite}\nstds {result.stds}"
-            )
-        return result
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the values, the step size and the spread over the run.
@@ -301,10 +233,6 @@ class Optimizer(Stored, ABC):
             f"<{type(self).__name__}: d={len(self.mean)}, popsize={self._popsize}, "
             f"evaluations={self._evaluations}, fbest={self._sign * self._best.cost:g}>"
         )
-
-    @classmethod
-    def _attribute(cls, field: str) -> str:
-        return "_" + super()._attribute(field)
 
     @abstractmethod
     def _propose(self, n: int) -> list[Draw]:
@@ -327,11 +255,11 @@ class Optimizer(Stored, ABC):
     def _admit(self, X: Array) -> None:
         """Refuse injected rows that could never have been asked."""
 
-    def _observe(self, told: Told) -> None:
-        """See values as they come in, also those that are too late for a generation."""
+    def _observe(self, told: Told, known: bool) -> None:
+        """See values as they come in, also those that are too late for a generation.
 
-    def _observe_known(self, told: Told) -> None:
-        """See injected values. A new best among them also joins the generation's draws."""
+        They are `known` if they were injected. A new best among those joins the generation too.
+        """
 
     @abstractmethod
     def _stds(self) -> Array:
@@ -344,28 +272,57 @@ class Optimizer(Stored, ABC):
         """Why the search itself is over, whatever the budget."""
         return self._progress.reasons()
 
-    def _expect_constraints(self, given: bool) -> None:
-        if given and not self._takes_constraints:
-            raise ValueError(f"{type(self).__name__} cannot honour constraints; use GCMC")
+    def _detail(self) -> str:
+        return f"  sigma {self._step_size():.2e}"
 
-    def _checked(self, X: Array, values: ArrayLike, constraints: ArrayLike | None) -> Told:
-        told = arguments.told_values(values, len(X))
-        G = arguments.told_constraints(constraints, len(X), self._constraints)
-        self._expect_constraints(bool(G.size))
-        return Told(X, np.where(np.isfinite(told), self._sign * told, np.inf), G)
+    def _standing(self) -> Standing:
+        return Standing(self._evaluations, self._iterations, self._sign * self._best.cost)
 
-    def _hold(self, values: Array, constraints: Array | None) -> None:
-        """Keep the values of the next rows of `ask()`, so that an exception loses none."""
-        told = self._checked(np.empty((len(values), 0)), values, constraints)
-        self._constraints = told.constraints.shape[1]
-        self._ledger.hold(self._ledger.held, told.costs, told.constraints)
+    def _expect(self, constraints: bool, residuals: bool) -> None:
+        if (constraints or residuals) and not self._takes_more:
+            what = "honour constraints" if constraints else "use residuals"
+            raise ValueError(f"{type(self).__name__} cannot {what}; use GCMC")
+        if residuals and self.maximize:
+            raise ValueError("residuals are to be made small, so they rule out maximize=True")
+        if residuals and self._residuals == 0:
+            raise ValueError("earlier rows were told values, so these cannot be told residuals")
 
-    def _held(self) -> tuple[Array, Array | None]:
-        """What `_hold` has kept, as `tell` takes it."""
-        _, costs, G = joined([draw.told for draw in self._ledger.generation])
-        return self._sign * costs, G if G.size else None
+    def _accepted(self, X: Array, values: Any, constraints: Any, residuals: Any) -> Told:
+        """Checked, and as costs. The first results settle how many numbers a row has."""
+        told = arguments.told(X, self._sign, values, constraints, residuals)
+        self._expect(bool(told.constraints.size), bool(told.residuals.size))
+        self._constraints, self._residuals = arguments.settle_widths(
+            told, self._constraints, self._residuals
+        )
+        return told
+
+    def _expect_asks(self, n: int | None) -> None:
+        self._ledger.last_ask = n
+
+    def _is_broken_off(self) -> bool:
+        return bool(self._ledger.held)
+
+    def _open_generation(self, workers: int) -> Array:
+        return self.ask()[self._ledger.held :]
+
+    def _keep(self, points: Array, outcome: Outcome, skipping: bool) -> None:
+        values = outcome.values if outcome.residuals is None else None
+        told = self._accepted(points, values, outcome.constraints, outcome.residuals)
+        self._ledger.hold(self._ledger.held, told)
+
+    def _close_generation(self, skipping: bool) -> None:
+        told = joined([draw.told for draw in self._ledger.generation])
+        G, R = (part if part.size else None for part in (told.constraints, told.residuals))
+        self._report(told.rows.copy(), Outcome(self._sign * told.costs, G, R), skipping)
+
+    def _report(self, points: Array, outcome: Outcome, skipping: bool) -> None:
+        self._skipping = skipping
+        try:
+            outcome.tell(self, points)
+        finally:
+            del self._skipping
 
     def _summary(self, draws: list[Draw]) -> list[float]:
-        stds, costs = self._stds(), costs_of(draws)
+        stds, costs = self._stds(), np.concatenate([draw.costs for draw in draws])
         values = [self._sign * self._best.cost, self._sign * stopping.median(costs)]
         return [self._evaluations, *values, self._step_size(), stds.min(), stds.max()]

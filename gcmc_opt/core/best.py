@@ -28,6 +28,12 @@ class Best(Stored, record="Best"):
         self.x, self.cost, self.violation = told.rows[i].copy(), float(told.costs[i]), violation
         return i
 
+    def shortfall(self) -> str:
+        """For a run that has found nothing feasible."""
+        if self.x is None:
+            return "no feasible row had a value"
+        return f"no row was feasible; the least violation is {self.violation:g}"
+
 
 def winning_injection(draws: list[Draw]) -> Array | None:
     """The injected row that is better than all the other rows of a generation, if one is."""

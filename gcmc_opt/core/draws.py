@@ -1,7 +1,7 @@
 """Rows on their way out, and values on their way in."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +9,38 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 
 SAMPLES = "samples"  # the kind of draw that fills a generation; an optimizer may have others
+APART = "apart"  # fills one too, but belongs to a search of its own beside the samples
 INJECTED = "injected"
 STALE = "stale"  # has no say in the next step, as when it was asked before a restart
 
 
-class Told(NamedTuple):
-    """Rows with what is known of them."""
+class Told(Stored, record="Told"):
+    """Rows with all that their evaluations returned. Once it is whole, nothing changes it."""
 
     rows: Array  # (n, d)
-    costs: Array  # (n,); lower is better, and a failure is +inf
+    costs: Array  # (n,); lower is better, a failure is +inf, and NaN is not yet told
     constraints: Array  # (n, k); k may be 0, and a failure is +inf
+    residuals: Array  # (n, m); likewise
 
-    def take(self, index: Any) -> "Told":
-        return Told(self.rows[index], self.costs[index], self.constraints[index])
+    def __init__(
+        self,
+        rows: Array,
+        costs: Array,
+        constraints: Array | None = None,
+        residuals: Array | None = None,
+    ) -> None:
+        none = np.empty((len(rows), 0))
+        self.rows, self.costs = rows, costs
+        self.constraints = none if constraints is None else constraints
+        self.residuals = none if residuals is None else residuals
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def take(self, index: Any, rows: Array | None = None) -> "Told":
+        """Some of the rows; or their results, as those of other `rows`."""
+        rows = self.rows[index] if rows is None else rows
+        return Told(rows, self.costs[index], self.constraints[index], self.residuals[index])
 
     def violations(self) -> Array:
         """How far each row is from feasible: the sum of its constraints above zero."""
@@ -29,41 +48,60 @@ class Told(NamedTuple):
             return np.maximum(self.constraints, 0).sum(axis=1)
 
 
+def widened(columns: Array, width: int) -> Array:
+    """Rows that failed before any other had shown how many numbers there are have none."""
+    return columns if columns.shape[1] >= width else np.full((len(columns), width), np.inf)
+
+
 def joined(parts: Sequence[Told]) -> Told:
-    return parts[0] if len(parts) == 1 else Told(*map(np.concatenate, zip(*parts, strict=True)))
+    def stacked(blocks: list[Array]) -> Array:
+        width = max(block.shape[1] for block in blocks)
+        return np.concatenate([widened(block, width) for block in blocks])
 
-
-def costs_of(draws: Sequence["Draw"]) -> Array:
-    return draws[0].costs if len(draws) == 1 else np.concatenate([draw.costs for draw in draws])
+    if len(parts) == 1:
+        return parts[0]
+    return Told(
+        np.concatenate([part.rows for part in parts]),
+        np.concatenate([part.costs for part in parts]),
+        stacked([part.constraints for part in parts]),
+        stacked([part.residuals for part in parts]),
+    )
 
 
 class Draw(Stored, record="Draw"):
     """Rows that are of use together: a generation, a mirrored pair, or a single row."""
 
     kind: str
-    rows: Array
-    source: Any  # what the optimizer made them from
-    costs: Array  # NaN until told
-    constraints: Array | None
+    told: Told
+    source: Stored | Array | None  # what the optimizer made them from
     handed: int  # how many of the rows have been handed out
     generation: int  # the counts of the search when the first one was
     evaluations: int
 
-    def __init__(self, kind: str, rows: Array, source: Any = None) -> None:
-        self.kind, self.rows, self.source = kind, rows, source
-        self.costs, self.constraints = np.full(len(rows), np.nan), None
+    def __init__(self, kind: str, rows: Array, source: Stored | Array | None = None) -> None:
+        self.kind, self.told, self.source = kind, Told(rows, np.full(len(rows), np.nan)), source
         self.handed = self.generation = self.evaluations = 0
+
+    @property
+    def rows(self) -> Array:
+        return self.told.rows
+
+    @property
+    def costs(self) -> Array:
+        return self.told.costs
+
+    @property
+    def made_from(self) -> Any:
+        """`source`, for the optimizer that knows its type."""
+        return self.source
 
     @property
     def missing(self) -> np.ndarray:
         return np.isnan(self.costs)
 
-    @property
-    def told(self) -> Told:
-        assert self.constraints is not None
-        return Told(self.rows, self.costs, self.constraints)
-
-    def fill(self, index: Any, costs: Array | float, constraints: Array) -> None:
-        if self.constraints is None or self.constraints.shape[1] != constraints.shape[-1]:
-            self.constraints = np.zeros((len(self.rows), constraints.shape[-1]))
-        self.costs[index], self.constraints[index] = costs, constraints
+    def fill(self, index: Any, results: Told) -> None:
+        self.told.costs[index] = results.costs
+        for name in ("constraints", "residuals"):
+            if width := (new := getattr(results, name)).shape[1]:
+                setattr(self.told, name, columns := widened(getattr(self.told, name), width))
+                columns[index] = new

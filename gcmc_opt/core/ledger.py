@@ -15,7 +15,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import matching
 from gcmc_opt.core.best import best_of
-from gcmc_opt.core.draws import INJECTED, SAMPLES, STALE, Draw, Told, joined
+from gcmc_opt.core.draws import APART, INJECTED, SAMPLES, STALE, Draw, Told, joined
 
 OLDEST = 3  # generations after which a draw is too stale to take part in one; tuned on BBOB
 MOST_DRAWS = 512  # that are kept whole; this limit and the next grow with the largest ask(n)
@@ -80,7 +80,7 @@ class Ledger(Stored, record="Ledger"):
 
     def enter_known(self, told: Told) -> None:
         draw = Draw(INJECTED, told.rows)
-        draw.fill(slice(None), told.costs, told.constraints)
+        draw.told = told
         self.whole.append(draw)
 
     def open_generation(
@@ -140,21 +140,19 @@ class Ledger(Stored, record="Ledger"):
         index: list[int] = []
         parts = []
         if match.generation is not None:
-            costs, constraints = told.costs[match.generation], told.constraints[match.generation]
-            if len(self.generation) == 1:
-                self.generation[0].costs, self.generation[0].constraints = costs, constraints
-            else:
-                self.hold(0, costs, constraints)
-            asked, self.whole = self.generation_rows, self.whole + self.generation
-            self.generation = []
+            asked = self.generation_rows
+            in_order, first = told.take(match.generation, asked), 0
+            for draw in self.generation:
+                draw.told = in_order.take(slice(first, first := first + len(draw.rows)), draw.rows)
+            self.whole, self.generation = self.whole + self.generation, []
             if not match.slots and not match.late:
                 self.arrived += len(asked)
-                return Told(asked, costs, constraints)
+                return in_order
             index = np.arange(len(told.costs))[match.generation].tolist()
             parts.append(asked)
         for j, (draw, i) in match.slots.items():
             self._forget(draw, i)
-            draw.fill(i, told.costs[j], told.constraints[j])
+            draw.fill([i], told.take([j]))
             parts.append(draw.rows[i : i + 1])
             if not draw.missing.any():
                 self.out.remove(draw)
@@ -170,21 +168,21 @@ class Ledger(Stored, record="Ledger"):
             self.told = np.append(self.told, prints)[-RECENTLY_TOLD:]
         self.arrived += len(rows)
         index += [*match.slots, *match.late]
-        return Told(rows, told.costs[index], told.constraints[index])
+        return told.take(index, rows)
 
-    def hold(self, first: int, costs: Array, constraints: Array) -> None:
+    def hold(self, first: int, told: Told) -> None:
         """Keep values for the rows of `ask()` from the `first` on, until all are told."""
         for draw in self.generation:
-            n = min(len(costs), len(draw.rows) - first)
+            n = min(len(told), len(draw.rows) - first)
             if n > 0:
-                draw.fill(slice(first, first + n), costs[:n], constraints[:n])
-                costs, constraints = costs[n:], constraints[n:]
+                draw.fill(slice(first, first + n), told.take(slice(n)))
+                told = told.take(slice(n, None))
             first = max(0, first - len(draw.rows))
 
     def is_due(self, samples: int) -> bool:
         """Whether a generation can end. With many rows out it waits for more, or all are stale."""
         needed = max(samples, self.delay / (OLDEST - 1))
-        if sum(len(draw.rows) for draw in self.whole if draw.kind == SAMPLES) >= needed:
+        if sum(len(draw.rows) for draw in self.whole if draw.kind in (SAMPLES, APART)) >= needed:
             return True
         if self.arrived < OVERDUE * needed:
             return False
@@ -281,7 +279,9 @@ class Ledger(Stored, record="Ledger"):
         middle = np.sort(known)[(len(known) - 1) // 2]
         self._retire(halves)
         for draw in halves:
-            draw.fill(draw.missing, middle, draw.told.constraints[~draw.missing][0])
+            stand_in = draw.told.take(np.flatnonzero(~draw.missing)[:1])
+            stand_in.costs[:] = middle
+            draw.fill(draw.missing, stand_in)
         self.whole += halves
 
     def _retire(self, draws: list[Draw]) -> None:

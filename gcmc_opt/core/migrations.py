@@ -1,21 +1,16 @@
 """From each old format of an optimizer's checkpoint to the next.
 
 A step works on trees alone and spells out every name and default, so that it does not change when
-the classes do.
+the classes do. What only one optimizer stores is left to its `_migrate`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import CLASSES, record
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._support.versions import Migrations
-
-
-def _record(name: str, **state: Any) -> Tree:
-    return {"class": name, "state": state}
 
 
 def _from_version_1(tree: Tree) -> Tree:
@@ -24,7 +19,8 @@ def _from_version_1(tree: Tree) -> Tree:
     point = state[{"GCMC": "x0", "GradientES": "x", "BernoulliES": "p"}[name]]
     d = len(state["box"]["state"]["fixed"] if state.get("box") else point)
     if name == "GCMC":
-        parts = _gcmc_from_version_1(state)
+        CLASSES[name]._migrate(1, state)
+        parts = state.pop("parts")
     else:
         parts = [("samples", state["popsize"], state.pop("rows" if "x" in state else "scores"))]
 
@@ -33,11 +29,11 @@ def _from_version_1(tree: Tree) -> Tree:
     costs[: len(paid)] = np.where(np.isfinite(paid), state["sign"] * paid, np.inf)
     for kind, n, source in parts if asked is not None else []:
         rows, first = slice(first, first + n), first + n
-        draw = _record("Draw", kind=kind, rows=asked[rows], source=source, costs=costs[rows].copy())
+        draw = record("Draw", kind=kind, rows=asked[rows], source=source, costs=costs[rows].copy())
         draw["state"] |= {"constraints": np.empty((n, 0)), "handed": 0, "evaluations": 0}
         draw["state"]["generation"] = state["iterations"]
         generation.append(draw)
-    state["ledger"] = _record(
+    state["ledger"] = record(
         "Ledger",
         generation=generation,
         injected=np.empty((0, d)),
@@ -52,7 +48,7 @@ def _from_version_1(tree: Tree) -> Tree:
         arrived=0,
     )
     xbest = state.pop("xbest")
-    state["best"] = _record(
+    state["best"] = record(
         "Best",
         x=xbest,
         cost=state.pop("best_cost"),
@@ -60,98 +56,21 @@ def _from_version_1(tree: Tree) -> Tree:
         evaluation=state.pop("evals_best"),
     )
     state["constraints"] = 0 if state["evaluations"] or len(paid) else None
-    return {"version": 2, "optimizer": _record(name, **state)}
+    return {"version": 2, "optimizer": record(name, **state)}
 
 
-def _gcmc_from_version_1(state: Tree) -> list[tuple[str, int, Tree | None]]:
-    """Rewrite `state`. Returns the kind, size and source of each draw that would be out."""
-    old, box = state["start"]["state"], state.pop("box")
-    search = dict(old["search"]["state"])
-    shape, deal = dict(search["shape"]["state"]), None
-    if "group" in shape:
-        group, entry = shape.pop("group"), shape.pop("entry")
-        deal = _record("Deal", group=group, entry=entry) if len(group) else None
-    search["shape"] = _record(search["shape"]["class"], **shape, deal=deal)
-
-    surrogate = guess = None
-    if old["guide"]:
-        guide = old["guide"]["state"]
-        surrogate, guess = _surrogate_from_version_1(guide, box, search["unit"])
-    n, pairs = state["popsize"], old["pairs"]
-    parts: list[tuple[str, int, Tree | None]] = [("probe", n, None)]
-    if pairs:
-        parts = [("samples", n - n % 2, _record("Pairs", **pairs["state"], deal=deal))]
-        if n % 2:
-            parts.append(("spare" if guess is None else "guess", 1, None))
-            guess = None
-    d, noise, steering = len(search["x"]), old["noise"]["state"], None
-    if surrogate:
-        steering = _record(
-            "Steering",
-            surrogate=surrogate,
-            guesses=np.empty((0, d)) if guess is None else guess[None],
-            awaited=None,
-            since_guess=0,
-            news=0,
-            streak=0,
-        )
-    search["space"] = _record("Space", box=box, integers=np.empty(0, np.intp))
-    search["penalty"] = _record("Lagrangian", weights=np.zeros(0), multipliers=np.zeros(0))
-    if surrogate:
-        search["penalty"] = _record("Penalty", weights=np.zeros(0))
-    search["steps"] = []
-    watch = {"outliers": 0.0, "landmark": None, "next_review": 100, "settled": False}
-    state["tolerances"] = _record("Tolerances", tolx=0.0, tolfun=0.0, ranges=np.empty((0, 2)))
-    state["start"] = _record(
-        "Start",
-        search=_record("Search", **search),
-        steering=steering,
-        lattice=None,
-        noise=_record("NoiseWatch", **noise, **watch),
-        stds=old["stds"],
-        unasked=None,
-        last_good=old["haven"],
-        failures=old["failures"],
-    )
-    return parts
+def _from_version_2(tree: Tree) -> Tree:
+    """Version 3 has residuals, and keeps what a draw's rows gave in one record."""
+    state = tree["optimizer"]["state"]
+    state["residuals"] = None if state["constraints"] is None else 0
+    for name in ("generation", "queue", "out", "whole"):
+        for draw in (each["state"] for each in state["ledger"]["state"][name]):
+            told = {field: draw.pop(field) for field in ("rows", "costs", "constraints")}
+            none = np.empty((len(told["rows"]), 0))
+            told["constraints"] = none if told["constraints"] is None else told["constraints"]
+            draw["told"] = record("Told", **told, residuals=none)
+    CLASSES[tree["optimizer"]["class"]]._migrate(2, state)
+    return tree | {"version": 3}
 
 
-def _surrogate_from_version_1(
-    guide: Tree, box: Tree | None, unit: Array
-) -> tuple[Tree, Array | None]:
-    """Version 1 kept points as they were before the fold into the bounds."""
-    points, guess, model = guide["points"], guide["guess"], None
-    if box:
-        points = _folded(points * unit, box["state"]) / unit
-        guess = None if guess is None else _folded(guess, box["state"])
-    if guide["quadratic"]:
-        kept = {name: guide[name] for name in ("quadratic", "origin", "frame")}
-        model = _record("LocalModel", limits=None, **kept)
-    surrogate = _record(
-        "Surrogate",
-        points=points,
-        costs=guide["costs"],
-        constraints=np.empty((len(points), 0)),
-        unscored=0,
-        model=model,
-        score=guide["score"],
-        pause=guide["rest"],
-        last_pause=guide["last_rest"],
-    )
-    return surrogate, guess
-
-
-def _folded(y: Array, box: Tree) -> Array:
-    """The fold of version 1: a mirror one margin outside each bound, and a parabola about it."""
-    lower, upper, a = box["lower"], box["upper"], box["margin"]
-    low, high = lower - a, upper + a
-    with np.errstate(all="ignore"):  # from an infinite side
-        period, beyond = 2 * (high - low), np.maximum(low - y, y - high)
-        back = np.minimum(beyond % period, period - beyond % period)
-        y = np.where(beyond <= 0, y, np.where(y < low, low + back, high - back))
-        y = np.where(y < lower + a, lower + (y - low) ** 2 / (4 * a), y)
-        y = np.where(y > upper - a, upper - (high - y) ** 2 / (4 * a), y)
-    return np.asarray(np.clip(y, lower, upper), dtype=float)
-
-
-MIGRATIONS: Migrations = {1: _from_version_1}
+MIGRATIONS: Migrations = {1: _from_version_1, 2: _from_version_2}

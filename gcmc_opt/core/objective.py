@@ -1,23 +1,51 @@
-"""The user's function and constraints, as one function from a few rows to their numbers."""
+"""The user's function and constraints, as one function from a few points to their numbers."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 
+Catch = type[Exception] | tuple[type[Exception], ...]
+
+
+class Outcome(NamedTuple):
+    """What a job gave for its n points."""
+
+    values: Array  # (n,); NaN for a point that failed or was skipped
+    constraints: Array | None = None
+    residuals: Array | None = None
+    cause: str = ""  # of the failure
+    trace: str = ""
+
+    @classmethod
+    def failed(cls, n: int, cause: str, trace: str = "") -> "Outcome":
+        return cls(np.full(n, np.nan), cause=cause, trace=trace)
+
+    def tell(self, opt: Any, points: Any) -> None:
+        # Only those that are in use, since a subclass may have overridden `tell` without them.
+        more = {} if self.constraints is None else {"constraints": self.constraints}
+        if self.residuals is None:
+            opt.tell(points, self.values, **more)
+        else:
+            opt.tell(points, residuals=self.residuals, **more)
+
 
 @dataclass
 class Objective:
-    """Calls f, and checks what it returns."""
+    """Calls f, and checks what it returns. Points are the rows of an array, or a list."""
 
     f: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
     constraints: Callable[..., Any] | bool | None = None  # True if f returns them too
+    residuals: bool = False
+    catch: Catch = ()
+    skip_infeasible: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.f):
@@ -27,39 +55,103 @@ class Objective:
                 "constraints must be a function that returns all of them, or True if f returns "
                 f"(value, constraints); got {self.constraints!r}"
             )
+        self.catch = tuple(self.catch) if isinstance(self.catch, list | tuple) else (self.catch,)
+        if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in self.catch):
+            raise TypeError(
+                "catch must be a class of exceptions, such as Exception, or a tuple of them; "
+                f"got {self.catch!r}"
+            )
+        if self.skip_infeasible and not callable(self.constraints):
+            raise ValueError(
+                "skip_infeasible=True needs constraints=g, a function that can be called before f"
+            )
 
     @property
     def constrained(self) -> bool:
         return callable(self.constraints) or self.constraints is True
 
-    def split(self, X: Array, workers: int) -> list[Array]:
-        return np.array_split(X, min(workers, len(X)) if self.vectorized else len(X))
+    def split(self, points: Any, workers: int) -> list[Any]:
+        jobs = min(workers, len(points)) if self.vectorized else len(points)
+        return [points[i[0] : i[-1] + 1] for i in np.array_split(range(len(points)), jobs)]
 
-    def at(self, x: Array) -> float:
-        return float(self(None, x[None])[0][0])
+    def at(self, x: Any) -> float:
+        return float(self(None, [x]).values[0])
 
-    def __call__(self, _shared: None, rows: Array) -> tuple[Array, Array | None]:
-        """The values, (n,), and any constraints, (n, k)."""
-        returned, limits = self._call(self.f, rows), None
-        if callable(self.constraints):
-            limits = self._call(self.constraints, rows)
-        elif self.constraints:
-            if not isinstance(returned, tuple | list) or len(returned) != 2:
-                raise ValueError(
-                    f"with constraints=True, f must return (value, constraints); got {returned!r}"
-                )
-            returned, limits = returned
-        values = checks.floats("the result of f", returned)
-        if values.size != len(rows):
+    def __call__(self, _shared: None, points: Any) -> Outcome:
+        try:
+            return self._feasible_only(points) if self.skip_infeasible else self._all(points)
+        except _Caught as caught:
+            error: Any = caught.__cause__
+            cause = f"raised {type(error).__name__}: {error}"
+            outcome = Outcome.failed(len(points), cause, "".join(traceback.format_exception(error)))
+        try:  # the constraints can still lead the search out
+            return outcome._replace(constraints=self._limits(points))
+        except _Caught:
+            return outcome
+
+    def _all(self, points: Any) -> Outcome:
+        returned = self._call(self.f, points)
+        if self.constraints is not True:
+            return self._outcome(returned, len(points))._replace(constraints=self._limits(points))
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
             raise ValueError(
-                f"f must return one number for each row, but gave shape {values.shape} "
-                f"for {len(rows)}"
+                f"with constraints=True, f must return (value, constraints); got {returned!r}"
             )
-        if not self.constrained:
-            return values.ravel(), None
-        G = checks.floats("constraints", limits)
-        return values.ravel(), G if self.vectorized else G.reshape(1, -1)
+        G = self._rows("constraints", returned[1], len(points))
+        return self._outcome(returned[0], len(points))._replace(constraints=G)
 
-    def _call(self, function: Callable[..., Any], rows: Array) -> Any:
+    def _feasible_only(self, points: Any) -> Outcome:
+        G, values, R = self._limits(points), np.full(len(points), np.nan), None
+        assert G is not None
+        if len(good := np.flatnonzero((G <= 0).all(axis=1))):
+            some = points[good] if isinstance(points, np.ndarray) else [points[i] for i in good]
+            outcome = self._outcome(self._call(self.f, some), len(good))
+            values[good] = outcome.values
+            if outcome.residuals is not None:
+                R = np.full((len(points), outcome.residuals.shape[1]), np.nan)
+                R[good] = outcome.residuals
+        return Outcome(values, G, R)
+
+    def _outcome(self, returned: Any, n: int) -> Outcome:
+        if self.residuals:
+            R = self._rows("the result of f", returned, n)
+            if R.shape[1] == 1 and not np.isfinite(R).any():  # a plain NaN for a failure
+                return Outcome(np.full(n, np.nan))
+            return Outcome(np.zeros(n), residuals=R)
+        values = checks.floats("the result of f", returned)
+        if values.size != n:
+            raise ValueError(
+                f"f must return one number for each row, but gave shape {values.shape} for {n}"
+            )
+        return Outcome(values.ravel())
+
+    def _limits(self, points: Any) -> Array | None:
+        if not callable(self.constraints):
+            return None
+        return self._rows("constraints", self._call(self.constraints, points), len(points))
+
+    def _rows(self, name: str, returned: Any, n: int) -> Array:
+        array = checks.floats(name, returned)
+        if self.vectorized and array.shape[:1] != (n,):
+            raise ValueError(f"{name} must hold k numbers for each of {n} rows, got {array.shape}")
+        return array.reshape(n, -1)
+
+    def _call(self, function: Callable[..., Any], points: Any) -> Any:
         # A copy, because the function may change its argument.
-        return function((rows if self.vectorized else rows[0]).copy(), *self.args)
+        argument = _copied(points if self.vectorized else points[0])
+        try:
+            return function(argument, *self.args)
+        except self.catch as error:  # only here, or `catch` would hide our own checks
+            raise _Caught from error
+
+
+class _Caught(Exception):
+    pass
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if type(value) is dict:
+        return {name: _copied(item) for name, item in value.items()}
+    return [_copied(item) for item in value] if type(value) is list else value

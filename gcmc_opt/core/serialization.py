@@ -1,4 +1,4 @@
-"""Checkpoints of optimizers. `schema` says what they hold, and `migrations` reads the old ones."""
+"""Checkpoints of optimizers. They hold what the classes annotate; `migrations` reads old ones."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,15 +9,15 @@ from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.stored import Stored
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core.migrations import MIGRATIONS
-from gcmc_opt.core.schema import OPTIMIZERS, RECORDS, VERSION
+from gcmc_opt.core.runnable import Runnable
 
-KIND = "optimizer"
+KIND, VERSION = "optimizer", 3
 
 
 def to_tree(opt: Stored) -> Tree:
     """The whole state, for a file of any kind. Write it out before `opt` is used again."""
-    tree = {"version": VERSION, "optimizer": stored.encode(opt, RECORDS)}
-    if type(opt) is not stored.class_of(opt.record):
+    tree = {"version": VERSION, "optimizer": stored.encode(opt)}
+    if type(opt) is not stored.CLASSES[opt.record]:
         tree["subclass"] = _describe_subclass(opt)
     return tree
 
@@ -25,7 +25,7 @@ def to_tree(opt: Stored) -> Tree:
 def from_tree(tree: Tree, owner: str = "the stored optimizer") -> Any:
     """The optimizer that `to_tree` described, in this release or an earlier one."""
     tree = versions.upgraded(owner, tree, tree["version"], VERSION, MIGRATIONS)
-    opt = stored.decode(tree["optimizer"], OPTIMIZERS, RECORDS, "optimizer")
+    opt = stored.decode(tree["optimizer"], Runnable, "optimizer")
     return _as_subclass(opt, tree["subclass"], owner) if "subclass" in tree else opt
 
 
@@ -48,7 +48,7 @@ def load(path: PathLike) -> Any:
 
 
 def _describe_subclass(opt: Stored) -> Tree:
-    ours = set(map(opt._attribute, RECORDS[opt.record]))
+    ours = stored.fields(opt.record)
     theirs = {name: value for name, value in vars(opt).items() if name not in ours}
     lost = [name for name, value in theirs.items() if not _storable(value)]
     if lost:

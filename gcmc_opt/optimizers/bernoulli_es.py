@@ -90,12 +90,12 @@ class BernoulliES(Optimizer, record="BernoulliES"):
 
     def _draw(self) -> list[Draw]:
         (block,) = self._propose(self._popsize)
-        return [Draw(SAMPLES, block.rows[[i]], block.source[[i]]) for i in range(self._popsize)]
+        return [Draw(SAMPLES, block.rows[[i]], block.made_from[[i]]) for i in range(self._popsize)]
 
     def _update(self, draws: list[Draw]) -> None:
         self._progress.observe(np.concatenate([draw.costs for draw in draws]))
         if samples := [draw for draw in draws if draw.kind == SAMPLES]:
-            scores = np.concatenate([draw.source for draw in samples])
+            scores = np.concatenate([draw.made_from for draw in samples])
             ranks = centred_ranks(np.concatenate([draw.costs for draw in samples]))
             # The gradient in the logits is the natural gradient in p. It is 0 for a fixed bit.
             slope = binary.combine(scores, ranks) * min(1, self._popsize / len(ranks))

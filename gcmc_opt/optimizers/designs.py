@@ -30,7 +30,7 @@ def split(draw: Draw, estimator: str) -> list[Draw]:
     parts = [Draw(CENTRE, draw.rows[-1:].copy())] * centres
     for i in range(m):
         index = slice(i, members * m, m)
-        parts.append(Draw(SAMPLES, draw.rows[index].copy(), draw.source[index].copy()))
+        parts.append(Draw(SAMPLES, draw.rows[index].copy(), draw.made_from[index].copy()))
     return parts
 
 
@@ -43,7 +43,7 @@ def gather(draws: list[Draw], estimator: str) -> tuple[Array, Array]:
         m = 0
         if draw.kind == SAMPLES:
             m = _directions(len(draw.rows), estimator) or 1  # a part has no centre
-            rows.append(draw.source[: kept * m].reshape(kept, m, -1))
+            rows.append(draw.made_from[: kept * m].reshape(kept, m, -1))
             costs.append(draw.costs[: members * m].reshape(members, m))
         if draw.kind in (SAMPLES, CENTRE):
             at_centre += list(draw.costs[members * m :])

@@ -9,7 +9,7 @@ import pytest
 import gcmc_opt
 from gcmc_opt import GCMC
 from gcmc_opt._support import archive, stored
-from gcmc_opt.core import schema, serialization
+from gcmc_opt.core import serialization
 from tests.optimizers.test_contract import MAKERS, advance
 
 SAMPLES = Path(__file__).parent.parent / "samples"
@@ -29,7 +29,7 @@ def test_every_version_has_samples_with_records():
     files = {path.name for path in SAMPLES.glob("optimizer-*.npz")} - {"optimizer-rows-v1.npz"}
     assert files == set(RECORDED)
     versions = {int(name.removesuffix(".npz").rsplit("-v")[-1]) for name in files}
-    assert versions == set(range(1, schema.VERSION + 1))
+    assert versions == set(range(1, serialization.VERSION + 1))
 
 
 @pytest.mark.parametrize("name", RECORDED)
@@ -74,13 +74,13 @@ def test_values_from_before_an_exception_are_not_paid_for_again():
 
 
 @pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
-def test_the_schema_names_every_attribute(make):
+def test_every_attribute_is_stored(make):
     def check(value):
         if isinstance(value, list):
             for item in value:
                 check(item)
         elif isinstance(value, stored.Stored):
-            declared = set(map(value._attribute, schema.RECORDS[value.record]))
+            declared = set(stored.fields(value.record))
             assert set(vars(value)) - {"_index", "_seen"} == declared  # those are built anew
             check(list(vars(value).values()))
 
@@ -119,7 +119,7 @@ def test_a_subclass_that_cannot_come_back_says_so(tmp_path, monkeypatch):
 def test_a_field_of_the_wrong_type_is_named(tmp_path):
     tree = serialization.to_tree(GCMC([1, 2], 1))
     tree["optimizer"]["state"]["popsize"] = "5"
-    archive.write_archive(tmp_path / "odd.npz", "optimizer", schema.VERSION, tree)
+    archive.write_archive(tmp_path / "odd.npz", "optimizer", serialization.VERSION, tree)
     with pytest.raises(ValueError, match=r"odd\.npz is damaged.*GCMC\.popsize holds a str"):
         gcmc_opt.load(tmp_path / "odd.npz")
 
@@ -128,7 +128,7 @@ def test_other_files_are_refused_with_their_name_and_the_cause(tmp_path):
     good = (SAMPLES / "optimizer-gcmc-v1.npz").read_bytes()
     (tmp_path / "cut.npz").write_bytes(good[: len(good) // 2])
     np.savez(tmp_path / "foreign.npz", x=[1])
-    archive.write_archive(tmp_path / "newer.npz", "optimizer", schema.VERSION + 1, {})
+    archive.write_archive(tmp_path / "newer.npz", "optimizer", serialization.VERSION + 1, {})
     archive.write_archive(tmp_path / "hollow.npz", "optimizer", 1, {"version": 1, "optimizer": {}})
     for path, cause in [
         (tmp_path / "cut.npz", "cut"),

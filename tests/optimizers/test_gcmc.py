@@ -7,8 +7,7 @@ import pytest
 from scipy.stats import ortho_group
 
 from gcmc_opt import GCMC
-from gcmc_opt.optimizers.gcmc import search
-from gcmc_opt.optimizers.gcmc.penalty import Penalty
+from gcmc_opt.optimizers.gcmc import distribution
 from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape
 from gcmc_opt.space.space import Space
 
@@ -42,7 +41,7 @@ def test_the_samples_take_the_shape_of_a_rotated_ellipsoid(model):
     opt = GCMC(np.ones(6), 1, model=model, target=1e-12, seed=0)
     opt.optimize(lambda x: ((M @ x) ** 2).sum())
     assert "target" in opt.stop()
-    assert np.linalg.cond(M @ opt._start.search.shape.A) < (100 if model else 5)
+    assert np.linalg.cond(M @ opt._start.shared.distribution.shape.A) < (100 if model else 5)
 
 
 def test_the_diagonal_form_learns_the_scales():
@@ -176,17 +175,18 @@ def test_memory_is_linear_in_a_large_dimension():
 
 @pytest.mark.parametrize(("d", "fade"), [(30, 1), (120, 0.5), (400, 0.4)])
 def test_sigma_fades_by_a_bounded_factor_in_many_dimensions(monkeypatch, d, fade):
-    constants = search.constants
+    constants = distribution.constants
     # With endless damping the path has no say, and the fade is all that is left.
-    monkeypatch.setattr(search, "constants", lambda *size: constants(*size)._replace(ds=np.inf))
+    monkeypatch.setattr(
+        distribution, "constants", lambda *size: constants(*size)._replace(ds=np.inf)
+    )
     rng = np.random.default_rng(0)
-    state = search.Search(
+    state = distribution.Distribution(
         Space(None, np.zeros(0, int)),
         np.zeros(d),
         np.ones(d),
         DiagonalShape(d, 10, "sweep"),
         False,
-        Penalty(),
     )
     for _ in range(2 * d):
         state.update(state.draw(rng, 10), rng.random(20))

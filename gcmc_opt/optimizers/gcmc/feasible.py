@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers.gcmc.local_model import Limits
+from gcmc_opt.optimizers.gcmc.local_model import ConstraintModels
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 
 # These two are in radii.
@@ -15,9 +15,14 @@ SOLVER = {"maxiter": 40, "ftol": 1e-12}
 
 
 def feasible_minimum(
-    quadratic: Quadratic, limits: Limits, radius: float, back: Array, low: Array, high: Array
+    quadratic: Quadratic,
+    constraints: ConstraintModels,
+    radius: float,
+    back: Array,
+    low: Array,
+    high: Array,
 ) -> tuple[Array, Array]:
-    """The best shift `back @ z` in [low, high], and the limits' Lagrange multipliers there.
+    """The best shift `back @ z` in [low, high], and the constraints' Lagrange multipliers there.
 
     Where no z within `radius` is feasible, it is the least infeasible, and the multipliers are 0.
     """
@@ -30,14 +35,14 @@ def feasible_minimum(
     radius2 = radius**2 + start @ start
     lows, highs = ~held & (below**2 < radius2), ~held & (above**2 < radius2)
     walls, offsets = np.r_[normals[lows], -normals[highs]], np.r_[-below[lows], above[highs]]
-    scales, caution = limits.scales, limits.caution
+    scales, caution = constraints.scales, constraints.caution
     scale = float(np.linalg.norm(quadratic.g) + np.linalg.norm(quadratic.H) / 2) or 1.0
 
     def excess(z: Array) -> Array:
-        return (limits.level + (limits.g + limits.H @ z / 2) @ z) / scales + caution
+        return (constraints.level + (constraints.g + constraints.H @ z / 2) @ z) / scales + caution
 
     def slopes(z: Array) -> Array:
-        return limits.slopes(z) / scales[:, None]
+        return constraints.slopes(z) / scales[:, None]
 
     def violation(z: Array) -> tuple[float, Array]:
         over = np.maximum(excess(z), 0)

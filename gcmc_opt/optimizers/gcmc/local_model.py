@@ -11,7 +11,7 @@ LEAST_CAUTION, FIRST_CAUTION, MOST_CAUTION = 1e-9, 1e-5, 3e-3
 CLOSE = 0.1
 
 
-class Limits(Stored, record="Limits"):
+class ConstraintModels(Stored, record="ConstraintModels"):
     """The constraints that are near, as quadratics: level + g·z + z·Hz / 2."""
 
     index: np.ndarray  # among all the constraints
@@ -47,17 +47,26 @@ class Limits(Stored, record="Limits"):
 
 
 class LocalModel(Stored, record="LocalModel"):
-    """Quadratics in z = frame @ (point - origin). With limits, f's is in f's own units."""
+    """Quadratics in z = frame @ (point - origin). With constraints, f's is in f's own units."""
 
     quadratic: Quadratic
-    limits: Limits | None
+    constraints: ConstraintModels | None
     origin: Array
     frame: Array
 
     def __init__(
-        self, quadratic: Quadratic, limits: Limits | None, origin: Array, frame: Array
+        self,
+        quadratic: Quadratic,
+        constraints: ConstraintModels | None,
+        origin: Array,
+        frame: Array,
     ) -> None:
-        self.quadratic, self.limits, self.origin, self.frame = quadratic, limits, origin, frame
+        self.quadratic, self.constraints, self.origin, self.frame = (
+            quadratic,
+            constraints,
+            origin,
+            frame,
+        )
 
     def whitened(self, points: Array) -> Array:
         return (points - self.origin) @ self.frame.T
@@ -65,6 +74,8 @@ class LocalModel(Stored, record="LocalModel"):
     def __call__(self, points: Array, weights: Array) -> Array:
         """The forecast of the costs with their penalty, up to a rising function."""
         Z = self.whitened(points)
-        if self.limits is None:
+        if self.constraints is None:
             return self.quadratic(Z)
-        return self.quadratic(Z) + np.maximum(self.limits(Z), 0) @ weights[self.limits.index]
+        return (
+            self.quadratic(Z) + np.maximum(self.constraints(Z), 0) @ weights[self.constraints.index]
+        )

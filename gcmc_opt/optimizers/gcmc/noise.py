@@ -14,7 +14,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.stopping import median
-from gcmc_opt.optimizers.gcmc.search import Search
+from gcmc_opt.optimizers.gcmc.distribution import Distribution
 
 PATIENCE = 8  # generations without a better median, before a probe; or a sweep, if longer
 INTERVAL = 12  # generations between probes, once there is noise
@@ -43,7 +43,7 @@ class NoiseWatch(Stored, record="NoiseWatch"):
     best_median: float
     waited: int
     last: Array  # the costs of the last ordinary generation
-    clarity: float  # the smoothed signal over the noise; inf while there is no noise
+    signal_to_noise: float  # the smoothed signal over the noise; inf while there is no noise
     outliers: float  # how often the noise has left the lowest values untouched, smoothed
     landmark: Array | None  # the mean at the last review
     next_review: int
@@ -51,26 +51,33 @@ class NoiseWatch(Stored, record="NoiseWatch"):
 
     def __init__(self) -> None:
         self.generation = self.next_probe = self.waited = 0
-        self.best_median = self.clarity = math.inf
+        self.best_median = self.signal_to_noise = math.inf
         self.last, self.outliers, self.landmark = np.zeros(0), 0.0, None
         self.next_review, self.settled = FIRST_REVIEW, False
 
     @property
+    def found(self) -> bool:
+        """Whether f was seen to give different values at one point."""
+        return self.signal_to_noise < math.inf
+
+    @property
     def drowns_model(self) -> bool:
         """Whether a model that passes through the values would mostly follow the noise."""
-        return self.clarity < CLEAR
+        return self.signal_to_noise < CLEAR
 
     def hides_progress(self, patience: int) -> bool:
         """Whether the mean may be improving though the values do not."""
-        return self.drowns_model and (self.clarity > FAINT or self.generation < 4 * patience)
+        return self.drowns_model and (
+            self.signal_to_noise > FAINT or self.generation < 4 * patience
+        )
 
     def due(self, sweep: int) -> bool:
         """Whether to probe now. Within `sweep` generations some directions are still untried."""
-        noisy, stuck = self.clarity < math.inf, self.waited >= max(PATIENCE, sweep)
-        return self.generation >= self.next_probe and (noisy or stuck)
+        stuck = self.waited >= max(PATIENCE, sweep)
+        return self.generation >= self.next_probe and (self.found or stuck)
 
     def rows(self) -> int:
-        return ROWS if self.clarity < math.inf else 2
+        return ROWS if self.found else 2
 
     def observe(self, costs: Array) -> None:
         self.generation += 1
@@ -78,25 +85,25 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         self.waited = 0 if middle < self.best_median else self.waited + 1
         self.best_median, self.last = min(self.best_median, middle), costs
 
-    def follow(self, search: Search, sweep: float) -> None:
-        """After a step of the search, of which `sweep` try every direction once."""
+    def follow(self, distribution: Distribution, sweep: float) -> None:
+        """After a step of the distribution, of which `sweep` try every direction once."""
         if not self.drowns_model:
             self.landmark, self.settled = None, False
             return
         # Steps that shrink faster than 1 / generation would freeze the mean short of the optimum.
-        least = search.floor * min(LEAST_GAIN * (sweep + 1) / self.generation, 0.5)
-        search.resize(max(1, least / search.sigma))
+        least = distribution.floor * min(LEAST_GAIN * (sweep + 1) / self.generation, 0.5)
+        distribution.resize(max(1, least / distribution.sigma))
         if self.generation >= self.next_review:
             if self.landmark is not None:
-                # A step of the samples' width changes f by `clarity` times the noise.
-                moved = np.mean(((search.x - self.landmark) / search.stds()) ** 2)
-                self.settled = bool(self.clarity * moved < SETTLED)
-            self.landmark, self.next_review = search.x.copy(), 3 * self.generation // 2
+                # A step of the samples' width changes f by `signal_to_noise` times the noise.
+                moved = np.mean(((distribution.x - self.landmark) / distribution.stds()) ** 2)
+                self.settled = bool(self.signal_to_noise * moved < SETTLED)
+            self.landmark, self.next_review = distribution.x.copy(), 3 * self.generation // 2
 
     def begin_probe(self) -> None:
         self.next_probe = self.generation + INTERVAL
 
-    def probe(self, costs: Array, search: Search) -> None:
+    def probe(self, costs: Array, distribution: Distribution) -> None:
         """Take the costs of rows that were all the mean."""
         centre, around = costs[costs < np.inf], self.last[self.last < np.inf]
         if len(centre) < 2 or not len(around):
@@ -104,21 +111,22 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         # Rounding differs with a row's place in a vectorised f, and that is no noise.
         if centre.max() / 2 - centre.min() / 2 <= 1e-14 * abs(centre[0]):
             if not self.drowns_model:  # or else it is chance: wins and losses often tie
-                self.clarity, search.floor = math.inf, 0.0
+                self.signal_to_noise = math.inf
+                distribution.set_floor(0.0)
                 self.next_probe = BACKOFF * self.generation
             return
         size = max(np.abs(centre).max(), np.abs(around).max())
         centre, around = centre / size, around / size
         noise = max(centre.std(ddof=1), 1e-150)
         ratio = max(math.sqrt(np.mean((around - centre.mean()) ** 2)) / noise, 0.1)
-        before = ratio if self.clarity == math.inf else self.clarity
-        self.clarity = before * (ratio / before) ** SMOOTHING
+        before = ratio if self.signal_to_noise == math.inf else self.signal_to_noise
+        self.signal_to_noise = before * (ratio / before) ** SMOOTHING
         if len(np.unique(centre)) > 2:
             # Where only some values are spoilt, the others rank truly at any width.
             untouched = np.diff(np.sort(centre))[0] < UNTOUCHED * np.ptp(centre)
             self.outliers += SMOOTHING * (float(untouched) - self.outliers)
         # The signal grows with the square of the width; the fourth root goes half way.
         widest = WIDEST * max(1, self.generation / ONSET) ** -DECAY
-        search.floor = min(widest, search.width * (SIGNAL / ratio) ** 0.25)
+        distribution.set_floor(min(widest, distribution.width * (SIGNAL / ratio) ** 0.25))
         if self.outliers > MOSTLY:
-            search.floor = OUTLIER_FLOOR * search.sigma
+            distribution.set_floor(OUTLIER_FLOOR * distribution.sigma)

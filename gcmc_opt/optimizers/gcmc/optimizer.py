@@ -8,15 +8,18 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.core.draws import INJECTED, Draw, Told, costs_of
-from gcmc_opt.optimizers.gcmc import proposals
+from gcmc_opt.core.draws import Draw, Told
+from gcmc_opt.optimizers.gcmc import migrations
+from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.lagrangian import Lagrangian
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
-from gcmc_opt.optimizers.gcmc.search import Search
-from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape
-from gcmc_opt.optimizers.gcmc.start import NEIGHBOUR, Start
+from gcmc_opt.optimizers.gcmc.proposers.neighbours import USED_UP
+from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape, Shape
+from gcmc_opt.optimizers.gcmc.shared import Generation, Shared
+from gcmc_opt.optimizers.gcmc.start import Start
 from gcmc_opt.space.space import Space, make_space
 
 MODEL_DIMENSION = 96  # the model is on by default up to here
@@ -61,7 +64,7 @@ class GCMC(Optimizer, record="GCMC"):
         tolfun: Stop once the values of the last few generations differ by less than this.
     """
 
-    _takes_constraints = True
+    _takes_more = True
 
     _x0: Array  # these two in the search's coordinates
     _sigma0: Array
@@ -112,60 +115,59 @@ class GCMC(Optimizer, record="GCMC"):
     @property
     def mean(self) -> Array:
         """The centre of the search, (d,); a copy."""
-        return self._start.mean
+        return self._start.shared.mean
 
     @property
     def noisy(self) -> bool:
         """Whether f was seen to give different values at one point; then trust `xfavorite`."""
-        return self._start.noise.clarity < math.inf
+        return self._start.shared.noise.found
 
-    def _begin(self, space: Space) -> None:
+    @classmethod
+    def _migrate(cls, version: int, state: Tree) -> None:
+        migrations.STEPS[version](state)
+
+    def _begin(self, space: Space, earlier: Start | None = None) -> None:
         d = len(self._x0)
-        shape: FullShape | DiagonalShape
+        shape: Shape
         if self._diagonal:
             shape = DiagonalShape(d, self._popsize // 2, self._coupling)
         else:
             shape = FullShape(d, self._coupling)
+        distribution = Distribution(space, self._x0, self._sigma0, shape, self._curvature)
         penalty = Penalty() if self._model else Lagrangian()
-        search = Search(space, self._x0, self._sigma0, shape, self._curvature, penalty)
-        self._start = Start(search, self._model)
+        self._start = Start(Shared(distribution, penalty, self._model, self._popsize), earlier)
         self._progress = stopping.Progress(d, self._popsize)
         self._tolerances.forget()
 
     def _propose(self, n: int) -> list[Draw]:
-        return proposals.generation(self._start, self._rng, n)
+        return self._start.propose(self._rng, n, singly=False)
 
     def _draw(self) -> list[Draw]:
-        return proposals.next_draw(self._start, self._rng, self._popsize)
+        return self._start.propose(self._rng, self._popsize, singly=True)
 
     @property
     def _samples(self) -> int:
-        return 2 * proposals.pairs_needed(self._start, self._popsize)
+        return 2 * self._start.shared.pairs_needed
 
     def _admit(self, X: Array) -> None:
-        self._start.space.admit(X)
+        self._start.shared.space.admit(X)
 
-    def _observe(self, told: Told) -> None:
-        self._start.observe(told, self._popsize)
-
-    def _observe_known(self, told: Told) -> None:
-        self._start.observe_known(told, self._popsize)
+    def _observe(self, told: Told, known: bool) -> None:
+        self._start.observe(told, known)
 
     def _update(self, draws: list[Draw]) -> None:
-        draws = self._start.penalised(draws)
-        near = [draw for draw in draws if draw.kind not in (INJECTED, NEIGHBOUR)] or draws
-        costs = costs_of(near)
-        self._progress.observe(costs)
-        self._tolerances.observe(costs)
-        self._start.update(self._rng, draws, self._popsize, self._iterations - 1)
-        if self._start.lattice:
-            self._start.check_integers(self._signs(), self._rng)
+        generation = Generation(self._rng, self._iterations - 1, self._start.ranked(draws))
+        merits = generation.merits()
+        self._progress.observe(merits)
+        self._tolerances.observe(merits)
+        self._start.update(generation)
+        self._start.conclude(self._rng, lambda: bool(self._signs()))
         if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
             self._restart(reasons)
 
     def _restart(self, reasons: dict[str, str]) -> None:
-        old = self._start
-        if old.lattice and old.lattice.exhausted and not self.noisy:
+        old = self._start.shared
+        if reasons.get("converged") == USED_UP:
             return
         self._restarts -= 1
         grown = 2 * self._popsize - self._popsize % 2
@@ -173,35 +175,28 @@ class GCMC(Optimizer, record="GCMC"):
             self._popsize = grown
         if old.noise.drowns_model and "stalled" in reasons:
             # The mean is all that was gained, so only the population grows.
-            old.noise.settled = False
+            old.noise.settled, old.popsize = False, self._popsize
             self._progress = stopping.Progress(len(self._x0), self._popsize)
             return
         self._ledger.start_anew()
-        self._begin(old.space)
-        if old.lattice and self._start.lattice:
-            self._start.lattice.visited = old.lattice.visited
+        self._begin(old.space, self._start)
 
     def _stds(self) -> Array:
-        stds, box = self._start.stds.copy(), self._start.space.box
+        stds, box = self._start.stds.copy(), self._start.shared.space.box
         return box.widen(stds, 0.0) if box else stds
 
     def _reasons(self) -> dict[str, str]:
-        reasons, lattice = self._signs(), self._start.lattice
-        if lattice and lattice.exhausted and not self._ledger.rows_out and not self.noisy:
-            return {"converged": "every point has been evaluated"}
-        if lattice and lattice.final < 2:
-            return {name: reasons[name] for name in ("diverging", "failed") if name in reasons}
-        return reasons
+        return self._start.reasons(self._signs())
 
     def _signs(self) -> dict[str, str]:
-        """The reasons to stop, before the integers' neighbours have had their last chance."""
+        """The reasons to stop, before the proposers have had their say."""
         reasons = super()._reasons()
         patience = self._progress.patience
         # A penalty moves under the costs, so there the best row has a say too.
         gaining = self._evaluations - self._best.evaluation < patience * self._popsize
-        if self._start.noise.hides_progress(patience) or (self._constraints and gaining):
+        if self._start.shared.noise.hides_progress(patience) or (self._constraints and gaining):
             reasons.pop("stalled", None)
-        return reasons | self._tolerances.reasons(self._start.spread) | self._start.reasons()
+        return reasons | self._tolerances.reasons(self._start.spread) | self._start.signs()
 
 
 def default_popsize(d: int, model: bool | None = None) -> int:

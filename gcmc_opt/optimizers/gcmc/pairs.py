@@ -6,7 +6,7 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
-from gcmc_opt.optimizers.gcmc.shapes import Deal, lift
+from gcmc_opt.optimizers.gcmc.shapes import Grouping, lift
 
 
 class Pairs(Stored, record="Pairs"):
@@ -14,23 +14,25 @@ class Pairs(Stored, record="Pairs"):
 
     U: Array
     lengths: Array
-    deal: Deal | None  # of the coordinates that U is in
+    grouping: Grouping | None  # of the coordinates that U is in
 
-    def __init__(self, U: Array, lengths: Array, deal: Deal | None) -> None:
-        self.U, self.lengths, self.deal = U, lengths, deal
+    def __init__(self, U: Array, lengths: Array, grouping: Grouping | None) -> None:
+        self.U, self.lengths, self.grouping = U, lengths, grouping
 
     def __len__(self) -> int:
         return len(self.U)
 
     def __getitem__(self, index: slice) -> "Pairs":
-        return Pairs(self.U[index].copy(), self.lengths[index].copy(), self.deal)
+        return Pairs(self.U[index].copy(), self.lengths[index].copy(), self.grouping)
 
 
 def merged(parts: Sequence[Pairs]) -> Pairs:
     """Pairs from several draws, as one."""
     if len(parts) == 1:
         return parts[0]
-    deal, lengths = parts[0].deal, np.concatenate([part.lengths for part in parts])
-    if deal is not None and all(part.deal and part.deal.same(deal) for part in parts):
-        return Pairs(np.concatenate([part.U for part in parts]), lengths, deal)
-    return Pairs(np.concatenate([lift(part.U, part.deal) for part in parts]), lengths, None)
+    grouping, lengths = parts[0].grouping, np.concatenate([part.lengths for part in parts])
+    if grouping is not None and all(
+        part.grouping and part.grouping.same(grouping) for part in parts
+    ):
+        return Pairs(np.concatenate([part.U for part in parts]), lengths, grouping)
+    return Pairs(np.concatenate([lift(part.U, part.grouping) for part in parts]), lengths, None)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
+from gcmc_opt.core.draws import Told, widened
 
 MULTIPLE = 2.0  # of the multiplier
 INFEASIBLE_SHARE = 0.35  # below a half, so that some rows meet all the constraints at once
@@ -39,6 +40,11 @@ class Penalty(Stored, record="Penalty"):
         with np.errstate(over="ignore", invalid="ignore"):
             merits = costs + np.maximum(G, 0) @ self.weights
         return np.where(np.isnan(merits), np.inf, merits)
+
+    def merits(self, told: Told) -> Array:
+        """For a ranking: a constraint with no weight yet must not let an infeasible row win."""
+        G = widened(told.constraints, len(self.weights))
+        return np.where((G[:, self.weights == 0] > 0).any(axis=1), np.inf, self(told.costs, G))
 
     def adapt(self, costs: Array, G: Array, sampled: np.ndarray, d: int) -> None:
         """From a generation's rows. Those that are `sampled` are the pairs."""

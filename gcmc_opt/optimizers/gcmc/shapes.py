@@ -1,10 +1,12 @@
 """The factor A of the covariance σ²AAᵀ, in a full and a diagonal form.
 
-A shape hands out directions in the d whitened coordinates, or in those of its `deal`, from which
-`lift` takes them there. A takes whitened coordinates to the search space.
+A shape hands out directions in the d whitened coordinates, or in those of its `grouping`, from
+which `lift` takes them there. A takes whitened coordinates to the search space.
 """
 
 import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +22,7 @@ MOST_NARROWED = 16  # coordinates in a generation, at O(d²) each; any others ar
 LEAST_KEPT = 0.25  # of the variance in any direction, by one rank-μ update
 
 
-class Deal(Stored, record="Deal"):
+class Grouping(Stored, record="Grouping"):
     """Coordinates dealt into groups, with random signs: an isometry from the space of groups."""
 
     group: np.ndarray  # of each coordinate
@@ -31,27 +33,27 @@ class Deal(Stored, record="Deal"):
         signs = 2.0 * rng.integers(2, size=d) - 1
         self.entry = signs / np.sqrt(np.bincount(self.group))[self.group]
 
-    def same(self, other: "Deal") -> bool:
+    def same(self, other: "Grouping") -> bool:
         return self is other or (
             np.array_equal(self.group, other.group) and np.array_equal(self.entry, other.entry)
         )
 
 
-def lift(Z: Array, deal: Deal | None) -> Array:
-    return Z if deal is None else Z[..., deal.group] * deal.entry
+def lift(Z: Array, grouping: Grouping | None) -> Array:
+    return Z if grouping is None else Z[..., grouping.group] * grouping.entry
 
 
-class Shape(Stored):
-    """What both forms share: the supply of unit directions, and the path of the steps."""
+class Shape(Stored, ABC):
+    """What every form has: a supply of unit directions, and the path of the steps."""
 
     coupling: str
     unused: Array  # the rest of the sweep
     path: Array  # pc, whitened by the current A, so that no inverse of A is needed
-    deal: Deal | None
+    grouping: Grouping | None
 
     def __init__(self, d: int, size: int, coupling: str) -> None:
         self.coupling, self.unused, self.path = coupling, np.empty((0, size)), np.zeros(d)
-        self.deal = None
+        self.grouping = None
 
     def directions(self, rng: np.random.Generator, m: int) -> Array:
         """m unit rows, orthogonal within each block of `size`."""
@@ -66,9 +68,39 @@ class Shape(Stored):
         rows, self.unused = sweeps.next_rows(rng, self.unused, m)
         return rows
 
+    @property
+    @abstractmethod
+    def curvature_rate(self) -> float:
+        """How fast the pairs' sums stretch it."""
+
+    @abstractmethod
+    def expand(
+        self, Z: Array, grouping: Grouping | None, scale: Array, out: Array | None = None
+    ) -> Array:
+        """The rows scale * (A z)."""
+
+    @abstractmethod
+    def learn(self, U: Array, grouping: Grouping | None, q: Array, c1: float) -> None:
+        """Stretch each direction u by exp(q), then add the path to the covariance at rate c1."""
+
+    @abstractmethod
+    def blend(self, U: Array, grouping: Grouping | None, added: Array) -> None:
+        """Make the whitened covariance I + Σ added u uᵀ."""
+
+    @abstractmethod
+    def stds(self) -> Array:
+        """The lengths of A's rows."""
+
+    @abstractmethod
+    def rescale(self, factors: Array) -> None:
+        """Multiply each row of A by its factor."""
+
+    def narrow(self, widest: Array) -> None:
+        self.rescale(np.minimum(1, widest / self.stds()))
+
 
 class FullShape(Shape, record="FullShape"):
-    """Any covariance, at O(m d²) a generation and with no eigendecomposition."""
+    """Any covariance, at O(m d²) a generation."""
 
     A: Array
 
@@ -81,14 +113,14 @@ class FullShape(Shape, record="FullShape"):
         """Lower in more dimensions, where the ranks' noise has more of A to disturb."""
         return max(0.1, 0.25 * min(1, math.sqrt(10 / len(self.A))))
 
-    def expand(self, Z: Array, deal: Deal | None, scale: Array, out: Array | None = None) -> Array:
-        """The rows scale * (A z)."""
+    def expand(
+        self, Z: Array, grouping: Grouping | None, scale: Array, out: Array | None = None
+    ) -> Array:
         out = np.matmul(Z, self.A.T, out=out)
         out *= scale
         return out
 
-    def learn(self, U: Array, deal: Deal | None, q: Array, c1: float) -> None:
-        """Stretch each direction u by exp(q), then add the path to the covariance at rate c1."""
+    def learn(self, U: Array, grouping: Grouping | None, q: Array, c1: float) -> None:
         self.path = self.path + (np.expm1(-q) * (U @ self.path)) @ U
         # (I + b p pᵀ)² = I + c1 / (1 - c1) p pᵀ
         odds = c1 / (1 - c1)
@@ -104,8 +136,7 @@ class FullShape(Shape, record="FullShape"):
             rows *= math.sqrt(1 - c1)
         self.path /= root * math.sqrt(1 - c1)
 
-    def blend(self, U: Array, deal: Deal | None, added: Array) -> None:
-        """Make the whitened covariance I + Σ added u uᵀ."""
+    def blend(self, U: Array, grouping: Grouping | None, added: Array) -> None:
         variances, axes = np.linalg.eigh((U.T * added) @ U)
         self.stretch(axes, np.sqrt(np.maximum(1 + variances, LEAST_KEPT)))
 
@@ -124,7 +155,7 @@ class FullShape(Shape, record="FullShape"):
             if size > widest[i]:
                 v = self.A[i] / size
                 self.A -= np.outer(self.A @ v, (1 - widest[i] / size) * v)
-        self.rescale(np.minimum(1, widest / self.stds()))
+        super().narrow(widest)
 
     def rescale(self, factors: Array) -> None:
         self.A *= factors[:, None]
@@ -138,7 +169,7 @@ class DiagonalShape(Shape, record="DiagonalShape"):
     for d random numbers a sweep.
     """
 
-    curvature_rate = 0.2
+    curvature_rate: ClassVar[float] = 0.2
 
     a: Array  # negative where the mean has been reflected
 
@@ -149,40 +180,41 @@ class DiagonalShape(Shape, record="DiagonalShape"):
     def directions(self, rng: np.random.Generator, m: int) -> Array:
         left, size = self.unused.shape
         if left < m:
-            self.unused, self.deal = np.empty((0, size)), Deal(rng, len(self.a), size)
+            self.unused, self.grouping = np.empty((0, size)), Grouping(rng, len(self.a), size)
         return super().directions(rng, m)
 
-    def expand(self, Z: Array, deal: Deal | None, scale: Array, out: Array | None = None) -> Array:
-        if deal is None:
+    def expand(
+        self, Z: Array, grouping: Grouping | None, scale: Array, out: Array | None = None
+    ) -> Array:
+        if grouping is None:
             return np.multiply(Z, self.a * scale, out=out)
         # With the default mode, `take` would fill a buffer as large as `out` first.
-        out = np.take(Z, deal.group, axis=-1, out=out, mode="clip")
-        out *= deal.entry * self.a * scale
+        out = np.take(Z, grouping.group, axis=-1, out=out, mode="clip")
+        out *= grouping.entry * self.a * scale
         return out
 
-    def learn(self, U: Array, deal: Deal | None, q: Array, c1: float) -> None:
+    def learn(self, U: Array, grouping: Grouping | None, q: Array, c1: float) -> None:
         """The diagonal of the full form's update, faster since d numbers are all it must learn."""
         d = len(self.a)
         c1 = min(0.25, c1 * (d + 2) / 6)  # after Ros and Hansen's separable CMA-ES
         logs = q @ U**2
         logs = (
-            math.sqrt(d) * logs if deal is None else math.sqrt(d) * logs[deal.group] * deal.entry**2
+            math.sqrt(d) * logs
+            if grouping is None
+            else math.sqrt(d) * logs[grouping.group] * grouping.entry**2
         )
         change = np.exp(logs)
         change *= np.sqrt(1 - c1 + c1 * self.path**2)
         self.a *= change
         self.path /= change
 
-    def blend(self, U: Array, deal: Deal | None, added: Array) -> None:
-        change = np.sqrt(np.maximum(1 + added @ lift(U, deal) ** 2, LEAST_KEPT))
+    def blend(self, U: Array, grouping: Grouping | None, added: Array) -> None:
+        change = np.sqrt(np.maximum(1 + added @ lift(U, grouping) ** 2, LEAST_KEPT))
         self.a *= change
         self.path /= change
 
     def stds(self) -> Array:
         return np.abs(self.a)
-
-    def narrow(self, widest: Array) -> None:
-        self.rescale(np.minimum(1, widest / self.stds()))
 
     def rescale(self, factors: Array) -> None:
         self.a *= factors

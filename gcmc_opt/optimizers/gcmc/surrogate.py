@@ -9,9 +9,9 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
-from gcmc_opt.core.draws import Told
+from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.optimizers.gcmc import model
-from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, Limits, LocalModel
+from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels, LocalModel
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
 MOST_POINTS = 200
@@ -28,9 +28,7 @@ MOST_SCORED = 200  # points in a generation, since Kendall's τ takes their squa
 class Surrogate(Stored, record="Surrogate"):
     """Earns trust by forecasting values that it has not seen, as in Hansen's lq-CMA-ES."""
 
-    points: Array  # as they were evaluated, in units of sigma0
-    costs: Array
-    constraints: Array
+    archive: Told  # of the points as they were evaluated, in units of sigma0
     unscored: int  # how many of the last points came after `model`
     model: LocalModel | None
     score: float  # Kendall's τ between forecasts and costs, smoothed
@@ -38,8 +36,7 @@ class Surrogate(Stored, record="Surrogate"):
     last_pause: int
 
     def __init__(self, d: int) -> None:
-        self.points, self.costs, self.unscored = np.empty((0, d)), np.empty(0), 0
-        self.constraints = np.empty((0, 0))
+        self.archive, self.unscored = Told(np.empty((0, d)), np.empty(0)), 0
         self.model, self.score, self.pause, self.last_pause = None, 0.5, 0, 0
 
     @property
@@ -49,19 +46,17 @@ class Surrogate(Stored, record="Surrogate"):
     @property
     def size(self) -> int:
         """How many points a fit takes: twice the coefficients of a quadratic, within limits."""
-        d = self.points.shape[1]
+        d = self.archive.rows.shape[1]
         return min(MOST_POINTS, max(20, (d + 1) * (d + 2)))
 
     def remember(self, points: Array, told: Told, popsize: int) -> None:
         kept = 2 * max(self.size, popsize)
-        self.points = np.concatenate([self.points, points])[-kept:]
-        earlier = self.constraints.reshape(len(self.costs), told.constraints.shape[1])
-        self.constraints = np.concatenate([earlier, told.constraints])[-kept:]
-        self.costs = np.concatenate([self.costs, told.costs])[-kept:]
+        new = Told(points, told.costs, told.constraints)
+        self.archive = joined([self.archive, new]).take(slice(-kept, None))
         self.unscored = min(kept, self.unscored + len(points))
 
     def knows(self, point: Array) -> bool:
-        return bool((self.points == point).all(axis=1).any())
+        return bool((self.archive.rows == point).all(axis=1).any())
 
     def review(self, penalty: Penalty) -> bool:
         """Score the last fit on the points since, and say whether to fit again."""
@@ -70,14 +65,13 @@ class Surrogate(Stored, record="Surrogate"):
             self.pause -= 1
             return not self.pause
         if self.model is not None and n > 1:
-            some = slice(-n, None, 1 + n // MOST_SCORED)
-            points, G = self.points[some], self.constraints[some]
-            costs = penalty(self.costs[some], G)
+            new = self.archive.take(slice(-n, None, 1 + n // MOST_SCORED))
+            points, G, costs = new.rows, new.constraints, penalty(new.costs, new.constraints)
             with np.errstate(all="ignore"):  # an injected point may lie very far out
                 agreement = kendall(self.model(points, penalty.weights), costs)
-                if limits := self.model.limits:
+                if constraints := self.model.constraints:
                     best = costs.argmin()
-                    limits.learn_caution(self.model.whitened(points[best]), G[best])
+                    constraints.learn_caution(self.model.whitened(points[best]), G[best])
             self.score += SMOOTHING * (agreement - self.score)
         if self.score < PAUSE_SCORE:
             self.pause = self.last_pause = min(2 * self.last_pause + 1, LONGEST_PAUSE)
@@ -87,14 +81,20 @@ class Surrogate(Stored, record="Surrogate"):
 
     def fit(self, origin: Array, frame: Array) -> LocalModel | None:
         """A model of the points nearest to `origin`, if any are near."""
-        good = np.flatnonzero((self.costs < np.inf) & (self.constraints < np.inf).all(axis=1))
-        Z = (self.points[good] - origin) @ frame.T
+        good = np.flatnonzero(
+            (self.archive.costs < np.inf) & (self.archive.constraints < np.inf).all(axis=1)
+        )
+        Z = (self.archive.rows[good] - origin) @ frame.T
         near = np.abs(Z).max(axis=1) < FARTHEST
         Z, good = Z[near], good[near]
         if len(Z) < 2:
             return None
         nearest = (Z * Z).sum(axis=1).argsort(kind="stable")[: self.size]
-        Z, costs, G = Z[nearest], self.costs[good[nearest]], self.constraints[good[nearest]]
+        Z, costs, G = (
+            Z[nearest],
+            self.archive.costs[good[nearest]],
+            self.archive.constraints[good[nearest]],
+        )
         back = np.linalg.inv(frame)
         former = np.zeros_like(frame)
         if self.model is not None:
@@ -107,9 +107,13 @@ class Surrogate(Stored, record="Surrogate"):
         levels, quadratics = model.fit_values(
             Z, np.column_stack([costs, G[:, index]]), axes, former
         )
-        caution = self.model.limits.caution if self.model and self.model.limits else FIRST_CAUTION
-        limits = Limits(index, levels[1:], quadratics[1:], caution)
-        return LocalModel(quadratics[0], limits, origin, frame)
+        caution = (
+            self.model.constraints.caution
+            if self.model and self.model.constraints
+            else FIRST_CAUTION
+        )
+        constraints = ConstraintModels(index, levels[1:], quadratics[1:], caution)
+        return LocalModel(quadratics[0], constraints, origin, frame)
 
     def give_up(self) -> None:
         """The points have merged or spread beyond what floats resolve."""

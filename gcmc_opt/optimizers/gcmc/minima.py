@@ -55,10 +55,12 @@ def _whole_minimum(
     low[integers[stuck]] = high[integers[stuck]] = 0
     loose, batch = integers[~stuck], math.ceil((~stuck).sum() / ROUNDINGS)
     while True:
-        if model.limits is None:
+        if model.constraints is None:
             shift, forces = within_bounds(model.quadratic, radius, back, low, high), np.zeros(0)
         else:
-            shift, forces = feasible_minimum(model.quadratic, model.limits, radius, back, low, high)
+            shift, forces = feasible_minimum(
+                model.quadratic, model.constraints, radius, back, low, high
+            )
         if not len(loose):
             return shift, forces
         loose = loose[np.abs(shift[loose] - shift[loose].round()).argsort()]

@@ -13,8 +13,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc.pairs import Pairs
-from gcmc_opt.optimizers.gcmc.penalty import Penalty
-from gcmc_opt.optimizers.gcmc.shapes import DiagonalShape, FullShape, lift
+from gcmc_opt.optimizers.gcmc.shapes import FullShape, Shape, lift
 from gcmc_opt.optimizers.shaping import centred_ranks
 from gcmc_opt.space.space import Space
 
@@ -61,32 +60,33 @@ def constants(d: int, m: int) -> Constants:
     )
 
 
-class Search(Stored, record="Search"):
-    """The distribution N(x, σ² unit AAᵀ unit) of one start, and its update."""
+class Distribution(Stored, record="Distribution"):
+    """The distribution N(x, σ² unit AAᵀ unit) of one start. Only its own methods change it."""
 
     space: Space
-    penalty: Penalty
     x: Array
     unit: Array  # sigma0; kept apart from A, so that units of any size cost no digits
     sigma: float
     floor: float  # under noise the samples stay this wide while the steps go on shrinking
-    shape: FullShape | DiagonalShape
+    shape: Shape
     curvature: bool
     steps: list[Array]  # the last few of the mean, whitened; the newest first
     ps: Array
     g: float  # how much of ps has filled since the start
+    held: np.ndarray  # for each integer, whether it is kept still
+    resting: bool  # all are held, and the pairs teach it nothing
 
     def __init__(
         self,
         space: Space,
         x: Array,
         unit: Array,
-        shape: FullShape | DiagonalShape,
+        shape: Shape,
         curvature: bool,
-        penalty: Penalty,
     ) -> None:
         self.x, self.unit, self.shape, self.curvature = x.copy(), unit, shape, curvature
-        self.space, self.penalty, self.sigma, self.floor = space, penalty, 1.0, 0.0
+        self.space, self.sigma, self.floor = space, 1.0, 0.0
+        self.held, self.resting = np.zeros(len(space.integers), bool), False
         self.ps, self.g = np.zeros(len(x)), 0.0
         self.steps = []
 
@@ -94,6 +94,11 @@ class Search(Stored, record="Search"):
     def point(self) -> Array:
         """The mean, as it would be evaluated."""
         return self.space.fold(self.x[None].copy())[0]
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether all the coordinates are integers."""
+        return len(self.held) == len(self.x)
 
     @property
     def width(self) -> float:
@@ -106,8 +111,32 @@ class Search(Stored, record="Search"):
         return self.width * constants(len(self.x), 1).chi
 
     def resize(self, factor: float) -> None:
-        """The one place that writes σ. Every other part proposes a factor."""
         self.sigma = min(max(self.sigma * factor, LEAST_SIGMA), GREATEST_SIGMA)
+
+    def set_floor(self, floor: float) -> None:
+        self.floor = floor
+
+    def rescale(self, factors: Array) -> None:
+        """Widen each coordinate by its factor."""
+        self.shape.rescale(factors)
+
+    def stretch(self, axes: Array, factors: Array) -> None:
+        assert isinstance(self.shape, FullShape)
+        self.shape.stretch(axes, factors)
+
+    def hold(self, held: np.ndarray, resting: bool) -> None:
+        """Keep these of the integers at the mean's whole numbers."""
+        self.held, self.resting, still = held, resting, self.space.integers[held]
+        self.x[still] = self.point[still]
+
+    def go_halfway_to(self, x: Array) -> None:
+        self.x = self.x / 2 + x / 2
+
+    def spread(self, stds: Array) -> Array:
+        """What these standard deviations come to in the points that are evaluated."""
+        spread = stds * self.space.slopes(self.x, stds)
+        spread[self.space.integers[self.held]] = 0
+        return spread
 
     def stds(self) -> Array:
         return self.shape.stds() * (self.width * self.unit)
@@ -128,14 +157,14 @@ class Search(Stored, record="Search"):
         # Many pairs on one shell would crowd it, so then each gets a length of its own.
         lengths = np.full(m, constants(d, m).chi) if m <= d else np.sqrt(rng.chisquare(d, m))
         U = self.shape.directions(rng, m)
-        return Pairs(U, lengths, self.shape.deal)
+        return Pairs(U, lengths, self.shape.grouping)
 
     def candidates(self, pairs: Pairs) -> Array:
         """(2m, d): row m + i mirrors row i."""
         rows = np.empty((2 * len(pairs), len(self.x)))
         plus, minus = rows[: len(pairs)], rows[len(pairs) :]
         self.shape.expand(
-            pairs.U * pairs.lengths[:, None], pairs.deal, self.width * self.unit, out=plus
+            pairs.U * pairs.lengths[:, None], pairs.grouping, self.width * self.unit, out=plus
         )
         np.subtract(self.x, plus, out=minus)
         plus += self.x
@@ -150,7 +179,7 @@ class Search(Stored, record="Search"):
         w, order = np.empty(2 * m), costs.argsort(kind="stable")
         w[order] = c.weights
         z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
-        z = lift(z, pairs.deal)
+        z = lift(z, pairs.grouping)
         if ages is not None:
             z = self._unspent(z, ages)
         self.x = self.x + self.shape.expand(z, None, c.cm * self.sigma * self.unit)
@@ -160,10 +189,10 @@ class Search(Stored, record="Search"):
         c1 = math.sqrt(gain) * c.c1
         rate = NOISY_CURVATURE if 2 * self.floor > self.sigma else 1.0
         if m > len(self.x) and self.curvature:
-            self.shape.learn(pairs.U[:0], pairs.deal, np.zeros(0), c1)
-            self.shape.blend(pairs.U, pairs.deal, rate * _rank_mu(pairs, order, c, len(self.x)))
+            self.shape.learn(pairs.U[:0], pairs.grouping, np.zeros(0), c1)
+            self.shape.blend(pairs.U, pairs.grouping, rate * _rank_mu(pairs, order, c, len(self.x)))
         else:
-            self.shape.learn(pairs.U, pairs.deal, rate * self._stretches(costs), c1)
+            self.shape.learn(pairs.U, pairs.grouping, rate * self._stretches(costs), c1)
 
         # A short run in many dimensions ends before the path can speak, so σ starts out shrinking.
         # The exponents add up to 1.
@@ -173,8 +202,9 @@ class Search(Stored, record="Search"):
         excess = math.sqrt(self.ps @ self.ps) / c.chi - math.sqrt(self.g)
         self.resize(math.exp(min(1, math.sqrt(gain) * c.cs / c.ds * excess)))
 
-    def settle(self, widest: Array | None) -> Array:
-        """Keep A near size 1 and the standard deviations below `widest`, and return them."""
+    def settle(self) -> Array:
+        """Keep A near size 1 and the standard deviations within the bounds, and return them."""
+        widest = self.space.box.width / 3 if self.space.box else None
         stds = self.shape.stds()
         size = math.sqrt(stds @ stds / len(stds))
         if not 0.8 < size < 1.25:

@@ -1,0 +1,162 @@
+"""`optimize` and the lines of progress, for every optimizer. `driver` has the loops."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self
+
+import numpy as np
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.stored import Stored
+from gcmc_opt._workers import open_pool
+from gcmc_opt.core import arguments
+from gcmc_opt.core.driver import Driven, Loop
+from gcmc_opt.core.objective import Catch, Objective
+from gcmc_opt.core.result import Result
+
+
+class Runnable(Stored, Driven):
+    """A subclass writes the methods of `Driven`."""
+
+    @property
+    @abstractmethod
+    def result(self) -> Result:
+        """The best point and the counts so far."""
+
+    def ask_and_eval(
+        self, f: Callable[..., Any], args: tuple[Any, ...] = ()
+    ) -> tuple[Any, list[float]]:
+        """The rows of `ask` and the values of `f` at them: `opt.tell(*opt.ask_and_eval(f))`."""
+        X, objective = self.ask(), Objective(f, args, vectorized=False)
+        return X, [objective.at(point) for point in X]
+
+    def optimize(
+        self,
+        f: Callable[..., Any],
+        *,
+        args: tuple[Any, ...] = (),
+        iterations: int | None = None,
+        workers: int = 1,
+        vectorized: bool = False,
+        callback: Callable[[Self], Any] | None = None,
+        progress: bool = False,
+        backend: str = "local",
+        address: str | None = None,
+        asynchronous: bool = False,
+        constraints: Callable[..., Any] | bool | None = None,
+        residuals: bool = False,
+        timeout: float | None = None,
+        catch: Catch | None = None,
+        skip_infeasible: bool = False,
+    ) -> Self:
+        """Ask, evaluate and tell until `stop()`. It never passes `max_evaluations`.
+
+        If `f` raises, the exception comes through, and calling again goes on from there. With
+        `timeout` or `catch`, a job that fails or kills its worker is a failed value and a warning;
+        only if every job has failed does the run end in a `WorkerError`, with the first traceback.
+
+        Args:
+            f: Takes a row, (d,), and returns a number. Lambdas and closures work on workers too.
+            args: Further arguments for `f`.
+            iterations: Return after this many more generations at the latest.
+            workers: The number of processes that evaluate. With 1 and no `timeout`, `f` runs in
+                this one.
+            vectorized: `f` takes rows, (n, d), and returns n values.
+            callback: Called with the optimizer after each generation. Return True to end the run.
+            progress: Show a progress bar.
+            backend: `"local"` or `"ray"`.
+            address: The Ray cluster to join. With None a local Ray is started.
+            asynchronous: Give each worker a new row as soon as it is free. With several workers
+                the run then depends on their timing, so a seed does not repeat it.
+            constraints: A function, called like `f`, that returns k numbers for a row; or True if
+                `f` returns `(value, constraints)`. A row is feasible where all are at most 0.
+            residuals: `f` returns residuals, and the value is the sum of their squares.
+            timeout: The seconds after which a job is stopped, and counts as failed.
+            catch: The exceptions that make a job count as failed: a class, or a tuple of them.
+            skip_infeasible: Call `constraints` first, and `f` only where they are met. The other
+                rows do not count as evaluations.
+
+        Returns:
+            The optimizer itself, so that `opt.optimize(f).result` works.
+        """
+        objective = Objective(
+            f,
+            args,
+            arguments.flag("vectorized", vectorized),
+            constraints,
+            arguments.flag("residuals", residuals),
+            () if catch is None else catch,
+            arguments.flag("skip_infeasible", skip_infeasible),
+        )
+        asynchronous = arguments.flag("asynchronous", asynchronous)
+        workers = checks.count("workers", workers)
+        if iterations is not None:
+            iterations = checks.count("iterations", iterations, minimum=0)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of the optimizer, got {callback!r}")
+        self._expect(objective.constrained, objective.residuals)
+
+        with ExitStack() as stack:
+            pool = None
+            if workers > 1 or backend != "local" or address is not None or timeout is not None:
+                where: dict[str, Any] = {"backend": backend, "address": address, "timeout": timeout}
+                pool = stack.enter_context(open_pool(lambda: objective, workers, **where))
+                pool.forgiving = timeout is not None or bool(objective.catch)
+            show = stack.enter_context(self._progress_bar(iterations)) if progress else None
+            Loop(self, objective, pool, iterations, show, callback).run(asynchronous)
+        return self
+
+    def disp(self, modulo: int | None = None) -> None:
+        """Print a line of progress: in generations 1 to 3, every 100th, and at a stop.
+
+        Args:
+            modulo: Print every `modulo`-th generation in place of every 100th; 0 prints nothing.
+        """
+        every = 100 if modulo is None else checks.count("modulo", modulo, minimum=0)
+        evaluations, iterations, fbest = self._standing()
+        if every and (iterations <= 3 or iterations % every == 0 or self.stop()):
+            reasons = f"  stop: {', '.join(self.stop())}" if self.stop() else ""
+            print(
+                f"generation {iterations:>5}  evaluations {evaluations:>7}  "
+                f"best {fbest:< 17.10g}{self._detail()}{reasons}"
+            )
+
+    def result_pretty(self) -> Result:
+        """Print where the search stands, and return `result`."""
+        result = self.result
+        with np.printoptions(threshold=8, linewidth=200):
+            print(
+                f"stop: {result.stop or 'no reason yet'}\n"
+                f"best value {result.fbest:.10g}, at {result.evals_best} of "
+                f"{result.evaluations} evaluations\n"
+                f"best point {result.xbest}\nmean {result.xfavorite}\nstds {result.stds}"
+            )
+        return result
+
+    @abstractmethod
+    def _expect(self, constraints: bool, residuals: bool) -> None:
+        """Refuse what could not be honoured, before anything is evaluated."""
+
+    def _detail(self) -> str:
+        """What the line of `disp` says after the best value."""
+        return ""
+
+    @contextmanager
+    def _progress_bar(self, iterations: int | None) -> Iterator[Callable[[], None]]:
+        from rich import progress
+
+        done, ends = self._standing().evaluations, [self.max_evaluations]
+        if iterations is not None and (popsize := getattr(self, "popsize", None)):
+            ends.append(done + iterations * popsize)
+        total = min((end for end in ends if end is not None), default=None)
+        clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
+        columns = progress.BarColumn(), "{task.completed:.0f} evaluations", "{task.description}"
+
+        def show() -> None:
+            evaluations, _, fbest = self._standing()
+            bar.update(task, completed=evaluations, description=f"best {fbest:.6g}")
+
+        with progress.Progress(*columns, clock) as bar:
+            task = bar.add_task("", total=total, completed=done)
+            yield show

@@ -1,0 +1,90 @@
+"""Mirrored pairs: they fill what the other proposers leave, and move the distribution."""
+
+import math
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.core import stopping
+from gcmc_opt.core.draws import SAMPLES, Draw
+from gcmc_opt.optimizers.gcmc.pairs import Pairs, merged
+from gcmc_opt.optimizers.gcmc.shared import SPARE, Generation, Proposer, Request, Shared
+
+# These were tuned on step functions and on regions of failures.
+PLATEAU_GROWTH = 1.3
+WIDEST_PLATEAU = 1e3  # in units of sigma0
+RETREAT_SHRINK = 0.85
+SCOUTING = 0.1  # how fast log σ swings out while no value has been finite
+
+
+class Samples(Proposer, record="Samples"):
+    unasked: Pairs | None  # the rest of the pairs that are handed out one by one
+
+    def __init__(self) -> None:
+        self.unasked = None
+
+    def propose(self, shared: Shared, request: Request) -> list[Draw]:
+        distribution = shared.distribution
+        if request.singly:  # each pair is placed by the distribution as it then is
+            pairs = self.unasked or distribution.draw(request.rng, request.pairs)
+            self.unasked, shared.round_is_over = pairs[1:] or None, len(pairs) == 1
+            return [_placed(shared, pairs[:1])]
+        m, odd = divmod(request.room, 2)
+        draws = [_placed(shared, distribution.draw(request.rng, m))] if m else []
+        return draws + ([_spare(shared, request.rng)] if odd else [])
+
+    def learn(self, shared: Shared, generation: Generation) -> None:
+        distribution, samples = shared.distribution, generation.of(SAMPLES)
+        if not samples:
+            return
+        costs = generation.merits()
+        low = costs.min()
+        if low == np.inf:
+            _retreat(shared)
+            return
+        shared.failures, shared.last_good = 0, distribution.x
+        shared.noise.observe(costs)
+        if distribution.resting:
+            return
+        if low == costs.max():
+            # A plateau says nothing about where to go, only that the samples are too close.
+            if not shared.noise.drowns_model:
+                room = WIDEST_PLATEAU / distribution.sigma
+                distribution.resize(max(1, min(PLATEAU_GROWTH, room)))
+            return
+        paired = np.concatenate([each.merits.reshape(2, -1) for each in samples], axis=1).ravel()
+        ages = np.array([generation.number - each.draw.generation for each in samples])
+        distribution.update(merged([each.draw.made_from for each in samples]), paired, ages)
+        distribution.reflect()
+        shared.noise.follow(distribution, 2 * len(distribution.x) / len(paired))
+        generation.learnt = True
+
+
+def _rows(shared: Shared, Y: Array) -> Array:
+    return shared.space.rows(shared.space.fold(Y))
+
+
+def _placed(shared: Shared, pairs: Pairs) -> Draw:
+    return Draw(SAMPLES, _rows(shared, shared.distribution.candidates(pairs)), pairs)
+
+
+def _spare(shared: Shared, rng: np.random.Generator) -> Draw:
+    """The odd row: the mean, or a point near it if the mean's value is known."""
+    at = shared.distribution
+    if shared.surrogate and shared.surrogate.knows(at.point / at.unit):
+        z = rng.standard_normal((1, len(at.x))) / 2
+        return Draw(SPARE, _rows(shared, at.x + at.shape.expand(z, None, at.width * at.unit)))
+    return Draw(SPARE, shared.mean[None])
+
+
+def _retreat(shared: Shared) -> None:
+    """After a generation that failed whole."""
+    distribution = shared.distribution
+    shared.failures += 1
+    if shared.last_good is not None:
+        distribution.go_halfway_to(shared.last_good)
+        distribution.resize(RETREAT_SHRINK)
+    else:
+        # Finite values may lie further out or further in: try both, ever further.
+        swing = SCOUTING * min(shared.failures, stopping.FAILED_GENERATIONS)
+        distribution.resize(math.exp(swing * (-1) ** shared.failures) / distribution.sigma)
