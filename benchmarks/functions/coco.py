@@ -76,6 +76,22 @@ def noisy(key: Key, *, multiplied: bool, **settings: Any) -> Problem:
     return replace(plain, f=lambda x: plain.f(x) - plain.optimum, optimum=0.0, noise=noise)
 
 
+def failing(key: Key, *, where: str) -> Problem:
+    """BBOB with NaN: beyond a plane near the optimum, about the start, or at random."""
+    plain, rng = bbob(key), np.random.default_rng([*key, 2])
+    best = np.asarray(cocoex.BareProblem("bbob", *key[:3]).best_parameter())
+    x0 = np.random.default_rng(key).uniform(*plain.region)  # the first start
+    towards = (x0 - best) / np.linalg.norm(x0 - best)
+    normal = rng.standard_normal(key.d)
+    normal *= -np.sign(normal @ towards) / np.linalg.norm(normal)  # so that the start has a value
+    fails = {
+        "beyond": lambda x: (x - best) @ normal > 0.1,
+        "start": lambda x: (x - x0) @ towards > -min(plain.sigma0, np.linalg.norm(x0 - best) / 2),
+        "random": lambda _: rng.random() < 0.2,
+    }[where]
+    return replace(plain, f=lambda x: np.nan if fails(x) else plain.f(x))
+
+
 def large_scale(key: Key) -> Problem:
     """BBOB's functions with rotations in blocks. COCO's plain ones crash above 44 dimensions."""
     f, optimum = _from_suite("bbob-largescale", key)

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.functions import coco, designs, fitting, odd_noise
 from benchmarks.functions import solvers as by
-from benchmarks.functions.coco import ALL, RUGGED, UNIMODAL
+from benchmarks.functions.coco import ALL, UNIMODAL
 from benchmarks.functions.problem import Key
 from benchmarks.functions.runs import FIRST_TUNING_INSTANCE, Solver, Suite, kept
 from benchmarks.store import Store
@@ -80,8 +80,8 @@ class Condition:
         return Key(function, d, instance + 1, repeat)
 
 
-def _suite(name: str, make: Any = coco.bbob, **settings: Any) -> tuple[Suite]:
-    return (Suite(name, make, settings),)
+def _suite(name: str, make: Any = coco.bbob, file: str = "", **settings: Any) -> tuple[Suite]:
+    return (Suite(name, make, settings, file),)
 
 
 def _noisy(name: str, **settings: Any) -> tuple[Suite, ...]:
@@ -121,15 +121,18 @@ _NOISE = Condition(
     runs=9,
     quick=3,
 )
-_IPOP = Condition(
-    "restarts",
-    "restarts, d = 5",
-    _suite("bbob-long", per_dimension=10_000),
-    dimensions=(5,),
-    ours=by.variant(by.GCMC, restarts=20),
+_RUGGED = Condition(
+    "rugged5",
+    "restarts, f15 to f24, d = 5",
+    _suite("bbob-restarts", per_dimension=4000),
+    tuple(range(15, 25)),
+    (5,),
+    ours=by.variant(by.GCMC, restarts=9),
+    runs=9,
     baseline=by.IPOP,
     quick=0,
 )
+
 
 NOISELESS = [
     Condition("d2", "BBOB, d = 2", BBOB, ALL, (2,), LOCAL, quick=3),
@@ -158,8 +161,19 @@ NOISELESS = [
     Condition("pop128-unimodal", "`popsize=128`, unimodal", _population(128), UNIMODAL),
     _FITTING,
     replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
-    _IPOP,
-    replace(_IPOP, name="restarts-rugged", label="restarts, d = 5, rugged", functions=RUGGED),
+    _RUGGED,
+    replace(
+        _RUGGED, name="rugged10", label="restarts, f15 to f24, d = 10", dimensions=(10,), runs=3
+    ),
+    Condition(
+        "d2-once",
+        "BBOB, d = 2, one start",
+        _suite("free", restarts=False),
+        ALL,
+        (2,),
+        runs=9,
+        quick=3,
+    ),
 ]
 NOISY = [
     _NOISE,
@@ -167,6 +181,45 @@ NOISY = [
     _odd("outliers", "outliers", odd_noise.OUTLIERS),
     _odd("walls", "noise near bounds", odd_noise.NEAR_WALLS),
     _odd("skewed", "noise on a skewed bowl", odd_noise.SKEWED),
+]
+
+FAILURES = [
+    Condition(
+        f"nan-{where}",
+        label,
+        _suite(where, coco.failing, "failures", where=where),
+        dimensions=(5,),
+        quick=2,
+    )
+    for where, label in {
+        "beyond": "NaN beyond a plane near the optimum",
+        "start": "NaN about the start",
+        "random": "a fifth fail at random",
+    }.items()
+]
+
+
+def _fits(name: str, label: str, make: Any, count: int, runs: int, **settings: Any) -> Condition:
+    suites, peers = _suite(name, make, "residuals", **settings), (by.DFO_LS, by.SCIPY, by.SUMS)
+    return Condition(
+        name, label, suites, tuple(range(1, count + 1)), (0,), peers, by.RESIDUALS_SINGLY, runs=runs
+    )
+
+
+_MORE_WILD = {"make": fitting.more_wild, "count": len(fitting.ALL), "runs": 3, "per_dimension": 200}
+RESIDUALS = [
+    _fits("residuals", "Moré-Wild, with `ask(1)`", **_MORE_WILD),
+    _fits("residuals-noise", "the same with 1% noise", **_MORE_WILD, residual_noise=0.01),
+    replace(
+        _fits("residuals-8", "Moré-Wild, 8 rows at a time", **_MORE_WILD, popsize=8),
+        ours=by.RESIDUALS,
+        peers=(by.SUMS,),
+    ),
+    _fits("models", "PINTS' models, with `ask(1)`", fitting.model, len(fitting.MODELS), 6),
+    *(
+        replace(_fits("hard", label, fitting.hard, 1, 15), name=f"hard{f}", functions=(f,), quick=6)
+        for f, label in enumerate(fitting.HARD, 1)
+    ),
 ]
 
 PARTS = [
@@ -286,6 +339,8 @@ COUPLED_CMA = [
 
 GROUPS = {
     "real-use": NOISELESS + NOISY,
+    "failures": FAILURES,
+    "residuals": RESIDUALS,
     "parts": PARTS,
     "integers": INTEGERS,
     "constraints": CONSTRAINTS,

@@ -31,6 +31,13 @@ def any_order(problem: Problem, **options: Any) -> None:
     keep_busy(problem, ask, lambda X, value: opt.tell(X, [value]), opt.stop)
 
 
+def residuals(problem: Problem, rows: int | None = None, **options: Any) -> None:
+    opt = _optimizer(problem, options)
+    while not opt.stop():
+        X = opt.ask(rows)
+        opt.tell(X, residuals=problem.fitted(X))
+
+
 def _optimizer(problem: Problem, options: dict[str, Any]) -> GCMC:
     x0, seed = problem.start()
     given: dict[str, Any] = {"bounds": problem.bounds, "popsize": problem.popsize}

@@ -13,6 +13,7 @@ from benchmarks.functions.problem import Problem
 from gcmc_opt._support.checks import Array
 from gcmc_opt.integrations.cma import CoupledRandn
 
+LARGE = 1e30  # what cma is told for a failure
 NLOPT_TOLERANCE = 1e-12  # on x: far enough for the last target, and then a restart is better
 
 
@@ -26,7 +27,7 @@ def plain_cma(problem: Problem, coupled: bool = False, **options: Any) -> None:
         _augmented_lagrangian(es, problem)
     while not es.stop():
         X = es.ask()
-        es.tell(X, problem.generation(X).tolist())
+        es.tell(X, np.nan_to_num(problem.generation(X), nan=LARGE, posinf=np.inf).tolist())
 
 
 def ipop_cma(problem: Problem) -> None:
@@ -175,3 +176,26 @@ def optuna_cma(problem: Problem) -> None:
         return trial, np.array([trial.params[name] for name in space])
 
     keep_busy(problem, ask, study.tell, lambda: False)
+
+
+def dfo_ls(problem: Problem) -> None:
+    import dfols
+
+    x0, seed = problem.start()
+    np.random.seed(seed)  # noqa: NPY002  (it draws from the global generator)
+    dfols.solve(
+        lambda x: problem.fitted([x])[0],
+        x0,
+        maxfun=problem.budget + 1,
+        rhoend=1e-12,
+        objfun_has_noise=bool(problem.residual_noise),
+        do_logging=False,
+    )
+
+
+def scipy_least_squares(problem: Problem) -> None:
+    from scipy.optimize import least_squares
+
+    tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+    with contextlib.suppress(ValueError):  # it refuses residuals that are not finite
+        least_squares(lambda x: problem.fitted([x])[0], problem.start()[0], max_nfev=10**6, **tight)

@@ -46,6 +46,8 @@ class Problem:
         workers: How many jobs run at once, on a simulated clock.
         lost: The chance that a job never comes back.
         known: How many evaluated points there are beforehand.
+        residuals: Those of which f is the sum of squares.
+        residual_noise: Each is told times 1 + this times N(0, 1). Targets go by the true value.
     """
 
     key: Key
@@ -66,6 +68,8 @@ class Problem:
     timed: bool = False
     lost: float = 0.0
     known: int = 0
+    residuals: Callable[[Array], Array] | None = None
+    residual_noise: float = 0.0
 
     def __post_init__(self) -> None:
         self.d = len(self.region[0])
@@ -100,9 +104,18 @@ class Problem:
 
     def evaluate(self, X: ArrayLike) -> Array:
         """The values to tell, without moving the clock."""
+        if self.residual_noise:
+            return np.nan_to_num(np.square(self.fitted(X)).sum(axis=1), nan=np.inf, posinf=np.inf)
         values = np.array([self.f(x) for x in np.asarray(X)], dtype=float)
         self.record(values - self.optimum)
         return self.noise(values, self.rng) if self.noise else values
+
+    def fitted(self, X: ArrayLike) -> Array:
+        """The residuals to tell, (n, m)."""
+        assert self.residuals is not None
+        R = np.array([self.residuals(x) for x in np.asarray(X)], dtype=float)
+        self.record(np.square(R).sum(axis=1) - self.optimum)
+        return R * (1 + self.residual_noise * self.rng.standard_normal(R.shape))
 
     def constrained(self, X: ArrayLike) -> tuple[Array, Array]:
         """The values, (n,), and the constraints, (n, k)."""

@@ -26,3 +26,10 @@ def variant(solver: Solver, **options: Any) -> Solver:
     """`solver` with other arguments, and runs of its own."""
     name = "".join(f",{key}={value}" for key, value in options.items())
     return replace(solver, name=solver.name + name, options=solver.options | options)
+
+
+RESIDUALS = Solver("gcmc-residuals", "`GCMC`", ours.residuals)
+RESIDUALS_SINGLY = variant(RESIDUALS, rows=1)
+DFO_LS = Solver("dfo-ls", "DFO-LS", peers.dfo_ls, "DFO-LS")
+SCIPY = Solver("least-squares", "SciPy's `least_squares`", peers.scipy_least_squares, "scipy")
+SUMS = replace(GCMC, label="`GCMC` told sums")

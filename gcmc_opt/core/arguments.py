@@ -11,7 +11,7 @@ from gcmc_opt.core.draws import Told, widened
 MAX_DIMENSION = 20_000_000
 MAX_POPSIZE = 1_000_000
 MAX_ENTRIES = 1_000_000_000  # of the array that ask returns
-MAX_FITTED, MAX_JACOBIAN = 300, 20_000_000  # with residuals: d, and their number times d
+MAX_FITTED, MAX_JACOBIAN = 300, 10_000_000  # with residuals: d, and their number times d
 PEAK_ARRAYS = 4  # how many such arrays are alive at the peak
 
 

@@ -35,7 +35,7 @@ def uneven_workers(opt, objective, workers, lost=0.0):
 
 
 def own_points(opt, rng, n):
-    if isinstance(opt, GCMC) and opt._start.shared.distribution.is_discrete:
+    if isinstance(opt, GCMC) and len(opt._start.shared.space.integers):
         return rng.integers(-9, 9, size=(n, 6))
     return (
         rng.integers(2, size=(n, 6))

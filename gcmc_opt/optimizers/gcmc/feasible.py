@@ -1,5 +1,6 @@
 """The least point of f's model under the constraints' models, by SciPy's SLSQP."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gcmc_opt.optimizers.gcmc.model import Quadratic
 # These two are in radii.
 SLACK = 1e-9  # lets the two sides of an equality overlap
 ACTIVE = 1e-5  # a constraint this near holds the point
+MOST_COMPARED = 100
 SOLVER = {"maxiter": 40, "ftol": 1e-12}
 
 
@@ -71,11 +73,16 @@ def feasible_minimum(
     allowed = np.zeros(len(scales))
     met = {"type": "ineq", "fun": lambda z: allowed - excess(z), "jac": lambda z: -slopes(z)}
     with np.errstate(all="ignore"):
-        z = solve(cost, start, [*region, met])
-        if not (z @ z < 1.01 * radius2 and excess(z).max() < ACTIVE):
+        # SLSQP is slow to give up, so it is not tried where there is plainly no room.
+        most = np.linalg.norm(constraints.g, axis=1) * radius2**0.5
+        most += np.linalg.norm(constraints.H, axis=(1, 2)) * radius2 / 2
+        far = bool((constraints.level > most).any())
+        hopeless = far or _contradict(excess(start), slopes(start))
+        z = start if hopeless else solve(cost, start, [*region, met])
+        if hopeless or not (z @ z < 1.01 * radius2 and excess(z).max() < ACTIVE):
             start = solve(violation, start, region)
             allowed += np.maximum(excess(start), 0) + SLACK
-            z = solve(cost, start, [*region, met])
+            z = start if far else solve(cost, start, [*region, met])
             if not (z @ z < 1.01 * radius2 and (excess(z) - allowed).max() < ACTIVE):
                 z = start
     if not np.isfinite(z).all():
@@ -85,6 +92,16 @@ def feasible_minimum(
     if active.any() and allowed.max() <= 2 * caution + ACTIVE:
         pressed = region[0]["fun"](z) < ACTIVE
         others = -region[0]["jac"](z)[pressed], normals[held], -normals[held]
-        forces = optimize.nnls(np.vstack([slopes(z)[active], *others]).T, -cost(z)[1], maxiter=999)
-        multipliers[active] = forces[0][: active.sum()] * scale / scales[active]
+        normal = np.vstack([slopes(z)[active], *others]).T
+        with contextlib.suppress(RuntimeError):  # it has not converged; the point is still good
+            forces = optimize.nnls(normal, -cost(z)[1], maxiter=999)[0]
+            multipliers[active] = forces[: active.sum()] * scale / scales[active]
     return np.where(held, low, np.clip(back @ z, low, high)), multipliers
+
+
+def _contradict(excess: Array, slopes: Array) -> bool:
+    """Whether two constraints face each other with no gap between, as an equality's sides do."""
+    near = np.argsort(-excess)[:MOST_COMPARED]
+    sizes = np.linalg.norm(slopes[near], axis=1)
+    normals, depths = slopes[near] / sizes[:, None], excess[near] / sizes
+    return bool(((normals @ normals.T < 1e-9 - 1) & (depths[:, None] + depths > 0)).any())

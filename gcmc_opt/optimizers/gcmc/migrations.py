@@ -114,7 +114,9 @@ def _from_version_2(state: Tree) -> None:
     search["held"] = lattice.pop("held") if lattice else np.zeros(0, bool)
     search["resting"] = lattice.pop("local") if lattice else False
 
-    proposers, surrogate = [record("Probes")], None
+    fits: Tree = {"archive": [], "descent": None, "start": None, "best": None, "first_cost": 0.0}
+    fits |= {"wait": 0.0, "backoff": 0.25, "agreeing": 0, "silence": 0}
+    proposers, surrogate = [record("Fits", **fits), record("Probes")], None
     if steering:
         surrogate, steering["unfitted"] = steering.pop("surrogate"), steering.pop("news")
         old = surrogate["state"]
@@ -127,6 +129,7 @@ def _from_version_2(state: Tree) -> None:
         proposers.append(record("Guesses", **steering))
     if lattice:
         lattice["phase"] = ("searching", "last round", "done")[lattice.pop("final")]
+        lattice["unanswered"] = np.empty(0, np.int64)
         proposers.append(record("Neighbours", **lattice))
     unasked = start["unasked"]
     round_is_over = bool(unasked) and not len(unasked["state"]["U"])
@@ -145,6 +148,7 @@ def _from_version_2(state: Tree) -> None:
         last_good=start["last_good"],
         round_is_over=round_is_over,
     )
+    state["fallback"] = record("Fallback", first=np.zeros(0), last=np.zeros(0), returns=0)
     state["start"] = record("Start", shared=shared, proposers=proposers, stds=start["stds"])
 
 

@@ -1,6 +1,7 @@
 """The points at which the model is least: within a radius of the mean, and within the bounds."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,15 +21,15 @@ MOST_ROUNDS = 8  # of the active set, which seldom takes more than three
 
 
 def least_points(
-    model: LocalModel, origin: Array, unit: Array, space: Space, count: int
+    model: LocalModel, origin: Array, unit: Array, space: Space, radii: Sequence[float]
 ) -> tuple[Array, Array]:
-    """Up to `count` different points on the way down from `origin`, and the first's multipliers."""
+    """A point for each radius on the way down from `origin`; and the first's multipliers."""
     back = np.linalg.inv(model.frame) * unit[:, None]
     lower, upper = space.limits(len(origin))
     low, high = lower - origin, upper - origin
     shifts: list[Array] = []
     multipliers = np.zeros(0)
-    for radius, share in zip(RADII[:count], SHARES, strict=False):
+    for radius, share in zip(radii, SHARES, strict=False):
         shift, forces = _whole_minimum(model, radius, back, low, high, space.integers)
         if not shifts:
             multipliers = forces

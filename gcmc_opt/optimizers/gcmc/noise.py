@@ -113,7 +113,8 @@ class NoiseWatch(Stored, record="NoiseWatch"):
             if not self.drowns_model:  # or else it is chance: wins and losses often tie
                 self.signal_to_noise = math.inf
                 distribution.set_floor(0.0)
-                self.next_probe = BACKOFF * self.generation
+                backoff = BACKOFF**3 if distribution.is_discrete else BACKOFF
+                self.next_probe = backoff * self.generation
             return
         size = max(np.abs(centre).max(), np.abs(around).max())
         centre, around = centre / size, around / size

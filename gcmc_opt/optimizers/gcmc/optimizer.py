@@ -11,9 +11,10 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.core.draws import Draw, Told
+from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
+from gcmc_opt.optimizers.gcmc.fallback import Fallback
 from gcmc_opt.optimizers.gcmc.lagrangian import Lagrangian
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 from gcmc_opt.optimizers.gcmc.proposers.neighbours import USED_UP
@@ -26,6 +27,10 @@ MODEL_DIMENSION = 96  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here
 MAX_MODEL_DIMENSION = 300
 MAX_FULL_DIMENSION = 10_000
+# For restarts; tuned on BBOB's instances from 11 up.
+NARROW, HOPELESS = 0.03, 0.003
+SCATTER = 1.0
+KEEP = False
 
 
 class GCMC(Optimizer, record="GCMC"):
@@ -75,6 +80,7 @@ class GCMC(Optimizer, record="GCMC"):
     _curvature: bool
     _tolerances: stopping.Tolerances
     _start: Start
+    _fallback: Fallback
 
     def __init__(
         self,
@@ -110,7 +116,8 @@ class GCMC(Optimizer, record="GCMC"):
             popsize = default_popsize(len(x), self._model)
         popsize = checks.count("popsize", popsize, minimum=2)
         super().__init__(columns, popsize, maximize, max_evaluations, target, seed)
-        self._begin(space)
+        self._fallback = Fallback()
+        self._begin(space, x, self._model)
 
     @property
     def mean(self) -> Array:
@@ -126,16 +133,19 @@ class GCMC(Optimizer, record="GCMC"):
     def _migrate(cls, version: int, state: Tree) -> None:
         migrations.STEPS[version](state)
 
-    def _begin(self, space: Space, earlier: Start | None = None) -> None:
+    def _begin(
+        self, space: Space, x: Array, model: bool, earlier: Start | None = None, sigma: float = 1
+    ) -> None:
         d = len(self._x0)
         shape: Shape
         if self._diagonal:
             shape = DiagonalShape(d, self._popsize // 2, self._coupling)
         else:
             shape = FullShape(d, self._coupling)
-        distribution = Distribution(space, self._x0, self._sigma0, shape, self._curvature)
-        penalty = Penalty() if self._model else Lagrangian()
-        self._start = Start(Shared(distribution, penalty, self._model, self._popsize), earlier)
+        distribution = Distribution(space, x, self._sigma0, shape, self._curvature)
+        distribution.resize(sigma)
+        penalty = Penalty() if model else Lagrangian()
+        self._start = Start(Shared(distribution, penalty, model, self._popsize), earlier)
         self._progress = stopping.Progress(d, self._popsize)
         self._tolerances.forget()
 
@@ -158,17 +168,41 @@ class GCMC(Optimizer, record="GCMC"):
     def _update(self, draws: list[Draw]) -> None:
         generation = Generation(self._rng, self._iterations - 1, self._start.ranked(draws))
         merits = generation.merits()
-        self._progress.observe(merits)
-        self._tolerances.observe(merits)
+        if any(draw.kind != APART for draw in draws):
+            self._progress.observe(merits)
+            self._tolerances.observe(merits)
+        for each in generation.of(SAMPLES):
+            self._fallback.observe(each.draw.told)
         self._start.update(generation)
         self._start.conclude(self._rng, lambda: bool(self._signs()))
-        if self._restarts and (reasons := self._reasons()) and "diverging" not in reasons:
+        reasons = self._reasons()
+        if reasons.get("converged") == USED_UP or self._fall_back(bool(reasons)):
+            return
+        if self._restarts and (reasons or self._is_hopeless(merits)) and "diverging" not in reasons:
             self._restart(reasons)
+
+    def _fall_back(self, ended: bool) -> bool:
+        # Where all are integers, the search goes back to its record by itself.
+        if not (ended or self.noisy) or self._start.shared.distribution.is_discrete:
+            return False
+        space = self._start.shared.space
+        origin = space.rows(space.fold(self._x0[None].copy())[0])
+        if place := self._fallback.place(self._best, origin, ended):
+            self._ledger.start_anew()
+            self._begin(
+                space, space.unfold(space.points(place[0])), self._model, self._start, place[1]
+            )
+        return bool(place)
+
+    def _is_hopeless(self, merits: Array) -> bool:
+        """Whether this start is polishing a minimum that is plainly worse than the best."""
+        low, high = float(merits.min()), float(merits.max())
+        narrow = (self._start.stds / self._sigma0).mean() < NARROW and len(merits) > 1
+        trailing = high - low < HOPELESS * (low - self._best.cost)
+        return narrow and trailing and self.feasible and not self.noisy
 
     def _restart(self, reasons: dict[str, str]) -> None:
         old = self._start.shared
-        if reasons.get("converged") == USED_UP:
-            return
         self._restarts -= 1
         grown = 2 * self._popsize - self._popsize % 2
         if grown <= min(arguments.MAX_POPSIZE, arguments.MAX_ENTRIES // len(self.mean)):
@@ -179,7 +213,10 @@ class GCMC(Optimizer, record="GCMC"):
             self._progress = stopping.Progress(len(self._x0), self._popsize)
             return
         self._ledger.start_anew()
-        self._begin(old.space, self._start)
+        x = self._x0 + SCATTER * self._sigma0 * self._rng.standard_normal(len(self._x0))
+        # A start that has failed points to a rugged f, where a quadratic leads into small minima.
+        self._begin(old.space, x, self._model and (KEEP or bool(self._constraints)), self._start)
+        self._start.shared.distribution.reflect()
 
     def _stds(self) -> Array:
         stds, box = self._start.stds.copy(), self._start.shared.space.box

@@ -131,6 +131,10 @@ class Proposer(Stored):
     def amend(self, shared: Shared, request: Request, draws: list[Draw]) -> None:
         """See all the rows before they go out."""
 
+    def claim(self, shared: Shared, told: Told) -> Told:
+        """See results first, and return those that the others should see."""
+        return told
+
     def observe(self, shared: Shared, told: Told, known: bool) -> None:
         """See results as they come in; `known` ones were injected."""
 

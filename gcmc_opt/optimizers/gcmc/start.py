@@ -48,6 +48,8 @@ class Start(Stored, record="Start"):
     def observe(self, told: Told, known: bool) -> None:
         self.shared.penalty.expect(told.constraints.shape[1])
         for proposer in self.proposers:
+            told = proposer.claim(self.shared, told)
+        for proposer in self.proposers if len(told) else ():
             proposer.observe(self.shared, told, known)
 
     def ranked(self, draws: list[Draw]) -> list[Ranked]:
@@ -59,7 +61,9 @@ class Start(Stored, record="Start"):
             told = joined([draw.told for draw in near])
             sampled = np.concatenate([[draw.kind == SAMPLES] * len(draw.rows) for draw in near])
             penalty.adapt(told.costs, told.constraints, sampled, len(self.stds))
-        return [Ranked(draw, penalty.merits(draw.told)) for draw in draws]
+        merits = [penalty.merits(draw.told) for draw in draws]
+        _rank_by_violation(merits, [draw.told for draw in draws])
+        return [Ranked(*both) for both in zip(draws, merits, strict=True)]
 
     def update(self, generation: Generation) -> None:
         for proposer in self.proposers:
@@ -91,3 +95,17 @@ class Start(Stored, record="Start"):
         for proposer in self.proposers:
             signs = proposer.review(self.shared, signs)
         return signs
+
+
+def _rank_by_violation(merits: list[Array], results: list[Told]) -> None:
+    """Rows that have no value but break a constraint go behind the others, the nearest first."""
+    known = np.concatenate(merits)
+    known = known[known < np.inf]
+    for merit, told in zip(merits, results, strict=True):
+        violations = told.violations()
+        lost = (told.costs == np.inf) & (violations > 0) & (violations < np.inf)
+        if lost.any() and len(known):
+            every = np.concatenate([each.violations() for each in results])
+            span = np.ptp(known) or abs(known[0]) or 1.0
+            violations = known.max() + span * (1 + violations / every[every < np.inf].max())
+        merit[lost] = violations[lost]

@@ -12,6 +12,7 @@ from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.optimizers.gcmc import model
 from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels, LocalModel
+from gcmc_opt.optimizers.gcmc.model import Quadratic
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
 MOST_POINTS = 200
@@ -21,7 +22,8 @@ PAUSE_SCORE = 0.25  # below this score fits pause, ever longer
 LONGEST_PAUSE = 24  # generations
 FARTHEST = 1e4  # in radii; a point beyond says nothing, and its value would swamp the others
 NEAR_RANGES = 3  # a constraint is modelled within this many times the range of its values
-MOST_LIMITS = 100  # that are modelled, the nearest first
+MOST_CONSTRAINTS = 2000  # that are modelled, the nearest first
+MOST_ENTRIES = 1_000_000  # of their Hessians
 MOST_SCORED = 200  # points in a generation, since Kendall's τ takes their square
 
 
@@ -66,13 +68,8 @@ class Surrogate(Stored, record="Surrogate"):
             return not self.pause
         if self.model is not None and n > 1:
             new = self.archive.take(slice(-n, None, 1 + n // MOST_SCORED))
-            points, G, costs = new.rows, new.constraints, penalty(new.costs, new.constraints)
             with np.errstate(all="ignore"):  # an injected point may lie very far out
-                agreement = kendall(self.model(points, penalty.weights), costs)
-                if constraints := self.model.constraints:
-                    best = costs.argmin()
-                    constraints.learn_caution(self.model.whitened(points[best]), G[best])
-            self.score += SMOOTHING * (agreement - self.score)
+                self._score(self.model, new, penalty)
         if self.score < PAUSE_SCORE:
             self.pause = self.last_pause = min(2 * self.last_pause + 1, LONGEST_PAUSE)
         elif self.score > TRUST_SCORE:
@@ -81,50 +78,67 @@ class Surrogate(Stored, record="Surrogate"):
 
     def fit(self, origin: Array, frame: Array) -> LocalModel | None:
         """A model of the points nearest to `origin`, if any are near."""
-        good = np.flatnonzero(
-            (self.archive.costs < np.inf) & (self.archive.constraints < np.inf).all(axis=1)
-        )
-        Z = (self.archive.rows[good] - origin) @ frame.T
-        near = np.abs(Z).max(axis=1) < FARTHEST
-        Z, good = Z[near], good[near]
-        if len(Z) < 2:
+        measured = (self.archive.constraints < np.inf).all(axis=1)
+        valued = measured & (self.archive.costs < np.inf)
+        near = self._nearest(valued, origin, frame)
+        # A row with no value still says where the constraints run.
+        around = near if (valued == measured).all() else self._nearest(measured, origin, frame)
+        index = np.zeros(0, int)
+        if len(around) > 1:
+            index = near_constraints(around.constraints, len(frame))
+        if len(near) < 2 and not len(index):
             return None
-        nearest = (Z * Z).sum(axis=1).argsort(kind="stable")[: self.size]
-        Z, costs, G = (
-            Z[nearest],
-            self.archive.costs[good[nearest]],
-            self.archive.constraints[good[nearest]],
-        )
         back = np.linalg.inv(frame)
         former = np.zeros_like(frame)
         if self.model is not None:
             change = self.model.frame @ back
             former = change.T @ self.model.quadratic.H @ change
         axes = back * np.linalg.norm(frame, axis=0)[:, None]
-        index = _near_constraints(G)
         if not len(index):
-            return LocalModel(model.fit(Z, costs, axes, former), None, origin, frame)
-        levels, quadratics = model.fit_values(
-            Z, np.column_stack([costs, G[:, index]]), axes, former
+            return LocalModel(model.fit(near.rows, near.costs, axes, former), None, origin, frame)
+        costs = np.where(around.costs < np.inf, around.costs, 0)
+        Y = np.column_stack([costs, around.constraints[:, index]])
+        levels, (f, *quadratics) = model.fit_values(around.rows, Y, axes, former)
+        if len(near) < 2:  # then the nearest feasible point will do
+            f = Quadratic(np.zeros(len(frame)), np.eye(len(frame)))
+        elif around is not near:
+            _, (f,) = model.fit_values(near.rows, near.costs[:, None], axes, former)
+        earlier = self.model and self.model.constraints
+        caution = earlier.caution if earlier else FIRST_CAUTION
+        return LocalModel(
+            f, ConstraintModels(index, levels[1:], quadratics, caution), origin, frame
         )
-        caution = (
-            self.model.constraints.caution
-            if self.model and self.model.constraints
-            else FIRST_CAUTION
-        )
-        constraints = ConstraintModels(index, levels[1:], quadratics[1:], caution)
-        return LocalModel(quadratics[0], constraints, origin, frame)
+
+    def _nearest(self, usable: np.ndarray | np.bool_, origin: Array, frame: Array) -> Told:
+        """With their rows whitened."""
+        good = np.flatnonzero(usable)
+        Z = (self.archive.rows[good] - origin) @ frame.T
+        near = np.abs(Z).max(axis=1) < FARTHEST
+        Z, good = Z[near], good[near]
+        nearest = (Z * Z).sum(axis=1).argsort(kind="stable")[: self.size]
+        return self.archive.take(good[nearest], Z[nearest])
+
+    def _score(self, last: LocalModel, new: Told, penalty: Penalty) -> None:
+        """The model does not forecast failures, so they do not count against it."""
+        forecasts, valued = last(new.rows, penalty.weights), new.costs < np.inf
+        costs = penalty(new.costs, new.constraints)
+        if last.constraints:
+            best = costs.argmin() if valued.all() else forecasts.argmin()
+            last.constraints.learn_caution(last.whitened(new.rows[best]), new.constraints[best])
+        if valued.sum() > 1:
+            self.score += SMOOTHING * (kendall(forecasts[valued], costs[valued]) - self.score)
 
     def give_up(self) -> None:
         """The points have merged or spread beyond what floats resolve."""
         self.model, self.score, self.pause = None, 0.0, LONGEST_PAUSE
 
 
-def _near_constraints(G: Array) -> np.ndarray:
+def near_constraints(G: Array, d: int) -> np.ndarray:
     """Those that vary among the points, and are violated or close to it."""
     index = np.flatnonzero(np.isfinite(G).all(axis=0) & (G[0] != G).any(axis=0))
     distances = -G[:, index].max(axis=0) / np.ptp(G[:, index], axis=0)
-    return np.sort(index[distances.argsort()[: min(MOST_LIMITS, (distances < NEAR_RANGES).sum())]])
+    most = max(100, min(MOST_CONSTRAINTS, MOST_ENTRIES // d**2))
+    return np.sort(index[distances.argsort()[: min(most, (distances < NEAR_RANGES).sum())]])
 
 
 def kendall(a: Array, b: Array) -> float:

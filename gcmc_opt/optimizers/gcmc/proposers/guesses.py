@@ -146,7 +146,8 @@ class Guesses(Proposer, record="Guesses"):
     def _guess(self, shared: Shared, model: LocalModel, count: int) -> bool:
         """Make guesses, and say whether constraints hold them back."""
         at, surrogate = shared.distribution, _of(shared)
-        points, forces = minima.least_points(model, at.point, at.unit, at.space, count)
+        radii = minima.RADII[:count]
+        points, forces = minima.least_points(model, at.point, at.unit, at.space, radii)
         if model.constraints:
             shared.penalty.suggest(model.constraints.index, forces, surrogate.trust)
         self.guesses = points[[not surrogate.knows(point / at.unit) for point in points]]

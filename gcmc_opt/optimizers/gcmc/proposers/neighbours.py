@@ -7,6 +7,7 @@ then, and once more before the search may stop.
 The constants were tuned on `bbob-mixint`, on instances from 11 up.
 """
 
+import heapq
 from collections.abc import Callable
 from functools import cached_property
 from typing import Self
@@ -25,6 +26,7 @@ NOISY_STD = 0.3  # under noise one row proves nothing, so integers keep at least
 FIRST_WAIT = 4  # generations between two rounds of the neighbours; it doubles
 MOST_VISITED = 20_000
 WALK = 60  # steps in which to find a point that is new
+MOST_SEARCHED = 5000  # points, where that fails
 PATIENCE = 12  # where all are integers: new points without a record for each, before a stop
 LEAST_PATIENCE = 100
 USED_UP = "every point has been evaluated"
@@ -44,11 +46,13 @@ class Neighbours(Proposer, record="Neighbours"):
     best: Array | None
     record_cost: float
     since_record: int  # rows
+    unanswered: np.ndarray  # those of them that have no value yet
     exhausted: bool
 
     def __init__(self) -> None:
         self.moves, self.wait, self.last_wait, self.phase = np.empty((0, 2)), 0, 0, SEARCHING
-        self.visited, self.best = np.empty(0, np.int64), None
+        self.visited = self.unanswered = np.empty(0, np.int64)
+        self.best = None
         self.record_cost, self.since_record, self.exhausted = np.inf, 0, False
 
     @classmethod
@@ -84,18 +88,21 @@ class Neighbours(Proposer, record="Neighbours"):
             points = shared.space.points(draw.rows)
             for point in points:
                 self._walk(point, *shared.space.limits(len(point)), request.rng)
-                self._visit(shared, point[None])
-            draw.rows[:] = shared.space.rows(points)
+                self.unanswered = np.append(self.unanswered, self._visit(shared, point[None]))
+            draw.told.rows = shared.space.rows(points)
 
     def observe(self, shared: Shared, told: Told, known: bool) -> None:
         if shared.distribution.is_discrete:
-            self._visit(shared, shared.space.points(told.rows))
+            self._visit(shared, points := shared.space.points(told.rows))
+            told_now = [fingerprint(point, np.float64) for point in points]
+            self.unanswered = np.setdiff1d(self.unanswered[-MOST_VISITED:], told_now)
 
     def learn(self, shared: Shared, generation: Generation) -> None:
         if shared.noise.drowns_model:
             return
         distribution, winner = shared.distribution, generation.winner
         point, cost = shared.space.points(winner.best_row), float(winner.merits.min())
+        cost = cost if winner.draw.costs.min() < np.inf else np.inf  # it was ranked by violation
         won = winner.draw.kind == NEIGHBOUR and cost < np.inf
         if distribution.is_discrete:  # then a value is not blurred by continuous coordinates
             self.since_record += sum(len(each.merits) for each in generation.draws)
@@ -143,7 +150,7 @@ class Neighbours(Proposer, record="Neighbours"):
             self.moves = rng.permutation([(i, step) for i in tried for step in (-1.0, 1.0)])
 
     def review(self, shared: Shared, signs: dict[str, str]) -> dict[str, str]:
-        if self.exhausted and not shared.noise.found:
+        if self.exhausted and not len(self.unanswered) and not shared.noise.found:
             return {"converged": USED_UP}
         if self.phase != DONE:
             return {name: signs[name] for name in ("diverging", "failed") if name in signs}
@@ -157,8 +164,21 @@ class Neighbours(Proposer, record="Neighbours"):
                 return
             i, step = rng.integers(len(point)), 2 * rng.integers(2) - 1
             point[i] += step if lower[i] <= point[i] + step <= upper[i] else -step
+        # In few dimensions a walk stays among the old points, so the way out is searched for.
+        queue = [(0.0, tuple(point))]
+        queued = {tuple(point)}
+        while queue and not self.exhausted and len(queued) < MOST_SEARCHED:
+            there = np.array(heapq.heappop(queue)[1])
+            if not self._has_seen(there):
+                point[:] = there
+                return
+            for other in (*(there + np.eye(len(point))), *(there - np.eye(len(point)))):
+                if tuple(other) not in queued and ((lower <= other) & (other <= upper)).all():
+                    queued.add(tuple(other))
+                    heapq.heappush(queue, (float(np.linalg.norm(other - point)), tuple(other)))
 
-    def _visit(self, shared: Shared, points: Array) -> None:
+    def _visit(self, shared: Shared, points: Array) -> np.ndarray:
+        """Returns the fingerprints that are new."""
         new = sorted({fingerprint(point, np.float64) for point in points} - self._seen)
         self._seen.update(new)
         self.visited = np.append(self.visited, np.array(new, np.int64))
@@ -168,6 +188,7 @@ class Neighbours(Proposer, record="Neighbours"):
         if len(self.visited) > MOST_VISITED:
             self.visited = self.visited[-MOST_VISITED // 2 :]
             del self._seen
+        return np.array(new, np.int64)
 
     def _has_seen(self, point: Array) -> bool:
         return fingerprint(point, np.float64) in self._seen

@@ -21,7 +21,9 @@ class Probes(Proposer, record="Probes"):
         rows = noise.rows()
         if not request.singly:
             pairs = (n - rows) // 2
-            rows = n - 2 * pairs if pairs >= FEWEST_PAIRS else n
+            # Where all are integers, even a lone pair is two new points.
+            enough = pairs >= (1 if shared.distribution.is_discrete else FEWEST_PAIRS)
+            rows = n - 2 * pairs if enough else n
         noise.begin_probe()
         request.closed = True
         return [Draw(PROBE, np.tile(shared.mean, (rows, 1)))]

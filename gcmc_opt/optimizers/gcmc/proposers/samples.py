@@ -42,7 +42,9 @@ class Samples(Proposer, record="Samples"):
         if low == np.inf:
             _retreat(shared)
             return
-        shared.failures, shared.last_good = 0, distribution.x
+        # Not the mean, which may itself lie where f fails.
+        shared.failures = 0
+        shared.last_good = shared.space.unfold(shared.space.points(generation.winner.best_row))
         shared.noise.observe(costs)
         if distribution.resting:
             return
@@ -51,6 +53,8 @@ class Samples(Proposer, record="Samples"):
             if not shared.noise.drowns_model:
                 room = WIDEST_PLATEAU / distribution.sigma
                 distribution.resize(max(1, min(PLATEAU_GROWTH, room)))
+            elif distribution.sigma > 1:  # under noise ties are chance, and it has grown in vain
+                distribution.resize(1 / PLATEAU_GROWTH)
             return
         paired = np.concatenate([each.merits.reshape(2, -1) for each in samples], axis=1).ravel()
         ages = np.array([generation.number - each.draw.generation for each in samples])
