@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.functions.jobs import keep_busy
 from benchmarks.functions.problem import Problem
-from gcmc_opt import GCMC
+from gcmc_opt import GCMC, Real, Tuner
 from gcmc_opt._support.checks import Array
 
 
@@ -36,6 +36,14 @@ def residuals(problem: Problem, rows: int | None = None, **options: Any) -> None
     while not opt.stop():
         X = opt.ask(rows)
         opt.tell(X, residuals=problem.fitted(X))
+
+
+def tuner(problem: Problem) -> None:
+    assert problem.bounds is not None
+    opt = Tuner(Real(*problem.bounds), max_evaluations=problem.budget, seed=problem.start()[1])
+    while not opt.stop():
+        X = opt.ask()
+        opt.tell(X, problem.generation(X))
 
 
 def _optimizer(problem: Problem, options: dict[str, Any]) -> GCMC:

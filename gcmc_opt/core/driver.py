@@ -50,6 +50,10 @@ class Driven(Protocol):
     def _open_generation(self, workers: int) -> Any:
         """The points of a generation that have no value yet. They fit in the budget."""
 
+    def _next_points(self, running: int) -> Any:
+        """One for a worker that is free; or none for now, if other jobs are `running`."""
+        return self.ask(1)
+
     @abstractmethod
     def _keep(self, points: Any, outcome: Outcome, skipping: bool) -> None:
         """Take the outcome of the next of those points, so that an exception loses none."""
@@ -130,7 +134,7 @@ class Loop:
         budget = self.opt.max_evaluations or math.inf
         if not self._goes_on() or self.opt._standing().evaluations + self.running >= budget:
             return None
-        if not len(points := self.opt.ask(1)):
+        if not len(points := self.opt._next_points(self.running)):
             return None
         self.running += 1
         return points, points

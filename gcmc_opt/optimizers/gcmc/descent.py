@@ -15,16 +15,16 @@ from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 from gcmc_opt.optimizers.gcmc.surrogate import near_constraints
 
-FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 1.0, 1e-10, 1e6
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 3.0, 1e-10, 1e6
 DESIGN = 0.3  # the distance of a point that only measures a slope, in radii
-BEND = 0.3
+BEND = 0.04
 POINTS = 4  # for each dimension, in a fit
 POOR, GOOD = 0.1, 0.7  # a step's gain, over its forecast
-SHRINK, GROWTH = 0.5, 2.0
+SHRINK, GROWTH = 0.6, 2.3
 UNKNOWN = 0.7  # a slope this uncertain has not been measured at all
 REACHES = (1, 0.3, 3, 0.1)  # of the steps that go out together, in radii
 LEAST_FORECAST = 1e-12  # of the cost
-PATIENCE, LEAST_GAIN = 5, 1e-4  # it ends after so many rows a dimension without such a gain
+PATIENCE, LEAST_GAIN = 3, 1e-3  # it ends after so many rows a dimension without such a gain
 
 
 class Descent(Stored, record="Descent"):

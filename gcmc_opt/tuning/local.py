@@ -1,0 +1,112 @@
+"""The close work: one `GCMC` after another, with the choices held at those of its start."""
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.core.draws import Told, joined
+from gcmc_opt.optimizers import GCMC
+from gcmc_opt.tuning.evidence import Evidence, order, standing
+
+NARROW, WIDE = 0.08, 0.25  # the first steps, in the unit cube
+KNOWN = 100  # points that a search from the best one is given
+HOPELESS = 0.03  # its values' range, over what it trails the best by
+LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
+MOST_POPSIZE = 4  # times the default
+LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
+
+
+class Local(Stored, record="Local"):
+    """`GCMC` counts stepped coordinates in steps, so that it can treat them as integers."""
+
+    search: GCMC | None
+    number: int  # of the present search, from 1
+    base: Array  # the row at which it started
+    recent: Told  # its last results
+    wide: int  # how many have started at random
+    close: bool  # whether it started at the best point
+    sigma0: float | None  # these two are for hosts that let the user set them
+    popsize: int | None
+
+    def __init__(self, d: int) -> None:
+        self.search, self.number, self.base, self.wide = None, 0, np.zeros(d), 0
+        self.recent, self.close = Told(np.empty((0, d)), np.empty(0)), False
+        self.sigma0 = self.popsize = None
+
+    def propose(
+        self, evidence: Evidence, left: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """A row of the cube, and the same as the search has it. `left` is the budget's rest."""
+        search = self.search or self._begin(evidence, left, rng)
+        own = search.ask(1)[0]
+        return self._row(evidence, own), own
+
+    def tell(self, evidence: Evidence, own: Array, result: Told) -> None:
+        if not (search := self.search):
+            return
+        try:
+            search.tell(
+                [own], result.costs, result.constraints if result.constraints.size else None
+            )
+        except ValueError:  # it was out so long that the search has forgotten it
+            return
+        self.recent = joined([self.recent, result]).take(slice(-2 * search.popsize, None))
+        if len(self.recent) == 2 * search.popsize and self._is_over(search, evidence):
+            self.search = None
+
+    def favourite(self, evidence: Evidence) -> Array | None:
+        noisy = self.search and self.search.noisy and self.number in evidence.families[:3]
+        return self._row(evidence, self.search.mean) if self.search and noisy else None
+
+    def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
+        if search.stop() or not len(evidence.elite):
+            return bool(search.stop())
+        best, own = standing(evidence.best), standing(self.recent.take(order(self.recent)[:1]))
+        costs = np.sort(self.recent.costs[self.recent.costs < np.inf]) / 2
+        if own[0] or len(costs) < 4:
+            return False
+        spread, behind = costs[len(costs) // 2] - costs[0], own[1] / 2 - best[1] / 2
+        # Other choices cannot be reached from here, so it need not trail by as much.
+        moved = (evidence.best.rows[0] != self.base)[evidence.cube.choice].any()
+        return bool(spread < (1 if moved else HOPELESS) * behind)
+
+    def _begin(self, evidence: Evidence, left: float, rng: np.random.Generator) -> GCMC:
+        """At the best point if that is new; otherwise, and every other time, anywhere."""
+        cube, best = evidence.cube, evidence.best
+        numeric, counted = ~cube.choice, (cube.step > 0) & (cube.levels < LARGEST_COUNT)
+        overtaken = evidence.families[0] != self.number and (not self.close or cube.choice.any())
+        close = self.close = bool(not self.number or left < LAST_STRETCH * cube.d or overtaken)
+        self.number, self.recent = self.number + 1, self.recent.take(slice(0))
+        self.base, sigma0, popsize = best.rows[0], self.sigma0 or NARROW, self.popsize
+        if not close:
+            self.wide += 1
+            self.base, sigma0 = np.where(numeric, rng.uniform(0.1, 0.9, cube.d), self.base), WIDE
+            pairs = 2 + int(1.5 * np.log(numeric.sum()))
+            popsize = popsize or 2 * int(pairs * min(MOST_POPSIZE, 1.5 ** min(self.wide - 1, 9)))
+        own = np.where(counted, cube.indices(self.base), self.base)
+        span = cube.indices(np.clip(self.base + np.array([[-sigma0], [sigma0]]), 0, 1))
+        self.search = GCMC(
+            own[numeric],
+            np.where(counted, np.maximum(np.ptp(span, axis=0) / 2, 0.5), sigma0)[numeric],
+            bounds=(0, np.where(counted, cube.levels - 1, 1)[numeric]),
+            integer_variables=np.flatnonzero(counted[numeric]).tolist(),
+            popsize=popsize,
+            tolx=1e-11,
+            seed=int(rng.integers(2**63)),
+        )
+        kept = evidence.kept
+        alike = (kept.rows == self.base)[:, cube.choice].all(axis=1)
+        if close and alike.any():
+            known = kept.take(alike)
+            known = known.take(np.sort(order(known)[:KNOWN]))
+            X = np.where(counted, cube.indices(known.rows), known.rows)[:, numeric]
+            self.search.inject(
+                X, known.costs, known.constraints if known.constraints.size else None
+            )
+        return self.search
+
+    def _row(self, evidence: Evidence, own: Array) -> Array:
+        cube, row = evidence.cube, self.base.copy()
+        row[~cube.choice] = own
+        counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & ~cube.choice
+        return np.where(counted, cube.from_indices(row), row) if counted.any() else row
