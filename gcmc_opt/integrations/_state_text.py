@@ -10,10 +10,10 @@ from numpy.lib import format as npy
 
 from gcmc_opt._support import archive, trees
 from gcmc_opt.core import serialization
-from gcmc_opt.optimizers import GCMC
+from gcmc_opt.core.runnable import Runnable
 
 
-def dumps(optimizer: GCMC, **notes: Any) -> str:
+def dumps(optimizer: Runnable, **notes: Any) -> str:
     """`optimizer` and some plain values beside it. Equal states give equal text."""
     arrays: dict[str, np.ndarray] = {}
     tree = trees.encode({"optimizer": serialization.to_tree(optimizer), "notes": notes}, arrays)
@@ -24,7 +24,7 @@ def dumps(optimizer: GCMC, **notes: Any) -> str:
     return json.dumps({"tree": tree, "arrays": packed}, separators=(",", ":"))
 
 
-def loads(text: str, owner: str) -> tuple[GCMC, dict[str, Any]]:
+def loads(text: str, owner: str) -> tuple[Any, dict[str, Any]]:
     """The optimizer and the notes that `dumps` was given. Errors blame `owner`."""
     with archive.damaged(owner):
         stored = json.loads(text)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PATIENCE, PATIENCE_EACH = 500, 100  # with no budget: trials without a record, and more a dimension
+LOCAL_FIRST = 20  # trials a dimension
 MOST_SKIPPED = 3000  # in a row
 
 
@@ -230,6 +231,17 @@ class Tuner(Runnable, record="Tuner"):
     def __repr__(self) -> str:
         d, (evaluations, _, fbest) = len(self._space.cube.free), self._standing()
         return f"<{type(self).__name__}: d={d}, evaluations={evaluations}, fbest={fbest:g}>"
+
+    def _serve_host(self, sigma0: float | None, popsize: int | None) -> None:
+        """For a host that keeps the trials itself, and lets its users set the local search."""
+        strategy, self._books.capacity = self._strategy, 0
+        strategy.local.sigma0, strategy.local.popsize = sigma0, popsize
+        strategy.local_until = 0 if sigma0 is None else LOCAL_FIRST * (self._space.cube.d + 2)
+
+    def _withdraw(self, point: Any) -> None:
+        """It is out, and will never be told."""
+        numbers = self._space.numbers(point)
+        self._books.take_back(numbers, self._space.cube.rows(numbers))
 
     def _new_points(self, n: int) -> list[Any]:
         books, cube, points = self._books, self._space.cube, []

@@ -4,6 +4,7 @@ import pickle
 import threading
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 from hypothesis import given, settings
@@ -16,6 +17,7 @@ from optuna.trial import TrialState
 from gcmc_opt.integrations.optuna import GCMCSampler, _journal, _store
 from gcmc_opt.integrations.optuna._space import Space
 from gcmc_opt.integrations.optuna._trials import Trials
+from gcmc_opt.space.named import Named
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SPHERE = dict.fromkeys("xyz", FloatDistribution(-5, 5))
@@ -75,7 +77,7 @@ def test_every_kind_of_numeric_parameter(direction, sign):
         ]
         return sign * sum(error**2 for error in errors)
 
-    best = run(objective, 300, new_study(direction=direction)).best_params
+    best = run(objective, 200, new_study(direction=direction)).best_params
     expected = {"float": 1, "log": 1e-6, "stepped": 0.6, "int": 21, "log int": 4, "single": 3}
     assert best == pytest.approx(expected, rel=0.1)
 
@@ -93,12 +95,14 @@ def test_every_kind_of_numeric_parameter(direction, sign):
     st.floats(0, 1),
 )
 def test_points_map_onto_legal_values(distribution, share):
-    for space in (Space.of({"p": distribution}), Space({"p": distribution}, integers=[])):
-        params = space.params(share * space.upper)
-        # Optuna's own check
-        optuna.trial.create_trial(params=params, distributions=space.distributions, value=0)
-        assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
-        assert space.params(space.point(params)) == pytest.approx(params)
+    space = Space.of({"p": distribution})
+    named = Named(space.parameters)
+    point = named.point(named.cube.numbers(np.array([share])))
+    params = space.params(point)
+    # Optuna's own check
+    optuna.trial.create_trial(params=params, distributions=space.distributions, value=0)
+    assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
+    assert space.point(params) == point
 
 
 def test_categorical_and_conditional_parameters():
@@ -112,14 +116,44 @@ def test_categorical_and_conditional_parameters():
     assert study.best_value < 0.5
 
 
-def test_a_small_grid_is_searched_again_and_again():
+def test_a_small_grid_is_covered_before_a_point_is_repeated():
     def bowl(trial):
-        return sum((trial.suggest_int(name, 0, 7) - 2) ** 2 for name in "nm")
+        return sum((trial.suggest_int(name, 0, 5) - 2) ** 2 for name in "nm")
 
-    study = run(bowl, 300)
-    assert study.best_value == 0
-    # A single search stays within about 20 of the 64 points.
-    assert len({tuple(point.values()) for point in points(study)}) > 32
+    assert len({tuple(point.values()) for point in points(run(bowl, 40))[:36]}) == 36
+
+
+def test_a_constraint_on_a_category_is_learnt():
+    def objective(trial):
+        return "abcd".index(trial.suggest_categorical("kind", list("abcd"))) + sphere(trial) / 50
+
+    study = new_study(constraints_func=lambda trial: [float(trial.params["kind"] != "d") - 0.5])
+    assert sum(point["kind"] == "d" for point in points(run(objective, 50, study))) >= 35
+
+
+def test_a_trials_number_need_not_be_its_place_in_the_list(monkeypatch):
+    study = run(sphere, 5)
+    every = study._storage.get_all_trials
+
+    def lacking_one(*args, **options):
+        return [trial for trial in every(*args, **options) if trial.number != 4]
+
+    monkeypatch.setattr(study._storage, "get_all_trials", lacking_one)
+    assert run(sphere, 30, study).best_value < 0.1
+
+
+def test_one_sampler_serves_two_studies_of_one_name():
+    sampler = GCMCSampler(seed=0)
+    for objective in (sphere, lambda trial: trial.suggest_float("other", -1, 1) ** 2):
+        assert (
+            run(objective, 30, optuna.create_study(sampler=sampler, study_name="a")).best_value
+            < 0.1
+        )
+
+
+def test_values_on_a_fine_grid_are_used():
+    study = run(lambda trial: abs(trial.suggest_float("x", 1000, 1001, step=1e-6) - 1000.3), 30)
+    assert stored_search(study).tuner.result.evaluations == 28
 
 
 def test_failed_trials_steer_the_search_away():
@@ -196,7 +230,7 @@ def test_the_search_learns_from_enqueued_trials():
     study.enqueue_trial({"x": 5})
     run(sphere, 2, study)
     assert points(study)[11]["x"] == 5
-    assert stored_search(run(sphere, 1, study)).optimizer.result.fbest == 0
+    assert stored_search(run(sphere, 1, study)).tuner.result.fbest == 0
 
 
 def test_an_enqueued_first_trial_is_the_start():
@@ -252,7 +286,7 @@ def test_a_killed_trial_holds_up_nothing_and_a_late_one_still_counts():
     sphere(late := study.ask())
     assert run(sphere, 60, study).best_value < 1e-2
     study.tell(late, -1)
-    assert stored_search(run(sphere, 1, study)).optimizer.result.fbest == -1
+    assert stored_search(run(sphere, 1, study)).tuner.result.fbest == -1
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -266,7 +300,7 @@ def test_each_finished_trial_is_told_once_in_any_order(steps):
             study.tell(*running.pop(pick % len(running)))
             finished += 1
     sphere(study.ask())
-    result = stored_search(study).optimizer.result
+    result = stored_search(study).tuner.result
     assert (result.evaluations, result.fbest) == (finished, study.best_value)
 
 
@@ -345,28 +379,26 @@ def sample_study(name="optuna-study-v1", space=SPHERE):
     return study, sample
 
 
-def test_a_study_of_format_1_goes_on():
-    study, sample = sample_study()
-    assert points(run(sphere, 1, study))[-1] == pytest.approx(sample["next"])
-    assert run(sphere, 180, study).best_value < 1e-3
-
-
-def test_a_study_of_format_1_with_integers_and_a_running_trial_goes_on():
-    study, sample = sample_study("optuna-study-integers-v1", MIXED)
-    assert points(run(mixed, 1, study))[-1] == pytest.approx(sample["next"])
-    assert stored_search(study).optimizer.result.iterations == 2
-    study.tell(12, -1)
-    assert stored_search(run(mixed, 1, study)).optimizer.result.fbest == -1
-    assert min(trial.value for trial in run(mixed, 100, study).trials[13:]) < 0.1
-
-
-def test_a_study_of_format_2_with_a_constraint_and_a_running_trial_goes_on():
-    study, _ = sample_study("optuna-study-v2", MIXED)
-    study.sampler = GCMCSampler(seed=99, constraints_func=lambda trial: [trial.params["n"] - 9.5])
-    search = stored_search(study)
-    assert (search.space.integers, search.constraints) == ([0, 1], ["0"])
-    assert (search.optimizer.result.evaluations, sorted(search.waiting)) == (11, [12, 13])
-    assert run(mixed, 100, study).best_value == pytest.approx(16, abs=0.01)
+@pytest.mark.parametrize(
+    ("name", "space", "objective"),
+    [
+        ("v1", SPHERE, sphere),
+        ("integers-v1", MIXED, mixed),
+        ("v2", MIXED, mixed),
+        ("v3", MIXED, mixed),
+    ],
+)
+def test_a_stored_study_goes_on_with_all_its_trials(name, space, objective):
+    study, _ = sample_study(f"optuna-study-{name}", space)
+    running = study.get_trials(states=[TrialState.RUNNING])
+    known = len(study.trials) - len(running)
+    assert len(stored_search(run(objective, 1, study)).tuner.trials) == known
+    for trial in running:
+        study.tell(trial.number, 1e3)
+    assert len(stored_search(run(objective, 1, study)).tuner.trials) == known + 1 + len(running)
+    assert min(trial.value for trial in run(objective, 70, study).trials[-70:]) < 0.1 + 16 * (
+        name == "v2"
+    )
 
 
 def test_a_study_of_a_newer_format_is_refused():

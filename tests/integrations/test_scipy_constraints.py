@@ -91,3 +91,20 @@ def test_a_constraint_whose_length_changes_is_named():
 def test_bad_arguments_cost_no_evaluation(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         minimize(pytest.fail, [0, 0], **arguments)
+
+
+def test_fun_is_not_called_where_keep_feasible_forbids_it():
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
+
+    def f(x):
+        assert x @ x <= 1
+        return x.sum()
+
+    result = minimize(f, [2, 2], method=gcmc, constraints=disc, options={"seed": 0})
+    assert (result.success, result.fun) == (True, pytest.approx(-np.sqrt(2), abs=1e-6))
+
+
+def test_a_constraint_with_no_numbers_is_ignored():
+    empty = {"type": "ineq", "fun": lambda x: []}
+    result = minimize(lambda x: x @ x, [1, 2], method=gcmc, constraints=empty, options={"seed": 0})
+    assert (result.success, result.fun) == (True, pytest.approx(0, abs=1e-9))

@@ -1,45 +1,37 @@
-"""One search of a study: its optimizer, and which trial has which row."""
+"""The search of a study: its Tuner, and which trial has which point."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from gcmc_opt._support.checks import Array
 from gcmc_opt.integrations.optuna._space import Space
 from gcmc_opt.integrations.optuna._trials import Trials, constraint_values
-from gcmc_opt.optimizers import GCMC
+from gcmc_opt.tuning import Tuner
 
-_IDLE_GENERATIONS = 4  # on a grid, a search that finds no new point for so long is over
+RECENT = 8
 
 
 @dataclass
 class Search:
-    """The optimizer's ledger knows the rows that are out; this knows their trials.
+    """The Tuner knows the points that are out; this knows their trials.
 
     Attributes:
-        constraints: Their names, in the optimizer's order.
+        constraints: Their names, in the Tuner's order.
         frontier: The first trial number that it has not met.
-        waiting: The earlier trials that it has not learnt from, each with the row that it was
+        waiting: The earlier trials that it has not learnt from, each with the point that it was
             given, or with None if it got its parameters elsewhere.
         recent: The trials that it was told last.
-        idle: How many trials in a row have repeated a point of a grid.
     """
 
-    optimizer: GCMC
+    tuner: Tuner
     space: Space
     constraints: list[str]
     frontier: int = 0
-    waiting: dict[int, Array | None] = field(default_factory=dict)
+    waiting: dict[int, dict[str, Any] | None] = field(default_factory=dict)
     recent: list[int] = field(default_factory=list)
-    idle: int = 0
-
-    @property
-    def is_over(self) -> bool:
-        stuck = self.idle >= _IDLE_GENERATIONS * self.optimizer.popsize
-        return stuck or bool(self.optimizer.stop())
 
     def fits(self, space: Space, trials: Trials) -> bool:
         """Whether the study still has its parameters and its constraints."""
@@ -48,43 +40,34 @@ class Search:
 
     def news(self, trials: Trials) -> list[int]:
         """The finished trials that it has not learnt from."""
-        numbers = [*sorted(self.waiting), *range(self.frontier, len(trials.all))]
-        return [number for number in numbers if trials.all[number].state.is_finished()]
+        new = (t for n, t in trials.all.items() if n >= self.frontier or n in self.waiting)
+        return [trial.number for trial in new if trial.state.is_finished()]
 
     def learn(self, trials: Trials, numbers: Sequence[int]) -> None:
-        """Tell the trials that got their rows from it, and inject the others."""
-        others = []
-        for trial in (trials.all[number] for number in numbers):
+        """Tell the trials that got their points from it, and inject the others."""
+        for trial in filter(None, map(trials.all.get, numbers)):
             self._meet(trial.number)
-            row = self.waiting.pop(trial.number, None)
-            # Two processes may have taken one turn, or another sampler overridden a parameter.
-            if row is not None and self.space.agrees(trial.params, row):
-                self.optimizer.tell([row], **self._outcomes(trials, [trial]))
-                self.recent = [*self.recent, trial.number][-self.optimizer.popsize :]
-                self.idle = self.idle + 1 if self._repeats(trials, trial) else 0
-            elif trial.state == TrialState.COMPLETE and self.space.holds(trial.params):
-                others.append(trial)
-        if others:
-            points = [self.space.point(trial.params) for trial in others]
-            self.optimizer.inject(points, **self._outcomes(trials, others))
+            given, had = self.waiting.pop(trial.number, None), self.space.point(trial.params)
+            # Two processes may have taken one turn, or the user fixed a parameter.
+            if given is not None and had.items() <= given.items():
+                self.tuner.tell([given], **self._outcome(trials, trial))
+            else:
+                if given is not None:
+                    self.tuner._withdraw(given)
+                with contextlib.suppress(ValueError):  # it lacks a parameter, or is out of range
+                    self.tuner.inject([had], **self._outcome(trials, trial))
+            self.recent = [*self.recent, trial.number][-RECENT:]
 
-    def ask(self, number: int) -> Array:
-        """A new row for the trial with this number."""
+    def ask(self, number: int) -> dict[str, Any]:
+        """A new point for the trial with this number."""
         self._meet(number)
-        self.waiting[number] = row = self.optimizer.ask(1)[0]
-        return row
+        self.waiting[number] = point = self.tuner.ask(1)[0]
+        return dict(point)
 
     def _meet(self, number: int) -> None:
         self.waiting |= dict.fromkeys(range(self.frontier, number + 1))
         self.frontier = max(self.frontier, number + 1)
 
-    def _outcomes(self, trials: Trials, chosen: list[FrozenTrial]) -> dict[str, Any]:
-        G = np.array([constraint_values(trial, self.constraints) for trial in chosen])
-        values = [trials.cost(trial, self.recent) for trial in chosen]
-        return {"values": values, "constraints": G if self.constraints else None}
-
-    def _repeats(self, trials: Trials, trial: FrozenTrial) -> bool:
-        names = self.space.distributions
-        point = [trial.params.get(name) for name in names]
-        earlier = ([t.params.get(name) for name in names] for t in trials.all[: trial.number])
-        return self.space.is_grid and point in earlier
+    def _outcome(self, trials: Trials, trial: FrozenTrial) -> dict[str, Any]:
+        G = [constraint_values(trial, self.constraints)] if self.constraints else None
+        return {"values": [trials.cost(trial, self.recent)], "constraints": G}

@@ -12,7 +12,7 @@ from optuna import Study
 
 from gcmc_opt._support import versions
 
-VERSION = 2
+VERSION = 3
 OWNER = "the state of GCMCSampler in this study"
 PART_LENGTH = 30_000  # escaping may double it
 

@@ -19,38 +19,31 @@ _LEAST_GAP = 1e-6  # of a cost, between complete and pruned trials
 
 @dataclass
 class Trials:
-    """A study's trials at one moment, in the order of their numbers."""
+    """A study's trials at one moment, by number. A storage's cache may lack some."""
 
-    all: list[FrozenTrial]
+    all: dict[int, FrozenTrial]
     sign: float
 
     @classmethod
     def of(cls, study: Study) -> Self:
         # From the storage: under Hyperband, `study` shows only the trials of one bracket.
         trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
-        return cls(trials, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
+        by_number = {trial.number: trial for trial in trials}
+        return cls(by_number, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
 
     @cached_property
     def complete(self) -> list[FrozenTrial]:
-        return [trial for trial in self.all if trial.state == TrialState.COMPLETE]
+        return [trial for trial in self.all.values() if trial.state == TrialState.COMPLETE]
 
     @cached_property
     def constraint_names(self) -> list[str]:
         return sorted({name for trial in self.complete for name in _constraints(trial)})
 
-    def best(self, among: Sequence[FrozenTrial]) -> FrozenTrial:
-        """Of some complete trials the least infeasible, and of those the best."""
-
-        def key(trial: FrozenTrial) -> tuple[float, float]:
-            return sum(max(g, 0) for g in _constraints(trial).values()), self._value(trial)
-
-        return min(among, key=key)
-
     def cost(self, trial: FrozenTrial, recent: Sequence[int]) -> float:
         """NaN for a failure. A pruned trial comes behind the `recent` complete ones."""
         if (standing := self._pruned_standing(trial)) is None:
             return self._value(trial)
-        others = [self.all[number] for number in recent]
+        others = [self.all[number] for number in recent if number in self.all]
         known = [value for value in map(self._value, others) if math.isfinite(value)]
         if not known:
             earlier = [self._value(t) for t in self.complete if t.number < trial.number]

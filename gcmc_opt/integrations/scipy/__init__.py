@@ -1,4 +1,4 @@
-"""GCMC as a method of `scipy.optimize.minimize`."""
+"""GCMC as a method of `scipy.optimize.minimize`, and in place of its `least_squares`."""
 
 import warnings
 from collections.abc import Callable
@@ -14,10 +14,11 @@ from gcmc_opt.core import arguments
 from gcmc_opt.core.objective import Objective
 from gcmc_opt.integrations.scipy import _arguments as given
 from gcmc_opt.integrations.scipy._constraints import Constraints
+from gcmc_opt.integrations.scipy._least_squares import least_squares
 from gcmc_opt.integrations.scipy._run import Run
 from gcmc_opt.optimizers import GCMC
 
-__all__ = ["gcmc"]
+__all__ = ["gcmc", "least_squares"]
 
 _EVALUATIONS_PER_DIMENSION = 10_000
 
@@ -54,7 +55,8 @@ def gcmc(
         bounds: A `(low, high)` pair for each coordinate, with None for no bound, or `Bounds`.
             `fun` is never called outside them.
         constraints: A dict, a `LinearConstraint`, a `NonlinearConstraint`, or a list of those.
-            They are evaluated wherever `fun` is, also where they are broken.
+            `fun` is not called where one with `keep_feasible` is broken, and such a point does not
+            count in `nfev`.
         tol: Stop once both the samples' standard deviations and the range of a generation's
             values are at most this. Without it the search goes on until its steps stop mattering.
         callback: `callback(xk)` or `callback(intermediate_result)`, called with the best point

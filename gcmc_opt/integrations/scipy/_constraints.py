@@ -1,12 +1,11 @@
 """SciPy's three forms of a constraint, as values that are at most 0 where it holds."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
@@ -21,6 +20,7 @@ class _Range(NamedTuple):
     fun: Callable[[Array], Any]
     lower: Array
     upper: Array
+    kept: np.ndarray  # where `keep_feasible` is set
 
 
 class Constraints:
@@ -33,29 +33,32 @@ class Constraints:
         self._ranges = [_range(f"constraints[{i}]", each, d) for i, each in enumerate(given)]
         self._sizes: dict[str, int] = {}
         self.catol = catol
-        if any(np.any(getattr(each, "keep_feasible", False)) for each in given):
-            warnings.warn("gcmc ignores keep_feasible in constraints", OptimizeWarning, 4)
 
     def __bool__(self) -> bool:
         return bool(self._ranges)
 
-    def at(self, x: Array) -> tuple[Array, float]:
-        """One value for each finite side of each constraint, and SciPy's `maxcv`."""
-        excesses, slacks = [np.empty(0)], [np.empty(0)]
+    def at(self, x: Array) -> tuple[Array, float, bool]:
+        """One value for each finite side, SciPy's `maxcv`, and whether f may be called there."""
+        excesses, slacks, allowed = [np.empty(0)], [np.empty(0)], True
         for each in self._ranges:
             values, lower, upper = self._evaluate(each, x)
             slack = np.where(lower == upper, self.catol / 2, 0)
+            # As in SciPy, keep_feasible has no effect on an equality.
+            outside = ~((lower <= values) & (values <= upper)) & (lower < upper)
+            allowed &= not (outside & each.kept).any()
             for sign, side in ((-1, lower), (1, upper)):
                 used = np.isfinite(side)
                 excesses.append(sign * (values[used] - side[used]))
                 slacks.append(slack[used])
         excess = np.concatenate(excesses)
         maxcv = math.inf if np.isnan(excess).any() else float(excess.max(initial=0))
-        return excess - np.concatenate(slacks), maxcv
+        return excess - np.concatenate(slacks), maxcv, allowed
 
     def _evaluate(self, each: _Range, x: Array) -> tuple[Array, ...]:
         values = checks.floats(f"the result of {each.name}", each.fun(x.copy())).ravel()
-        size = self._sizes.setdefault(each.name, max(len(values), len(each.lower)))
+        size = self._sizes.setdefault(
+            each.name, len(values) if len(each.lower) == 1 else len(each.lower)
+        )
         if len(values) != size or len(each.lower) not in (1, size):
             expected = size if len(values) != size else len(each.lower)
             raise ValueError(f"{each.name} must return {expected} values, but gave {len(values)}")
@@ -84,4 +87,6 @@ def _range(name: str, given: Any, d: int) -> _Range:
         raise ValueError(f"{name} has {len(low)} lower sides, but {len(high)} upper ones")
     if not ((low <= high) & (low < math.inf) & (high > -math.inf)).all():
         raise ValueError(f"no number lies between the sides of {name}: {lower} and {upper}")
-    return _Range(name, lambda x: fun(x, *args), *np.broadcast_arrays(low, high))
+    low, high = np.broadcast_arrays(low, high)
+    kept = np.asarray(getattr(given, "keep_feasible", False), bool)
+    return _Range(name, lambda x: fun(x, *args), low, high, kept)

@@ -75,7 +75,7 @@ class Run:
             status, message = ending.args
         if self.noisy and opt is not None and self.nfev < self.maxfev:
             self.best = self._point(opt.result.xfavorite)  # the best value was only the luckiest
-        if status == SUCCESS and not math.isfinite(self.best.fun):
+        if status == SUCCESS and not (math.isfinite(self.best.fun) or self.best.maxcv):
             status, message = GAVE_UP, "The function gave no finite value."
         elif status in (SUCCESS, GAVE_UP) and self.best.maxcv > self.constraints.catol:
             status, message = INFEASIBLE, "The constraints are broken by more than catol at x."
@@ -149,8 +149,9 @@ class Run:
         return point
 
     def _point(self, x: Array) -> Point:
-        self.nfev += 1
-        return Point(x, self.f(x), *self.constraints.at(x))
+        g, maxcv, allowed = self.constraints.at(x)
+        self.nfev += allowed
+        return Point(x, self.f(x) if allowed else math.nan, g, maxcv)
 
     def _result(self, **ending: Any) -> OptimizeResult:
         x, fun, _, maxcv = self.best
