@@ -19,6 +19,7 @@ REFIT = 0.08  # by which the number of trials grows between fits of the lengths
 FAR, NEAR, ROUNDS, REFINED = 150, 300, 3, 100  # candidates
 KNEE = 0.25  # above this quantile, values count by their logarithm
 FAILURE_NOISE = 0.1
+APART = 1e-3  # one less the correlation with a point that is out, below which a point loses
 NOISY = 1e-3  # from this variance on, the best value is not taken at its word
 
 
@@ -92,6 +93,9 @@ class Model(Stored, record="Model"):
             k = process.kernel(U)
             doubt = signal * process.doubt(k)
             gain = _log_improvement((best - k[:, : len(y)] @ alpha) / doubt)
+            # A sure model would still put a second point right beside one that is out.
+            apart = (1 - k[:, len(rows) - len(out) :].max(axis=1, initial=0)) / APART
+            gain += 4 * np.log(apart.clip(1e-12, 1))
             return np.asarray(np.log(doubt) + gain + sum(term(U) for term in terms))
 
         return promise

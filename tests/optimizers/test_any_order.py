@@ -276,3 +276,11 @@ def test_lone_halves_of_pairs_are_enough(model):
         X = opt.ask(2)[:1]
         opt.tell(X, ellipsoid(X))
     assert "target" in opt.stop()
+
+
+def test_guesses_that_keep_winning_do_not_keep_the_steps_from_growing():
+    opt = GCMC(np.full(5, 100.0), 1e-3, seed=0, target=1e-8, max_evaluations=600)
+    while not opt.stop():
+        X = opt.ask(1)
+        opt.tell(X, (X**2).sum(axis=1))
+    assert "target" in opt.stop()

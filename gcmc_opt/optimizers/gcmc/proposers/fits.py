@@ -33,11 +33,12 @@ class Fits(Proposer, record="Fits"):
     backoff: float
     agreeing: int  # descents that have ended at the record; negative once one has not
     silence: int  # generations without a result for the descent
+    last_step: float  # σ for the finish, until the rows from before it have been learnt from
 
     def __init__(self) -> None:
         self.archive, self.descent, self.start, self.best = [], None, None, None
         self.first_cost, self.wait, self.backoff = 0.0, 0.0, FIRST_WAIT
-        self.agreeing = self.silence = 0
+        self.agreeing, self.silence, self.last_step = 0, 0, 0.0
 
     def propose(self, shared: Shared, request: Request) -> list[Draw]:
         at, n = shared.distribution, 1 if request.singly else request.room
@@ -81,6 +82,17 @@ class Fits(Proposer, record="Fits"):
         if self.descent and self.silence > 2 * OLDEST and generation.of(SAMPLES):
             self._end(shared)  # its rows have been lost
 
+    def learn(self, shared: Shared, generation: Generation) -> None:
+        if self.last_step:
+            self._settle(shared)
+            self.last_step = 0.0
+
+    def _settle(self, shared: Shared) -> None:
+        assert self.best is not None
+        at = shared.distribution
+        at.resize(min(1, self.last_step / at.sigma))
+        at.move_to(_within(shared, self.best.rows * at.unit)[0])
+
     def _remember(self, told: Told, others: list[int]) -> None:
         kept = (POINTS + 1) * (told.rows.shape[1] + 1)
         good = np.flatnonzero((told.costs < np.inf) & (told.constraints < np.inf).all(axis=1))
@@ -94,7 +106,7 @@ class Fits(Proposer, record="Fits"):
 
     def _end(self, shared: Shared) -> None:
         assert self.descent is not None
-        descent, end, at = self.descent, self.descent.centre, shared.distribution
+        descent, end = self.descent, self.descent.centre
         before, cost = self.best, float(end.costs[0])
         same = before is not None and abs(before.costs[0] - cost) <= SAME * cost
         better = before is None or _rank(end) < _rank(before)
@@ -107,9 +119,8 @@ class Fits(Proposer, record="Fits"):
             self.start, self.wait = end, 0  # it may only have been lost in noise
         exact = cost <= EXACT * self.first_cost
         if (exact or self.agreeing >= AGREEING) and not end.violations()[0]:
-            at.resize(min(1, (LAST_STEP**2 if exact else LAST_STEP) / at.sigma))
-            at.move_to(_within(shared, end.rows * at.unit)[0])
-            self.wait = np.inf
+            self.last_step, self.wait = LAST_STEP**2 if exact else LAST_STEP, np.inf
+            self._settle(shared)
 
 
 def _rank(row: Told) -> tuple[float, float]:

@@ -33,6 +33,7 @@ BOUND_REPLAYS = 20  # where constraints hold the minimum, and whitening has no H
 KNOWN_BATCHES = 6
 STREAK = 2  # guesses that may follow one that beats the record
 STREAK_GAIN = 0.05  # by at least this share of its lead over the recent rows
+LONGEST_STREAK = 4  # since only pairs can lengthen the steps, and a slope would never end it
 
 
 class Guesses(Proposer, record="Guesses"):
@@ -40,7 +41,7 @@ class Guesses(Proposer, record="Guesses"):
 
     guesses: Array  # not yet handed out
     awaited: Array | None  # the last one that went out alone
-    since_guess: int  # pairs handed out
+    since_guess: int  # pairs handed out; or negative, the guesses since the last pair
     unfitted: int  # values that the last fit has not seen
     streak: int  # guesses that may follow without a pair between them
 
@@ -70,7 +71,8 @@ class Guesses(Proposer, record="Guesses"):
             if (gain := float(earlier.min()) - (cost := float(costs[best]))) > 0:
                 shared.distribution.move_to(points[best])
                 lead = median(earlier[-2 * shared.popsize :]) - cost
-                self.streak = STREAK if gain > STREAK_GAIN * lead else 0
+                goes_on = gain > STREAK_GAIN * lead and -self.since_guess < LONGEST_STREAK
+                self.streak = STREAK if goes_on else 0
             self.awaited = None
         surrogate.remember(points / shared.distribution.unit, told, shared.popsize)
         self.unfitted += len(points)
@@ -113,7 +115,8 @@ class Guesses(Proposer, record="Guesses"):
         if self.unfitted and (self.streak or self.since_guess * GUESSES >= shared.pairs_needed):
             self._guess_again(shared)
         points = self._take(1)
-        self.since_guess = 0 if len(points) else self.since_guess + 1
+        since = self.since_guess
+        self.since_guess = min(since, 0) - 1 if len(points) else max(since, 0) + 1
         if len(points):
             self.awaited, self.streak = points[0], max(0, self.streak - 1)
         return points
