@@ -25,7 +25,8 @@ class AskTellLearner:
     ) -> None:
         options = dict(trial.options)
         sigma0 = options.pop("sigma0")
-        self._search = factory(np.array(policy.params), sigma0, seed=trial.seed, **options)
+        self._new_search = lambda x0: factory(x0, sigma0, seed=trial.seed, **options)
+        self._search = self._new_search(np.array(policy.params))
         self._tasks, self._policy, self._trial, self._aids = tasks, policy, trial, aids
 
     def learn(self, note: Callable[[int, Act], None]) -> Act:
@@ -41,7 +42,7 @@ class AskTellLearner:
             aids=self._aids,
             score_env=None if score_task == task else partial(budget.metered, score_task),
         ) as evaluator:
-            trainer = Trainer(self._search, evaluator, self._trial.seed)
+            trainer = Trainer(self._search, evaluator, self._trial.seed, self._new_search)
             # A generation that ends past the budget would favour large populations.
             with contextlib.suppress(BudgetSpent):
                 while True:
@@ -56,7 +57,9 @@ class AskTellLearner:
         trainer.generation()
         # What would not pay for another generation and its score goes into scoring this one.
         closing = budget.left < trainer.steps - before + trainer.board.race_steps
-        if self._aids and (trainer.score_is_due or closing):
+        if trainer.must_recover:
+            trainer.recover()
+        elif self._aids and (trainer.score_is_due or closing):
             trainer.score()
         self._policy = trainer.board.best or copy.deepcopy(trainer.policy)
 

@@ -14,10 +14,10 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import open_pool
 from gcmc_opt.rl.aids import Aids, first_step_size
 from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.coach import Coach, by_candidate
 from gcmc_opt.rl.environments import EnvMaker, EnvSource
 from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Player, Terms
 from gcmc_opt.rl.statistics import Statistics
-from gcmc_opt.rl.steadying import Steadying
 
 log = logging.getLogger("gcmc_opt")
 
@@ -83,8 +83,7 @@ class PolicyEvaluator:
         self.episodes = checks.count("episodes", episodes)
         self.generation = self.episodes_run = self.steps = self.horizon = 0
         self.returns: Array = np.zeros(0)
-        self._aids = Aids(experience=policy.statistics.count) if aids else None
-        self._steadying = Steadying()
+        self._coach = Coach(Aids(experience=policy.statistics.count)) if aids else None
         self._entropy = int(checks.generator(seed).integers(2**63))
         self._warned = False
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
@@ -96,6 +95,11 @@ class PolicyEvaluator:
     def sigma0(self) -> float:
         """A first step size that suits the policy's inputs, as `gcmc train` takes it."""
         return first_step_size(self.policy)
+
+    @property
+    def aids(self) -> tuple[str, ...]:
+        """The names of the aids that are on. Each goes off once it is seen to mislead."""
+        return self._coach.on if self._coach else ()
 
     def __call__(self, X: ArrayLike) -> Array:
         """Play one generation. If that raises, the evaluator and the policy stay as they were.
@@ -118,26 +122,28 @@ class PolicyEvaluator:
             )
         if not np.isfinite(rows).all():
             raise ValueError("X must be finite")
-        policy, aids, steadying = self.policy, self._aids, self._steadying
-        if aids:
-            inputs, normalised = policy.statistics.mean.size, policy.normalize
-            steadying = steadying.begun(rows, inputs, self.sigma0, normalised)
-        terms = Terms(policy.statistics, aids.horizon if aids else None, detailed=bool(aids))
-        played = self._play(steadying.spread(rows) if aids else rows, self._seeds(), terms)
-        values = returns = np.reshape([e.total for e in played], (len(rows), -1)).mean(axis=1)
-        statistics = self._statistics(played, np.isnan(returns))
-        if aids:
-            aids, steadying = aids.after(played), steadying.after(returns)
-            values = aids.values(played, terms.horizon).reshape(len(rows), -1).mean(axis=1)
-            values = steadying.penalised(rows, values)
+        policy, seeds, coach = self.policy, self._seeds(), self._coach
+        spent: list[Episode] = []
 
-        policy.statistics, self._aids, self._steadying = statistics, aids, steadying
-        self.returns = returns.copy()
-        self.horizon = min(played[0].limit, terms.horizon or played[0].limit)
-        self.steps += sum(episode.length for episode in played)
-        self.episodes_run += len(played)
+        def play(rows: Array, horizon: int | None) -> list[Episode]:
+            terms = Terms(policy.statistics, horizon, detailed=bool(coach))
+            spent.extend(played := self._play(rows, seeds, terms))
+            return played
+
+        if coach:
+            coach, values, played, horizon = coach.generation(rows, policy, play)
+        else:
+            played, horizon = play(rows, None), None
+        returns = by_candidate([episode.total for episode in played], len(rows))
+        policy.statistics = self._statistics(played, np.isnan(returns))
+        if coach and self._coach and coach.dropped != self._coach.dropped:
+            log.info("%s", coach.verdict)
+        self._coach, self.returns = coach, returns.copy()
+        self.horizon = min(played[0].limit, horizon or played[0].limit)
+        self.steps += sum(episode.length for episode in spent)
+        self.episodes_run += len(spent)
         self.generation += 1
-        return values
+        return values if coach else returns
 
     def score(
         self, params: ArrayLike | Policy, seeds: Iterable[int]
@@ -152,6 +158,11 @@ class PolicyEvaluator:
         Returns:
             The environment's own returns and the lengths, each of shape (k,).
         """
+        played = self._scored(params, seeds)
+        lengths = np.array([episode.length for episode in played], dtype=np.int64)
+        return np.array([episode.total for episode in played]), lengths
+
+    def _scored(self, params: ArrayLike | Policy, seeds: Iterable[int]) -> list[Episode]:
         statistics = self.policy.statistics
         if isinstance(params, Policy):
             statistics, params = params.statistics, params.params
@@ -161,9 +172,7 @@ class PolicyEvaluator:
         if not isinstance(seeds, Iterable):
             raise TypeError(f"seeds must be a list of seeds, such as range(10); got {seeds!r}")
         seeds = [checks.count("each seed", seed, 0) for seed in seeds]
-        played = self._play(row[None], seeds, Terms(statistics, scoring=True))
-        lengths = np.array([episode.length for episode in played], dtype=np.int64)
-        return np.array([episode.total for episode in played]), lengths
+        return self._play(row[None], seeds, Terms(statistics, scoring=True))
 
     def to_tree(self) -> Tree:
         """What `restore` needs to go on from here, on any workers."""
@@ -174,8 +183,7 @@ class PolicyEvaluator:
             "episodes_run": self.episodes_run,
             "steps": self.steps,
             "statistics": self.policy.statistics.to_tree(),
-            "aids": self._aids and self._aids.to_tree(),
-            "steadying": self._steadying.to_tree(),
+            **(self._coach.to_tree() if self._coach else {"aids": None}),
         }
 
     def restore(self, tree: Tree) -> None:
@@ -185,12 +193,10 @@ class PolicyEvaluator:
         counts = [checks.count(name, tree[name], minimum=0) for name in names]
         entropy = checks.count("entropy", tree["entropy"], minimum=0)
         size = self.policy.statistics.mean.size
-        aids, steadying = None, Steadying()
-        if tree.get("aids"):  # the first release had none
-            aids = Aids.from_tree(tree["aids"])
-            steadying = Steadying.from_tree(tree["steadying"], self.policy.params.size)
+        # The first release had no aids.
+        coach = Coach.from_tree(tree, self.policy.params.size) if tree.get("aids") else None
         self.policy.statistics = Statistics.from_tree(tree["statistics"], size)
-        self._aids, self._steadying = aids, steadying
+        self._coach = coach
         self.generation, self.episodes_run, self.steps = counts
         self._entropy, self.episodes = entropy, episodes
 
@@ -217,7 +223,8 @@ class PolicyEvaluator:
                 if episode.statistics and not lost:
                     statistics = statistics.merged(episode.statistics)
         # A coordinate that stirs for the first time must be let in, or it would read zero for ever.
-        if self._steadying.holds_statistics and statistics.varying == before.varying:
+        holds = self._coach and self._coach.steadying.holds_statistics
+        if holds and statistics.varying == before.varying:
             return before
         return statistics
 
@@ -233,7 +240,7 @@ class PolicyEvaluator:
             self._warned = True
             log.warning(
                 "an episode was ended after %s steps, since the environment declares no time "
-                "limit; give it one, or set max_steps",
+                "limit; give it one with --env-arg max_episode_steps=N, or max_steps=N in Python",
                 f"{DEFAULT_MAX_STEPS:,}",
             )
         return played

@@ -41,6 +41,7 @@ class Episode(NamedTuple):
     endless: bool = False  # it was ended by DEFAULT_MAX_STEPS
     rewards: Array | None = None
     limit: int = DEFAULT_MAX_STEPS  # the most steps that it could have had with no horizon
+    success: bool | None = None  # the `is_success` of its last step
 
 
 class Player:
@@ -84,7 +85,7 @@ class Player:
         rewards: list[float] = []
         seen = Statistics.empty(statistics.mean.size)
         total, length, terminated, truncated = 0.0, 0, False, False
-        observation, _ = env.reset(seed=seed)
+        observation, info = env.reset(seed=seed)
         while True:
             for row in range(len(self._block)):
                 if not (
@@ -100,9 +101,10 @@ class Player:
                     seen = seen.merged(Statistics.of(self._block[:row]))
                     endless = length == limit and not (declared or terminated or truncated)
                     details = np.array(rewards) if terms.detailed else None
-                    return Episode(total, length, seen, endless, details, limit)
+                    success = bool(info["is_success"]) if "is_success" in (info or ()) else None
+                    return Episode(total, length, seen, endless, details, limit, success)
 
-                observation, reward, terminated, truncated, _ = step(action)
+                observation, reward, terminated, truncated, info = step(action)
                 earned = reward if type(reward) is float else as_number(reward)
                 rewards.append(earned)
                 total += earned

@@ -19,12 +19,14 @@ from gcmc_opt.tuning.model import Model
 from gcmc_opt.tuning.moves import MOVES
 
 OTHER, MODEL, LOCAL, FIRST_MOVE = -1, 0, 1, 2  # the sources, as indices of their shares
-MOST_DESIGN = 12  # points, beside the centre
+MOST_DESIGN = 8  # points, beside the centre
 MODEL_DIMENSION = 50
-MODEL_TRIALS, MODEL_TRIALS_EACH = 30, 5  # for which it leads, and more for each dimension
+MODEL_TRIALS, MODEL_TRIALS_EACH = 15, 5  # for which it leads, and more for each dimension
+CHOICE_TRIALS, MOST_LEAD = 2, 150  # more for each value of a choice; and the most in all
+ONSET, FADE = 6, 3  # the powers by which the others' shares rise, and its own falls
 LOCAL_SHARE, MOVE_SHARE, LEAST_MODEL_SHARE = 1.0, 0.12, 0.01
 REWARD = 4.0  # the share for a source whose every point gains all that the best one leads by
-MEMORY = 0.1
+MEMORY, POWER = 0.1, 0.5  # how fast a credit follows the gains; and how small ones count
 TRIES = 20  # for a point that is new
 
 
@@ -137,6 +139,3 @@ class Strategy(Stored, record="Strategy"):
             self.design = sobol.random(16)[:, : self.evidence.cube.d]
         row, self.design = self.design[0], self.design[1:]
         return np.asarray(row)
-
-
-POWER, CHOICE_TRIALS, MOST_LEAD, ONSET, FADE = 0.5, 2, 150, 6, 3

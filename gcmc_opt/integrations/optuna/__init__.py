@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt._support import checks
-from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.checks import Seed
 from gcmc_opt._support.extras import require
 from gcmc_opt.tuning import Tuner
 

@@ -29,8 +29,7 @@ MAX_MODEL_DIMENSION = 300
 MAX_FULL_DIMENSION = 10_000
 # For restarts; tuned on BBOB's instances from 11 up.
 NARROW, HOPELESS = 0.03, 0.003
-SCATTER = 1.0
-KEEP = False
+SCATTER = 0.5  # of the later starts about x0, in units of sigma0
 
 
 class GCMC(Optimizer, record="GCMC"):
@@ -52,8 +51,8 @@ class GCMC(Optimizer, record="GCMC"):
             guesses while it forecasts well.
         maximize: Seek high values.
         bounds: `(lower, upper)`, each a number, None, or one of those for each coordinate.
-        restarts: How many times to start again from `x0`, with twice the pairs, in place of
-            stopping.
+        restarts: How many times to start again near `x0`, with twice the pairs, in place of
+            stopping. A start that is plainly worse than an earlier one ends early.
         max_evaluations: Stop before a generation would pass this many.
         target: Stop at a value this good.
         seed: An int, a `Generator` or None.
@@ -215,7 +214,7 @@ class GCMC(Optimizer, record="GCMC"):
         self._ledger.start_anew()
         x = self._x0 + SCATTER * self._sigma0 * self._rng.standard_normal(len(self._x0))
         # A start that has failed points to a rugged f, where a quadratic leads into small minima.
-        self._begin(old.space, x, self._model and (KEEP or bool(self._constraints)), self._start)
+        self._begin(old.space, x, self._model and bool(self._constraints), self._start)
         self._start.shared.distribution.reflect()
 
     def _stds(self) -> Array:

@@ -17,7 +17,7 @@ COUNTS = ("generation", "steps", "episodes", "failed", "horizon")
 COLUMNS = (
     *("generation", "steps", "episodes", "seconds"),
     *("mean_return", "min_return", "max_return", "failed"),
-    *("policy_return", "horizon"),
+    *("policy_return", "horizon", "policy_length", "success_rate"),
 )
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}

@@ -10,6 +10,8 @@ from gcmc_opt.training.outputs.progress import COLUMNS
 
 TAGS = {
     "policy_return": "policy/return",
+    "policy_length": "policy/episode_length",
+    "success_rate": "policy/success_rate",
     "mean_return": "candidates/mean_return",
     "min_return": "candidates/min_return",
     "max_return": "candidates/max_return",

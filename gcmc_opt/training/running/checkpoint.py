@@ -12,18 +12,19 @@ from gcmc_opt._support.versions import Migrations
 from gcmc_opt.training.running.scoring import Scoreboard, ScoreboardTree
 from gcmc_opt.training.settings import config
 
-KIND, VERSION = "training checkpoint", 2
+KIND, VERSION = "training checkpoint", 3
 
 
 class Checkpoint(TypedDict):
     """The schema. The optimizer's tree has a version of its own."""
 
     settings: Tree  # those that decide the result, as config.toml spells them
-    start: Array | None  # the first mean; None for that of a new policy
+    start: Array | None  # the mean with which the search was made; None for that of a new policy
     optimizer: Tree
     policy: Tree  # the latest mean
     evaluator: Tree
     scoreboard: ScoreboardTree
+    recovered: int  # how many dropped aids the search has been started anew for
     progress: Array  # a row for each generation, with the columns of progress.csv
 
 
@@ -38,7 +39,17 @@ def _from_1(tree: Tree) -> Tree:
     }
 
 
-MIGRATIONS: Migrations = {1: _from_1}
+def _from_2(tree: Tree) -> Tree:
+    """Version 2 never dropped an aid, and kept neither the scored episodes' length nor success."""
+    rows = tree["progress"].reshape(-1, 10)
+    return tree | {
+        "recovered": 0,
+        "scoreboard": tree["scoreboard"] | {"success": np.nan},
+        "progress": np.hstack([rows, np.full((len(rows), 2), np.nan)]),
+    }
+
+
+MIGRATIONS: Migrations = {1: _from_1, 2: _from_2}
 
 
 def write(path: Path, checkpoint: Checkpoint) -> None:

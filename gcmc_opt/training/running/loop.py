@@ -1,6 +1,7 @@
 """The one loop that trains a policy with any ask/tell optimizer."""
 
 import contextlib
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,10 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import mean_of
 from gcmc_opt.rl import PolicyEvaluator
 from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.rollouts import Episode
 from gcmc_opt.training.running.scoring import Scoreboard
+
+SHARES = (1, 0.5, 0.25, 0.1)  # of the way from the start, at which policies are tried in a recovery
 
 
 class Trainer:
@@ -23,6 +27,7 @@ class Trainer:
         search: Anything with `ask`, `tell` and a mean.
         evaluator: Plays the episodes.
         seed: Decides the episodes on which the mean is scored.
+        restart: Makes a new search from a start, for when an aid is dropped.
         waiting: Entered while episodes are played. An exception there changes no state.
     """
 
@@ -31,11 +36,13 @@ class Trainer:
         search: Any,
         evaluator: PolicyEvaluator,
         seed: int,
+        restart: Callable[[Array], Any] | None = None,
         waiting: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext,
     ) -> None:
         self.search, self.evaluator, self.policy = search, evaluator, evaluator.policy
         self.board = Scoreboard()
-        self._seed, self._waiting = seed, waiting
+        self.recovered = 0  # of the aids that were dropped
+        self._seed, self._restart, self._waiting = seed, restart, waiting
 
     @property
     def steps(self) -> int:
@@ -67,6 +74,29 @@ class Trainer:
         """Score the mean on whole episodes, and keep it if it is the best so far."""
         self.board = self.board.scored(self.policy, self._play, self._seed, self.steps)
 
-    def _play(self, policy: Policy, seeds: list[int]) -> Any:
+    @property
+    def must_recover(self) -> bool:
+        coach = self.evaluator._coach
+        return bool(coach and self._restart and len(coach.dropped) > self.recovered)
+
+    def recover(self) -> None:
+        """Search anew from the best policy, once an aid has been dropped.
+
+        The aid may have led far past a better one, and into actions that are all clipped. So the
+        way back to the start is scored too.
+        """
+        coach, board, steps = self.evaluator._coach, self.board, self.evaluator.steps
+        assert coach and self._restart
+        last, start = self.policy.params, coach.steadying.start
+        for share in SHARES if start is not None else SHARES[:1]:
+            policy = copy.deepcopy(self.policy)
+            policy.params = last if start is None else start + share * (last - start)
+            board = board.scored(policy, self._play, self._seed, steps + board.steps)
+        assert board.best is not None
+        self.search = self._restart(np.array(board.best.params))
+        self.policy.params, self.policy.statistics = board.best.params, board.best.statistics
+        self.board, self.recovered = board, len(coach.dropped)
+
+    def _play(self, policy: Policy, seeds: list[int]) -> list[Episode]:
         with self._waiting():
-            return self.evaluator.score(policy, seeds)
+            return self.evaluator._scored(policy, seeds)

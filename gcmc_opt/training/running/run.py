@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gcmc_opt._support import archive
+from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
 from gcmc_opt.rl import PolicyEvaluator, policies
@@ -65,6 +65,10 @@ class Run:
         return self._trainer.board
 
     @property
+    def evaluator(self) -> PolicyEvaluator:
+        return self._trainer.evaluator
+
+    @property
     def has_reached_target(self) -> bool:
         target = self.config.target
         return bool(self.rows) and target is not None and self.board.best_return >= target
@@ -87,7 +91,8 @@ class Run:
             due = self._save()
             while True:
                 if self._owes_score():
-                    trainer.score()
+                    (trainer.recover if trainer.must_recover else trainer.score)()
+                    self._settle()
                     self.rows[-1] = self._row(self.last | self._totals(origin))
                 if self.generations < len(self.rows):
                     self._write_row()
@@ -107,7 +112,9 @@ class Run:
 
     def _owes_score(self) -> bool:
         trainer = self._trainer
-        return bool(self.rows and trainer.board.best and trainer.score_is_due)
+        return bool(
+            self.rows and trainer.board.best and (trainer.score_is_due or trainer.must_recover)
+        )
 
     def _generation(self, origin: float) -> None:
         returns = self._trainer.generation()
@@ -125,6 +132,8 @@ class Run:
             "episodes": self._trainer.episodes,
             "seconds": round(time.monotonic() - origin, 3),
             "policy_return": self.board.latest,
+            "policy_length": self.board.length if self.board.best else math.nan,
+            "success_rate": self.board.success,
         }
 
     @staticmethod
@@ -162,6 +171,7 @@ class Run:
             "policy": policy.to_tree(),
             "evaluator": evaluator,
             "scoreboard": self.board.to_tree(),
+            "recovered": self._trainer.recovered,
             "progress": np.array(self.rows, dtype=float),
         }
         checkpoint.write(self.folder / CHECKPOINT, saved)
@@ -174,8 +184,7 @@ class Run:
         if config.sigma0 is None:
             sigma0 = first_step_size(policy, trained=bool(config.init)) if config.aids else SIGMA0
             self.config = replace(config, sigma0=sigma0)
-        self._start: Array | None = np.array(policy.params)
-        self._make_trainer(policy, self._new_search(self._start))
+        self._make_trainer(policy, self._new_search(np.array(policy.params)))
 
     def _restore(self, saved: Checkpoint) -> None:
         path = self.folder / CHECKPOINT
@@ -191,16 +200,17 @@ class Run:
                     f"{now.get(name)!r}; only {', '.join(configs.ADJUSTABLE)} may change. "
                     "To go on from its policy with other settings, use --init"
                 )
-        self._start = self._first_policy().params if saved["start"] is None else saved["start"]
+        start = self._first_policy().params if saved["start"] is None else saved["start"]
         with archive.damaged(path):
             policy = policies.policy_from_tree(saved["policy"])
             self.rows = saved["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
-            search = self._new_search(np.array(self._start))
+            search = self._new_search(np.array(start))
             search = SEARCHES[self.config.optimizer].restore(search, saved["optimizer"])
         self._make_trainer(policy, search)
         with archive.damaged(path):
             self._trainer.evaluator.restore(saved["evaluator"])
             self._trainer.board = Scoreboard.from_tree(saved["scoreboard"])
+            self._trainer.recovered = checks.count("recovered", saved["recovered"], minimum=0)
 
     def _first_policy(self) -> Policy:
         config = self.config
@@ -217,7 +227,7 @@ class Run:
         return policy
 
     def _new_search(self, x0: Array) -> Search:
-        config = self.config
+        config, self._start = self.config, x0
         entry = SEARCHES[config.optimizer]
         options = dict(entry.aided if config.aids else {}) | config.search_options
         return entry.make(x0.copy(), config.sigma0, config.seed, **options)
@@ -229,9 +239,8 @@ class Run:
         options = configs.given({name: getattr(config, name) for name in names})
         score_env = config.score_task if config.score_env_args else None
         evaluator = PolicyEvaluator(config.task, policy, score_env=score_env, **options)
-        self._trainer = Trainer(
-            search, self._stack.enter_context(evaluator), config.seed, self._waiting
-        )
+        self._stack.enter_context(evaluator)
+        self._trainer = Trainer(search, evaluator, config.seed, self._new_search, self._waiting)
 
 
 def _spelled(value: object) -> str:

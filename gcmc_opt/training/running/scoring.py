@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Self, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gcmc_opt._support import checks
-from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.policies import policy_from_tree
+from gcmc_opt.rl.rollouts import Episode
 from gcmc_opt.training.settings.tasks import fresh_seeds
 
 SHARE = 0.1  # of the steps, for scoring
@@ -29,7 +28,7 @@ PANEL_SHARE = 0.02  # of the steps so far: what those episodes may cost, beyond 
 INTERVALS = (1, 2.5, 5, 10)
 LANDMARKS = (1, 2, 3, 5, 10)
 
-Play = Callable[[Policy, list[int]], tuple[Array, NDArray[np.int64]]]
+Play = Callable[[Policy, list[int]], list[Episode]]
 
 
 class ScoreboardTree(TypedDict):
@@ -37,6 +36,7 @@ class ScoreboardTree(TypedDict):
     returns: list[float]
     latest: float
     length: float
+    success: float
     steps: int
     episodes: int
     due: int
@@ -51,6 +51,7 @@ class Scoreboard:
         returns: What it earned, seed by seed.
         latest: The mean return of the policy that was scored last.
         length: The mean length of its episodes.
+        success: The share of them that ended with `is_success`; NaN if none said.
         steps: The environment steps that scoring has taken.
         episodes: The episodes in them.
         due: The run's steps at which to score next.
@@ -60,6 +61,7 @@ class Scoreboard:
     returns: tuple[float, ...] = ()
     latest: float = math.nan
     length: float = 1.0
+    success: float = math.nan
     steps: int = 0
     episodes: int = 0
     due: int = 0
@@ -76,13 +78,15 @@ class Scoreboard:
     def scored(self, policy: Policy, play: Play, seed: int, steps: int) -> Self:
         """The board once `policy` has been scored, after the run's `steps`."""
         seeds, lengths = fresh_seeds(seed, MOST, stream=2**31), list[int]()
+        own: list[Episode] = []
 
         def more(player: Policy, known: list[float], total: int) -> list[float]:
             if total <= len(known):
                 return known
-            returns, played = play(player, seeds[len(known) : total])
-            lengths.extend(played.tolist())
-            return known + returns.tolist()
+            played = play(player, seeds[len(known) : total])
+            lengths.extend(episode.length for episode in played)
+            own.extend(played if player is policy else [])
+            return known + [episode.total for episode in played]
 
         theirs, half = list(self.returns), FEWEST // 2
         ours = more(policy, [], max(half, 2 * (len(theirs) // 8)))
@@ -103,7 +107,8 @@ class Scoreboard:
             best=copy.deepcopy(policy) if won else self.best,
             returns=tuple(ours if won else theirs),
             latest=float(np.mean(ours)),
-            length=length,
+            length=float(np.mean([episode.length for episode in own])),
+            success=_success(own),
             steps=self.steps + sum(lengths),
             episodes=self.episodes + len(lengths),
             due=next_score(steps + sum(lengths), panel * length),
@@ -115,6 +120,7 @@ class Scoreboard:
             "returns": list(self.returns),
             "latest": self.latest,
             "length": self.length,
+            "success": self.success,
             "steps": self.steps,
             "episodes": self.episodes,
             "due": self.due,
@@ -127,6 +133,7 @@ class Scoreboard:
             tuple(map(float, tree["returns"])),
             float(tree["latest"]),
             float(tree["length"]),
+            float(tree["success"]),
             checks.count("steps", tree["steps"], minimum=0),
             checks.count("episodes", tree["episodes"], minimum=0),
             checks.count("due", tree["due"], minimum=0),
@@ -142,6 +149,12 @@ def next_score(steps: int, cost: float) -> int:
 def _round_up(number: float, series: tuple[float, ...]) -> float:
     power = 10 ** (len(str(int(number))) - 1)
     return next(item * power for item in series if item * power >= number)
+
+
+def _success(episodes: list[Episode]) -> float:
+    """Some environments say so only when they succeed."""
+    said = [episode.success for episode in episodes if episode.success is not None]
+    return sum(said) / len(episodes) if said else math.nan
 
 
 def _mean(returns: list[float]) -> float:

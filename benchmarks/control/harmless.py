@@ -1,0 +1,73 @@
+"""`gcmc train` with and without its aids, on the small tasks. Stored runs are reused."""
+
+import argparse
+import functools
+
+import numpy as np
+
+from benchmarks import report, store
+from benchmarks.control import small_tasks, training_runs
+from gcmc_opt import LinearPolicy
+from gcmc_opt.comparison.report import number
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.training.settings import tasks
+from gcmc_opt.training.settings.config import Config
+
+SEEDS, EPISODES = 10, 20
+CASES = [name for name in small_tasks.TUNING[:6] if name.endswith("1-v0")]
+
+
+def score(name: str, policy: Policy | None = None) -> float:
+    """On episodes that no run has seen; by default of the untrained policy."""
+    with tasks.Task(name).opened() as env:
+        policy = policy or LinearPolicy(env.observation_space, env.action_space)
+        return float(np.mean(tasks.play(env, policy, tasks.fresh_seeds(0, EPISODES))[0]))
+
+
+def measure(name: str, seed: int, aids: bool) -> float:
+    steps = small_tasks.TASKS[name].steps
+    config = Config(env=name, steps=steps, seed=seed, workers=1, aids=aids)
+    return score(name, training_runs.trained(config)[1])
+
+
+def kept(aids: bool) -> store.Store:
+    def make(key: str) -> float:
+        return float(f"{measure(*store.parts(key), aids=aids):.6g}")
+
+    def cost(key: str, _: float) -> float:
+        return small_tasks.TASKS[key.split()[0]].steps
+
+    return store.named("small_tasks", make, section="aids" if aids else "plain", cost=cost)
+
+
+def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:
+    """The aids' mean gain over plain training, as a share of what that gains; and its interval."""
+    rng, gain = np.random.default_rng(0), np.mean(plain) - functools.cache(score)(name)
+    a, b = (rng.choice(each, (2000, len(each))).mean(axis=1) for each in (aided, plain))
+    return [x / gain for x in (np.mean(aided) - np.mean(plain), *np.percentile(a - b, [2.5, 97.5]))]
+
+
+def table() -> str:
+    rows, results = [], [kept(aids).results for aids in (True, False)]
+    for name in small_tasks.REPORTED + CASES:
+        aided, plain = ([each[f"{name} {seed}"] for seed in range(SEEDS)] for each in results)
+        title = name.partition("/")[2][:-3] + " (tuned on)" * (name in CASES)
+        means = map(number, (score(name), np.mean(plain), np.mean(aided)))
+        rows.append(
+            [title, *means, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(name, aided, plain))]
+        )
+    return report.table(["task", "untrained", "`--no-aids`", "defaults", "difference"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the tuning half; nothing is kept")
+    if parser.parse_args().quick:
+        for task in small_tasks.TUNING:
+            both = ([measure(task, 1000 + i, aids) for i in range(4)] for aids in (True, False))
+            print(task, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(task, *both)), flush=True)
+    else:
+        for task in small_tasks.REPORTED + CASES:
+            for seed in range(SEEDS):
+                print(task, seed, *(kept(aids).get(f"{task} {seed}") for aids in (True, False)))
+        report.publish("small-tasks", table())

@@ -1,0 +1,112 @@
+"""A generation under the aids: what is played, what the optimizer is told, and which aids stay."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.rl import audit as audits
+from gcmc_opt.rl.aids import Aids, first_step_size
+from gcmc_opt.rl.audit import Audit
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.steadying import Steadying
+
+HORIZON, STANDING = "short episodes", "no pay for standing"
+PENALTY, FLOOR = "a penalty on large weights", "a floor under the spread"
+
+Play = Callable[[Array, int | None], list[Episode]]
+
+
+@dataclass(frozen=True, eq=False)
+class Coach:
+    """Each generation gives a new one, so one that is cut short changes nothing.
+
+    Attributes:
+        dropped: The aids that an audit has found to mislead.
+        verdict: Why the last of them went, in words.
+    """
+
+    aids: Aids
+    steadying: Steadying = field(default_factory=Steadying)
+    audit: Audit = field(default_factory=Audit)
+    dropped: tuple[str, ...] = ()
+    verdict: str = ""
+
+    @property
+    def on(self) -> tuple[str, ...]:
+        aids, steadying = self.aids, self.steadying
+        settings = aids.shortens, aids.standing, steadying.reach < np.inf, steadying.floor
+        names = HORIZON, STANDING, PENALTY, FLOOR
+        return tuple(name for name, setting in zip(names, settings, strict=True) if setting)
+
+    def generation(
+        self, rows: Array, policy: Policy, play: Play
+    ) -> tuple[Self, Array, list[Episode], int | None]:
+        """The next coach, the rows' values, and the episodes and horizon that those are of."""
+        inputs, horizon, n = policy.statistics.mean.size, self.aids.horizon, len(rows)
+        steadying = self.steadying.begun(rows, inputs, first_step_size(policy), policy.normalize)
+        played = play(spread := steadying.spread(rows), horizon)
+        returns, limit = by_candidate([episode.total for episode in played], n), played[0].limit
+        aids, steadying = self.aids.after(played), steadying.after(returns)
+        stand_in = by_candidate(aids.values(played, horizon), n)
+        values = steadying.penalised(rows, stand_in)
+        good = stand_in[np.isfinite(stand_in)]
+        level = good.mean() / min(limit, 2 * (horizon or limit)) if good.size else np.nan
+        coach = replace(self, aids=aids, steadying=steadying, audit=self.audit.after(float(level)))
+
+        cut = horizon is not None and horizon < limit
+        effects = cut, aids.standing, values is not stand_in, spread is not rows
+        names = HORIZON, STANDING, PENALTY, FLOOR
+        shaping = tuple(name for name, effect in zip(names, effects, strict=True) if effect)
+        if not (self.audit.due and shaping and np.ptp(rows, axis=0).any()):
+            return coach, values, played, horizon
+        whole = play(rows, None) if cut or spread is not rows else played
+        returns = by_candidate([episode.total for episode in whole], n)
+        if (agreement := audits.agreement(values, returns)) >= audits.LEAST_AGREEMENT:
+            return coach, values, played, horizon
+        return coach._without(shaping, agreement), returns, whole, None
+
+    def _without(self, names: tuple[str, ...], agreement: float) -> Self:
+        aids, steadying = self.aids, self.steadying
+        if HORIZON in names or STANDING in names:  # a run never has both
+            aids = replace(aids, shortens=False, standing=0.0)
+        steadying = replace(
+            steadying,
+            reach=np.inf if PENALTY in names else steadying.reach,
+            floor=0.0 if FLOOR in names else steadying.floor,
+            record=-np.inf,
+            waited=None,
+        )
+        verdict = (
+            f"Dropped {' and '.join(names)}: progress has stopped, and the candidates' ranking "
+            f"disagrees with that by their true returns (correlation {agreement:.2f})"
+        )
+        return type(self)(aids, steadying, Audit(), self.dropped + names, verdict)
+
+    def to_tree(self) -> Tree:
+        return {
+            "aids": self.aids.to_tree(),
+            "steadying": self.steadying.to_tree(),
+            "audit": self.audit.to_tree(),
+            "dropped": list(self.dropped),
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree, size: int) -> Self:
+        """The second release had no audit, and its users may keep such a tree themselves."""
+        return cls(
+            Aids.from_tree(tree["aids"]),
+            Steadying.from_tree(tree["steadying"], size),
+            Audit.from_tree(tree["audit"]) if "audit" in tree else Audit(),
+            tuple(map(str, tree.get("dropped", ()))),
+        )
+
+
+def by_candidate(numbers: ArrayLike, candidates: int) -> Array:
+    """The mean over each candidate's episodes."""
+    return np.asarray(np.reshape(numbers, (candidates, -1)).mean(axis=1))
