@@ -3,7 +3,14 @@
 import gcmc_envs  # noqa: F401  (registers the environments)
 from gcmc_opt import estimators
 from gcmc_opt.optimizers import GCMC, BernoulliES, GradientES, load
-from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, PolicyEvaluator, load_policy
+from gcmc_opt.rl import (
+    LinearPolicy,
+    MLPPolicy,
+    OscillatorPolicy,
+    PolicyEvaluator,
+    RecurrentPolicy,
+    load_policy,
+)
 from gcmc_opt.sampling import sample
 from gcmc_opt.tuning import Choice, Integer, Real, Tuner
 
@@ -18,6 +25,7 @@ __all__ = [
     "OscillatorPolicy",
     "PolicyEvaluator",
     "Real",
+    "RecurrentPolicy",
     "Tuner",
     "estimators",
     "load",

@@ -10,17 +10,14 @@ from gymnasium.spaces import Box
 from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
-from gcmc_envs import motors, sensors
+from gcmc_envs import sensors
 from gcmc_envs.motors import Array
 from gcmc_envs.reference import BulletSimulator
 from gcmc_envs.robot import Build, Simulator
-from gcmc_envs.sensors import Observation
+from gcmc_envs.sensors import Observation, judge
 from gcmc_envs.viewer import Viewer
 
-MIN_HEIGHT = 0.13  # m
-MIN_UPRIGHT = 0.85  # cosine of the base's tilt
-
-_RENDERING: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 100}
+RENDERING: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 100}
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
@@ -37,7 +34,7 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
     """
 
     # "numba" tells a trainer that the first reset compiles, and that a step is very quick.
-    metadata = _RENDERING | {"numba": True}
+    metadata = RENDERING | {"numba": True}
 
     def __init__(
         self,
@@ -89,19 +86,9 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Hold four swings and four extensions, each clipped to [-1, 1], for 10 ms."""
-        observation, (x, y, z, upright, power) = self._running().step(_action(action))
-        last_x, last_y, last_z = self._position
-        self._position = x, y, z
-        # As in pybullet, this is the work of one substep, and motors that brake offset the rest.
-        work = abs(power) * motors.TIME_STEP
-        distance, energy, drift, shake = self._weights
-        reward = (
-            distance * (x - last_x)
-            - energy * work
-            - drift * abs(y - last_y)
-            - shake * abs(z - last_z)
-        )
-        fallen = z < MIN_HEIGHT or upright < MIN_UPRIGHT
+        observation, measures = self._running().step(_action(action))
+        reward, fallen = judge(measures, self._position, self._weights)
+        x, y, _ = self._position = measures[:3]
         if self.render_mode == "human":
             self.render()
         return observation, reward, fallen, False, {"x_position": x, "y_position": y}
@@ -137,7 +124,7 @@ class MinitaurEnv(gymnasium.Env[Observation, ArrayLike], EzPickle):
 class MinitaurReferenceEnv(MinitaurEnv):
     """`gcmc/MinitaurReference-v0`: the same task on the physics of `MinitaurBulletEnv-v0`."""
 
-    metadata = _RENDERING
+    metadata = RENDERING
 
     def _make_simulator(self) -> Simulator:
         return BulletSimulator()

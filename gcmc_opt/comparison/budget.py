@@ -1,9 +1,8 @@
 """A budget of steps that holds even where an episode has no end."""
 
-from typing import Any
-
 import gymnasium
 
+from gcmc_opt.rl.environments import Metered
 from gcmc_opt.training.settings.tasks import Task
 
 
@@ -18,16 +17,9 @@ class Budget:
         self.left = steps
 
     def metered(self, task: Task) -> gymnasium.Env:
-        return _Metered(task(), self)
+        return Metered(task(), self._spend)
 
-
-class _Metered(gymnasium.Wrapper[Any, Any, Any, Any]):
-    def __init__(self, env: gymnasium.Env, budget: Budget) -> None:
-        super().__init__(env)
-        self._budget = budget
-
-    def step(self, action: Any) -> Any:
-        if self._budget.left <= 0:
+    def _spend(self, steps: int) -> None:
+        if self.left < steps:
             raise BudgetSpent
-        self._budget.left -= 1
-        return self.env.step(action)
+        self.left -= steps

@@ -1,4 +1,7 @@
-"""From a network's outputs to an action, for each kind of action space."""
+"""From a network's outputs to an action, for each kind of action space.
+
+`read` takes one row of outputs, and `read_many` a row for each environment.
+"""
 
 from typing import TypeAlias
 
@@ -37,15 +40,26 @@ class BoxAction:
             return action.astype(self.dtype)
         return (np.rint(action) if self.whole else action).astype(self.dtype).reshape(self.shape)
 
+    def read_many(self, outputs: Array) -> np.ndarray:
+        if self.stretched:
+            outputs = outputs * self.reach + self.centre
+        actions = np.fmin(np.fmax(outputs, self.low), self.high)
+        actions = np.rint(actions) if self.whole else actions
+        return actions.astype(self.dtype).reshape(-1, *self.shape)
+
 
 class DiscreteAction:
     """Takes the action with the largest output."""
 
     def __init__(self, space: spaces.Discrete) -> None:
         self.outputs, self.start = int(space.n), int(space.start)
+        self.runs = [slice(0, self.outputs)]
 
     def read(self, output: Array) -> int:
         return self.start + int(output.argmax())
+
+    def read_many(self, outputs: Array) -> np.ndarray:
+        return np.asarray(self.start + outputs.argmax(axis=1))
 
 
 class MultiDiscreteAction:
@@ -61,6 +75,10 @@ class MultiDiscreteAction:
         picks = np.array([output[run].argmax() for run in self.runs], self.start.dtype)
         return self.start + picks.reshape(self.start.shape)
 
+    def read_many(self, outputs: Array) -> np.ndarray:
+        picks = np.column_stack([outputs[:, run].argmax(axis=1) for run in self.runs])
+        return np.asarray(self.start + picks.reshape(-1, *self.start.shape), self.start.dtype)
+
 
 class MultiBinaryAction:
     """Sets the bits whose outputs are above zero."""
@@ -70,6 +88,9 @@ class MultiBinaryAction:
 
     def read(self, output: Array) -> np.ndarray:
         return (output > 0).astype(np.int8).reshape(self.shape)
+
+    def read_many(self, outputs: Array) -> np.ndarray:
+        return (outputs > 0).astype(np.int8).reshape(-1, *self.shape)
 
 
 ActionReader: TypeAlias = BoxAction | DiscreteAction | MultiDiscreteAction | MultiBinaryAction

@@ -1,7 +1,8 @@
 """What every policy has: spaces, observation statistics, a flat parameter vector and a file."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import policy_files, spaces
+from gcmc_opt.rl import batches, masks, policy_files, spaces
 from gcmc_opt.rl.actions import action_reader
 from gcmc_opt.rl.layers import Affine
 from gcmc_opt.rl.space_trees import space_from_tree, space_to_tree
@@ -31,12 +32,15 @@ class Policy(ABC):
         action_space: The space of its actions.
         normalize: Whether an evaluator keeps statistics for it.
         statistics: The `count`, `mean` and `std` of the flattened observations so far.
+        masked: Whether it has been trained with action masks, and so needs them when it is used.
     """
+
+    masked = False
 
     def __init__(self, observation_space: Space, action_space: Space, normalize: bool) -> None:
         self._inputs = spaces.observation_size(observation_space)
-        reader = action_reader(action_space)
-        self._outputs, self._action = reader.outputs, reader.read
+        self._reader = action_reader(action_space)
+        self._outputs = self._reader.outputs
         space_to_tree(observation_space)  # refuse now what could not be saved after training
         self.observation_space = observation_space
         self.action_space = action_space
@@ -57,15 +61,21 @@ class Policy(ABC):
             raise ValueError("params must be finite")
         self._set_params(params)
 
+    @property
+    def _is_built_in(self) -> bool:
+        """A subclass from elsewhere may act otherwise than its batched form."""
+        return type(self).__module__.startswith("gcmc_opt.rl.")
+
     def reset(self) -> None:  # noqa: B027
         """Start an episode. Only a policy with a memory has anything to do."""
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: Any, action_masks: Any = None) -> Any:
         """The action for one observation, always inside the action space.
 
-        A coordinate that is NaN or infinite is read as its mean.
+        A coordinate that is NaN or infinite is read as its mean. `action_masks` has a true or a
+        false for each choice of a Discrete or MultiDiscrete space, and only a true one is taken.
         """
-        return self._act(self._network(), observation)
+        return self._act(self._network(), observation, action_masks)
 
     def predict(
         self,
@@ -73,6 +83,7 @@ class Policy(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = False,
+        action_masks: Any = None,
     ) -> tuple[np.ndarray, Any]:
         """The action as Stable-Baselines3 asks for it.
 
@@ -81,13 +92,16 @@ class Policy(ABC):
             state: Returned as it is, since the policy has no memory.
             episode_start: Ignored.
             deterministic: Ignored, since the policy always is.
+            action_masks: The actions that are allowed, with a row for each observation.
 
         Returns:
             The action, with a first axis of length n for a batch, and `state`.
         """
         batch = self._unbatch(observation)
-        action = self(observation) if batch is None else [self(item) for item in batch]
-        return np.asarray(action, dtype=self.action_space.dtype), state
+        items = [observation] if batch is None else batch
+        allowed = self._mask_rows(action_masks, len(items))
+        actions = [self(*each) for each in zip(items, allowed, strict=True)]
+        return np.asarray(actions[0] if batch is None else actions, self.action_space.dtype), state
 
     def save(self, path: PathLike) -> None:
         """Write the whole policy to exactly `path`, atomically and without pickle."""
@@ -113,9 +127,30 @@ class Policy(ABC):
         """The step size in `params` to take where an input's weight bears one of `weight_step`."""
         return weight_step
 
-    def _act(self, network: Callable[[Array], Array], observation: Any) -> Any:
+    def _act(self, network: Callable[[Array], Array], observation: Any, mask: Any) -> Any:
         flat = self._flatten(observation)
-        return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean))
+        return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean), mask)
+
+    def _mask_rows(self, mask: Any, n: int) -> Sequence[Any]:
+        return [None] * n if mask is None else [*masks.rows(mask, (n, self._outputs))]
+
+    def _batch(self, rows: Array) -> batches.Batch:
+        """The networks that have these rows as their parameters."""
+        if layers := self._affines(rows):
+            return batches.Affines(layers)
+        twins = [copy.deepcopy(self) for _ in rows]
+        for twin, row in zip(twins, rows, strict=True):
+            twin._set_params(row.copy())
+        return batches.Separate([twin._network() for twin in twins])
+
+    def _affines(self, rows: Array) -> list[Affine]:
+        """`affine()` for each row of parameters; empty if the policy has none."""
+        layers, twin = [], copy.deepcopy(self) if self.affine() else None
+        for row in rows if twin else ():
+            assert twin is not None
+            twin._set_params(row)
+            layers.append(twin.affine())
+        return [layer for layer in layers if layer]
 
     def _unbatch(self, observation: Any) -> list[Any] | None:
         try:
@@ -138,14 +173,19 @@ class Policy(ABC):
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         return ValueError(f"the observation does not fit the policy's space {space}: {cause}")
 
-    def _actor(self, network: Callable[[Array], Array] | None = None) -> Callable[[Array], Any]:
-        """From a flat, finite observation to its action, for one episode.
+    def _actor(self, network: Callable[[Array], Array] | None = None) -> Callable[..., Any]:
+        """From a flat, finite observation and a mask to its action, for one episode.
 
         The parts are closures, because on arrays this small each look-up and call counts.
         """
-        normalize, read = self.statistics.normalizer(), self._action
+        normalize, reader, read = self.statistics.normalizer(), self._reader, self._reader.read
         forward = network or self._network()
-        return lambda flat: read(forward(normalize(flat)))
+
+        def act(flat: Array, mask: Any = None) -> Any:
+            outputs = forward(normalize(flat))
+            return read(outputs if mask is None else masks.applied(outputs, mask, reader))
+
+        return act
 
     def to_tree(self) -> Tree:
         """The whole policy as plain values and arrays."""
@@ -156,6 +196,7 @@ class Policy(ABC):
             "normalize": self.normalize,
             "statistics": self.statistics.to_tree(),
             "params": self.params.copy(),
+            **({"masked": True} if self.masked else {}),
         }
 
     def __repr__(self) -> str:
@@ -166,6 +207,7 @@ class Policy(ABC):
         self.params = tree["params"]
         self.statistics = Statistics.from_tree(tree["statistics"], self._inputs)
         self.normalize = bool(tree["normalize"])
+        self.masked = bool(tree.get("masked"))
 
     @abstractmethod
     def _get_params(self) -> Array: ...

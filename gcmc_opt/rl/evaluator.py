@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,8 @@ from gcmc_opt.rl.aids import Aids, first_step_size
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.coach import Coach, by_candidate
 from gcmc_opt.rl.environments import EnvMaker, EnvSource
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Player, Terms
+from gcmc_opt.rl.player import Batching, Player
+from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Terms
 from gcmc_opt.rl.statistics import Statistics
 
 log = logging.getLogger("gcmc_opt")
@@ -37,7 +39,9 @@ class PolicyEvaluator:
     not depend on the workers, provided that an episode depends on its seed and actions alone.
 
     Args:
-        env: A Gymnasium id, also as "module:Env-v0", or a function that makes an environment.
+        env: A Gymnasium id, also as "module:Env-v0", or a function that makes an environment or
+            a vector environment. An id's own vector environment is used where it gives the same
+            episodes, or where there is no other.
         policy: Gives the network and receives the statistics. Its `params` are left alone.
         workers: How many episodes run at once; None is one for each core. One local worker with
             no `timeout` is the calling process itself.
@@ -88,7 +92,8 @@ class PolicyEvaluator:
         self._warned = False
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
         scoring = None if score_env is None else EnvMaker(score_env)
-        setup = partial(Player, EnvMaker(env), policy, max_steps, scoring)
+        setup = partial(Player, EnvMaker(env), policy, max_steps, scoring, timeout is not None)
+        self._batchings: tuple[Batching, ...] = ()
         self._pool = open_pool(setup, workers, backend=backend, address=address, timeout=timeout)
 
     @property
@@ -172,7 +177,7 @@ class PolicyEvaluator:
         if not isinstance(seeds, Iterable):
             raise TypeError(f"seeds must be a list of seeds, such as range(10); got {seeds!r}")
         seeds = [checks.count("each seed", seed, 0) for seed in seeds]
-        return self._play(row[None], seeds, Terms(statistics, scoring=True))
+        return self._play(row[None], seeds, Terms(statistics, scoring=True)) if seeds else []
 
     def to_tree(self) -> Tree:
         """What `restore` needs to go on from here, on any workers."""
@@ -229,13 +234,26 @@ class PolicyEvaluator:
         return statistics
 
     def _play(self, rows: Array, seeds: list[int], terms: Terms) -> list[Episode]:
+        self._batchings = self._batchings or self._pool.map([None], terms)[0]
+        groups = self._batchings[terms.scoring].tasks(len(rows), len(seeds), self._pool.size)
+
         def label(index: int) -> str:
-            candidate, episode = divmod(index, len(seeds))
-            return f"the episode of candidate {candidate} with seed {seeds[episode]}"
+            (first, episode), others = divmod(groups[index][0], len(seeds)), len(groups[index]) - 1
+            company = f", and {others} that were played with it" if others else ""
+            return f"the episode of candidate {first} with seed {seeds[episode]}{company}"
 
         # Bytes pickle several times faster than arrays, and the workers wait meanwhile.
-        tasks = [(raw, seed) for raw in map(np.ndarray.tobytes, rows) for seed in seeds]
-        played = self._pool.map(tasks, terms, label=label)
+        tasks = [
+            (
+                rows[np.floor_divide(group, len(seeds))].tobytes(),
+                [seeds[i % len(seeds)] for i in group],
+            )
+            for group in groups
+        ]
+        results = chain.from_iterable(self._pool.map(tasks, terms, label=label))
+        by_number = dict(zip(chain.from_iterable(groups), results, strict=True))
+        played: list[Episode] = [by_number[i] for i in range(len(by_number))]
+        self.policy.masked = self.policy.masked or any(episode.masked for episode in played)
         if not self._warned and any(episode.endless for episode in played):
             self._warned = True
             log.warning(

@@ -5,7 +5,6 @@ After Iscen et al. (2018), "Policies Modulating Trajectory Generators".
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -14,8 +13,9 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl import spaces
-from gcmc_opt.rl.base import Policy, check_size
+from gcmc_opt.rl.base import check_size
 from gcmc_opt.rl.layers import Affine, Rhythm
+from gcmc_opt.rl.memory import PolicyWithMemory
 
 # What one unit of a parameter is worth, so that one step size suits them all. Tuned on the
 # Minitaur. A policy file's parameters are in these units, so they belong to its format.
@@ -27,7 +27,7 @@ PERIOD = 16.0  # steps. Tuned on the Minitaur, where it is about 6 Hz.
 SHORTEST_PERIOD = 2.0  # anything faster would alias
 
 
-class OscillatorPolicy(Policy):
+class OscillatorPolicy(PolicyWithMemory):
     """Outputs `W x + b + u sin φ + v cos φ`, where the phase φ grows by a learnt ω at each step.
 
     The rhythm does the walking, and the linear part corrects it. Calling the policy advances its
@@ -42,9 +42,6 @@ class OscillatorPolicy(Policy):
         action_space: A Box.
         period: The steps in a cycle at the start, from 2 up.
         normalize: Whether an evaluator keeps observation statistics for it.
-
-    Attributes:
-        phase: That of the next call, in radians from 0 to 2π.
     """
 
     def __init__(
@@ -74,45 +71,14 @@ class OscillatorPolicy(Policy):
         largest = math.log(self.period / SHORTEST_PERIOD)
         return math.tau / self.period * math.exp(min(self._params[-1], largest))
 
-    def reset(self) -> None:
-        """Start an episode, at phase 0."""
-        self.phase = 0.0
+    @property
+    def phase(self) -> float:
+        """That of the next call, in radians from 0 to 2π. It is the policy's whole state."""
+        return float(self.state[0])
 
-    def __call__(self, observation: Any) -> Any:
-        """The action for one observation. The phase then moves on by a step."""
-        action = self._act(self._network(self.phase), observation)
-        self.phase = (self.phase + self.phase_step) % math.tau
-        return action
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[np.ndarray, Any]:
-        """The action as Stable-Baselines3 asks for it. `phase` is neither used nor changed.
-
-        Args:
-            observation: One observation, or a vector environment's batch of n.
-            state: What the last call returned, or None at the start.
-            episode_start: Which of the n environments start again at phase 0.
-            deterministic: Ignored, since the policy always is.
-
-        Returns:
-            The action, with a first axis of length n for a batch, and the next state: a tuple
-            of one array, which holds the phases and has shape (n, 1).
-        """
-        batch = self._unbatch(observation)
-        items = [observation] if batch is None else batch
-        phases = _column("state", state, len(items))
-        phases[_column("episode_start", episode_start, len(items)) != 0] = 0
-        actions = [
-            self._act(self._network(phase), item)
-            for phase, item in zip(phases.tolist(), items, strict=True)
-        ]
-        action = np.asarray(actions[0] if batch is None else actions, self.action_space.dtype)
-        return action, ((phases[:, None] + self.phase_step) % math.tau,)
+    @phase.setter
+    def phase(self, value: float) -> None:
+        self.state = np.array([value], float)
 
     def affine(self) -> Affine:
         split = self._outputs * self._inputs
@@ -130,20 +96,11 @@ class OscillatorPolicy(Policy):
     def _set_params(self, params: Array) -> None:
         self._params = params
 
-    def _network(self, phase: float = 0.0) -> Callable[[Array], Array]:
-        return self.affine().network(phase)
+    def _network(self) -> Callable[[Array], Array]:
+        return self.affine().network()
+
+    def _step(self, inputs: Array, state: Array) -> tuple[Array, Array]:
+        return self.affine().network(float(state[0]))(inputs), (state + self.phase_step) % math.tau
 
     def _network_tree(self) -> Tree:
         return {"type": "oscillator", "period": self.period}
-
-
-def _column(name: str, value: Any, size: int) -> Array:
-    """One number for each environment; zeros for None."""
-    if value is None:
-        return np.zeros(size)
-    column = checks.floats(name, value).ravel()
-    if column.size != size or not np.isfinite(column).all():
-        raise ValueError(
-            f"{name} must hold one finite number for each of the {size} observations, got {value!r}"
-        )
-    return column

@@ -12,13 +12,13 @@ from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import policy_files, spaces
+from gcmc_opt.rl import batches, policy_files, recurrent, spaces
 from gcmc_opt.rl.actions import action_reader
 from gcmc_opt.rl.base import Policy, check_size, spaces_from_tree
 from gcmc_opt.rl.layers import Affine
 from gcmc_opt.rl.oscillator import OscillatorPolicy
 
-POLICIES = ("linear", "mlp", "oscillator")
+POLICIES = ("linear", "mlp", "oscillator", "recurrent")
 
 
 class _Layers(Policy):
@@ -42,11 +42,7 @@ class _Layers(Policy):
 
     def _set_params(self, params: Array) -> None:
         self._params = params
-        layers = []
-        for inputs, outputs in pairwise((self._inputs, *self.hidden, self._outputs)):
-            middle, end = outputs * inputs, outputs * (inputs + 1)
-            layers.append((params[:middle].reshape(outputs, inputs), params[middle:end]))
-            params = params[end:]
+        layers = batches.split(params, [*pairwise((self._inputs, *self.hidden, self._outputs))])
         self._hidden_layers, self._last_layer = layers[:-1], layers[-1]
 
     def _network(self) -> Callable[[Array], Array]:
@@ -121,6 +117,9 @@ class MLPPolicy(_Layers):
         """The weights and biases of each layer, from the first to the last."""
         return [Affine(*layer) for layer in (*self._hidden_layers, self._last_layer)]
 
+    def _batch(self, rows: Array) -> batches.Batch:
+        return batches.Layers(rows, (self._inputs, *self.hidden, self._outputs))
+
     def _network_tree(self) -> Tree:
         return {"type": "mlp", "hidden": list(self.hidden)}
 
@@ -144,13 +143,18 @@ def load_policy(path: PathLike) -> Policy:
 def policy_from_tree(tree: Tree) -> Policy:
     """The inverse of `policy.to_tree()`."""
     kind = checks.choice("policy type", tree["type"], POLICIES)
-    hidden = _widths(tree["hidden"]) if kind == "mlp" else []
+    hidden = _widths(tree["hidden"]) if kind in ("mlp", "recurrent") else []
     both = spaces_from_tree(tree)
-    if (size := _parameter_count(*both, hidden)) > tree["params"].size:
+    size = _parameter_count(*both, hidden)
+    if (size := recurrent.parameter_count(*both, *hidden) if kind == "recurrent" else size) > tree[
+        "params"
+    ].size:
         raise ValueError(f"its layers need {size} parameters, but it holds {tree['params'].size}")
     policy: Policy
     if kind == "oscillator":
         policy = OscillatorPolicy(*both, period=tree["period"])
+    elif kind == "recurrent":
+        policy = recurrent.RecurrentPolicy(*both, hidden[0])
     else:
         policy = MLPPolicy(*both, hidden) if kind == "mlp" else LinearPolicy(*both)
     policy._restore(tree)

@@ -9,15 +9,18 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt._support.versions import Migrations
 
 KIND = "policy"
-VERSION = 2
-MIGRATIONS: Migrations = {}  # version 2 only adds to version 1
+VERSION = 3
+MIGRATIONS: Migrations = {}  # each version only adds to the last
 
 
 class PolicyTree(TypedDict):
-    """The schema. Version 2 adds the oscillator, and MultiDiscrete and MultiBinary actions."""
+    """The schema. Version 2 adds the oscillator, and MultiDiscrete and MultiBinary actions.
 
-    type: str  # linear, mlp, oscillator or torch
-    hidden: NotRequired[list[int]]  # of an mlp
+    Version 3 adds the recurrent policy, and `masked`.
+    """
+
+    type: str  # linear, mlp, oscillator, recurrent or torch
+    hidden: NotRequired[list[int]]  # of an mlp, or the one size of a recurrent policy
     period: NotRequired[float]  # of an oscillator
     layout: NotRequired[dict[str, str]]  # of a torch module, as is `fixed`
     fixed: NotRequired[Tree]
@@ -26,12 +29,14 @@ class PolicyTree(TypedDict):
     normalize: bool
     statistics: Tree
     params: Array
+    masked: NotRequired[bool]
 
 
 def write(path: PathLike, tree: Tree) -> None:
     """Write the lowest version that can hold `tree`, so that older installations open it."""
     old = tree["type"] != "oscillator" and tree["action_space"]["type"] in ("Box", "Discrete")
-    archive.write_archive(path, KIND, 1 if old else VERSION, tree)
+    new = tree["type"] == "recurrent" or tree.get("masked")
+    archive.write_archive(path, KIND, 3 if new else 1 if old else 2, tree)
 
 
 def read(path: PathLike) -> Tree:

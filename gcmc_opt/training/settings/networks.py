@@ -7,17 +7,21 @@ from typing import Any
 import gymnasium
 
 from gcmc_opt._support import checks
-from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
+from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, RecurrentPolicy, load_policy
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.policies import POLICIES
 from gcmc_opt.training.run_files import POLICY
 from gcmc_opt.training.settings import limits
 
+HIDDEN = (8,)  # few parameters are learnt from few episodes
+
 
 def layers(policy: str, hidden: Sequence[int] | None) -> list[int]:
-    """The sizes of the hidden layers, which only an mlp has."""
-    if checks.choice("policy", policy, POLICIES) == "mlp":
-        sizes = limits.few("hidden", list(hidden or (32, 32)))
+    """The sizes of an mlp's hidden layers, or the one size of a recurrent policy's state."""
+    if checks.choice("policy", policy, POLICIES) in ("mlp", "recurrent"):
+        sizes = limits.few("hidden", list(hidden or HIDDEN))
+        if policy == "recurrent" and len(sizes) > 1:
+            raise ValueError(f"the recurrent policy has one hidden layer, not {len(sizes)}")
         return [limits.count("hidden", size) for size in sizes]
     if hidden:
         raise ValueError(
@@ -32,6 +36,8 @@ def new_policy(
     spaces = env.observation_space, env.action_space
     if policy == "mlp":
         return MLPPolicy(*spaces, layers(policy, hidden), seed=seed, normalize=normalize)
+    if policy == "recurrent":
+        return RecurrentPolicy(*spaces, layers(policy, hidden)[0], seed=seed, normalize=normalize)
     kind = OscillatorPolicy if policy == "oscillator" else LinearPolicy
     return kind(*spaces, normalize=normalize)
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import find_highest_version, load_env_creator, parse_env_id
+from gymnasium.envs.registration import load_env_creator
 
+from gcmc_opt.rl import environments, masks
+from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, as_number, time_limit
-from gcmc_opt.training.settings import limits, literals
+from gcmc_opt.training.settings import limits, literals, wrapper_state
 
 MINITAUR = "gcmc/Minitaur-v0"
 STEPS = 500_000
@@ -20,8 +22,8 @@ STEPS = 500_000
 # A policy can exploit tuned physics, so final scores are taken on the reference.
 REFERENCES = {MINITAUR: "gcmc/MinitaurReference-v0"}
 
-Act = Callable[[Any], Any]
-EnvSource = str | Callable[..., gymnasium.Env]
+Act = Callable[..., Any]
+EnvSource = str | Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,10 @@ class Task:
         try:
             for wrapper in self.wrappers:
                 env = _wrapped(env, wrapper)
+            return wrapper_state.repeatable(env)
         except BaseException:
             env.close()
             raise
-        return env
 
     @contextlib.contextmanager
     def opened(self, **extra: Any) -> Iterator[gymnasium.Env]:
@@ -75,9 +77,9 @@ class Task:
 
     def _bare(self, arguments: dict[str, Any]) -> gymnasium.Env:
         if not isinstance(self.source, str):
-            return self.source(**arguments)
+            return environments.from_factory(self.source, **arguments)
         try:
-            return gymnasium.make(self.source, **arguments)
+            return environments.from_id(self.source, **arguments)
         except gymnasium.error.DependencyNotInstalled as error:
             raise ModuleNotFoundError(f"cannot make {self.name}: {error}") from error
         except gymnasium.error.Error as error:
@@ -99,23 +101,13 @@ class Task:
         if not isinstance(self.source, str):
             return literals.switches_of(self.source)
         try:
-            spec = _spec(self.source)
-            creator = spec.entry_point
+            spec = environments.find_spec(self.source)
+            creator = spec.entry_point or spec.vector_entry_point
             creator = load_env_creator(creator) if isinstance(creator, str) else creator
         except Exception:  # making it will say what is wrong
             return set()
         names = {name for name, value in spec.kwargs.items() if isinstance(value, bool)}
         return names.union(*map(literals.switches_of, (creator, gymnasium.make)))
-
-
-def _spec(source: str) -> Any:
-    module, _, name = source.rpartition(":")
-    if module:
-        pkgutil.resolve_name(module)
-    namespace, bare, version = parse_env_id(name)
-    if version is None and (latest := find_highest_version(namespace, bare)) is not None:
-        name += f"-v{latest}"
-    return gymnasium.spec(name)
 
 
 def _wrapped(env: gymnasium.Env, typed: str) -> gymnasium.Env:
@@ -166,11 +158,13 @@ def rewards(
     env: gymnasium.Env, act: Act, seed: int, longest: int = DEFAULT_MAX_STEPS
 ) -> Iterator[float]:
     """Play one episode, pausing after each step. `longest` stands in for a missing time limit."""
-    observation, _ = env.reset(seed=seed)
+    observation, info = env.reset(seed=seed)
+    source = masks.source(env) if isinstance(act, Policy) else None
     if reset := getattr(act, "reset", None):
         reset()
     for _ in range(time_limit(env) or longest):
-        observation, reward, terminated, truncated, _ = env.step(act(observation))
+        action = act(observation, source(info)) if source else act(observation)
+        observation, reward, terminated, truncated, info = env.step(action)
         yield as_number(reward)
         if terminated or truncated:
             return

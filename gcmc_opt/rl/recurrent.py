@@ -1,0 +1,83 @@
+"""A policy with a learnt memory, after Elman (1990)."""
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.rl import batches, spaces
+from gcmc_opt.rl.actions import action_reader
+from gcmc_opt.rl.base import check_size
+from gcmc_opt.rl.layers import Affine
+from gcmc_opt.rl.memory import PolicyWithMemory
+
+HIDDEN = 8
+LONGEST_ECHO = 2.0  # a unit's weight on itself; above 1 it holds its sign until it is pushed
+
+
+class RecurrentPolicy(PolicyWithMemory):
+    """For tasks that hide a part of their state, such as a speed or an earlier cue.
+
+    At each step the state becomes `h = tanh(A [x, h] + a)`, and the outputs are `B [x, h] + b`.
+    They are read as those of `LinearPolicy`, and start from zero. Call `reset()` at the start of
+    each episode. `params` is `A` row by row, then `a`, `B` and `b`.
+
+    Args:
+        observation_space: Any space that Gymnasium can flatten to a fixed length.
+        action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
+        hidden: The size of the state. Its units start with memories of different lengths.
+        normalize: Whether an evaluator keeps observation statistics for it.
+        seed: For the first weights from the inputs to the state.
+
+    Attributes:
+        state: That of the next call, shape (hidden,).
+    """
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        hidden: int = HIDDEN,
+        *,
+        normalize: bool = True,
+        seed: Seed = 0,
+    ) -> None:
+        self.hidden, rng = checks.count("hidden", hidden), checks.generator(seed)
+        check_size(size := parameter_count(observation_space, action_space, self.hidden))
+        super().__init__(observation_space, action_space, normalize)
+        self._params, self.state = np.zeros(size), np.zeros(self.hidden)
+        weights, inputs = self.layers()[0].weights, self._inputs
+        weights[:, :inputs] = rng.standard_normal((self.hidden, inputs)) / np.sqrt(inputs)
+        weights[:, inputs:] = np.diag(np.linspace(LONGEST_ECHO, 0, self.hidden, endpoint=False))
+
+    def layers(self) -> list[Affine]:
+        """`A` and `a`, then `B` and `b`."""
+        seen = self._inputs + self.hidden
+        sizes = [(seen, self.hidden), (seen, self._outputs)]
+        return [Affine(*layer) for layer in batches.split(self._params, sizes)]
+
+    def _get_params(self) -> Array:
+        return self._params
+
+    def _set_params(self, params: Array) -> None:
+        self._params = params
+
+    def _step(self, inputs: Array, state: Array) -> tuple[Array, Array]:
+        first, last = self.layers()
+        state = np.tanh(first.weights.dot(np.concatenate([inputs, state])) + first.biases)
+        return last.weights.dot(np.concatenate([inputs, state])) + last.biases, state
+
+    def _batch(self, rows: Array) -> batches.Batch:
+        return batches.Recurrent(rows, self._inputs, self.hidden, self._outputs)
+
+    def _network_tree(self) -> Tree:
+        return {"type": "recurrent", "hidden": [self.hidden]}
+
+
+def parameter_count(observation_space: Space, action_space: Space, hidden: int) -> int:
+    inputs, outputs = (
+        spaces.observation_size(observation_space),
+        action_reader(action_space).outputs,
+    )
+    return (inputs + hidden + 1) * (hidden + outputs)

@@ -1,0 +1,174 @@
+"""Playing many episodes at once on a vector environment, as `rollouts` would play each."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector import VectorEnv
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.rl import masks, spaces, vectors
+from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.rollouts import (
+    DEFAULT_MAX_STEPS,
+    FLOATS,
+    LARGEST_SQUARE,
+    Episode,
+    Terms,
+    block_rows,
+    compiled_actions,
+)
+from gcmc_opt.rl.statistics import Statistics
+
+Decide = Callable[[np.ndarray, Array, Any], tuple[np.ndarray, bool]]
+"""From flat observations, where to keep them, and masks, to actions and whether all were finite."""
+
+
+class VectorPlay:
+    """One episode for each row of parameters. Further environments idle.
+
+    An environment with `retire(mask)` is told which of its episodes are of no more use.
+
+    Args:
+        declared: The time limit, if there is one.
+        spend: Is told the steps before they are taken.
+    """
+
+    def __init__(
+        self,
+        envs: VectorEnv,
+        policy: Policy,
+        terms: Terms,
+        rows: Array,
+        declared: int | None,
+        spend: Callable[[int], None] | None,
+    ) -> None:
+        self._envs, self._policy, self._terms, self._spend = envs, policy, terms, spend
+        self._declared, self._limit = declared, declared or DEFAULT_MAX_STEPS
+        n, size = envs.num_envs, terms.statistics.mean.size
+        self._rows = rows[np.minimum(np.arange(n), len(rows) - 1)]
+        self._live, self._playing = np.arange(n) < len(rows), len(rows)
+        self._retire = getattr(envs, "retire", None)
+        self._block, self._row = np.empty((block_rows(size), n, size)), 0
+        self._rewards, self._length = np.empty((256, n)), 0
+        self._seen = [Statistics.empty(size)] * len(rows)
+        self._episodes = [Episode(math.nan, 0)] * len(rows)
+        self._masked = False
+
+    def play(self, seed: Any) -> list[Episode]:
+        envs, live, spend, block = self._envs, self._live, self._spend, self._block
+        decide, source = self._decider(), masks.vector_source(envs)
+        last = min(self._limit, self._terms.horizon or self._limit)
+        plain = isinstance(envs.single_observation_space, Box) and block.shape[1:]
+        observations, infos = envs.reset(seed=seed)
+        if self._retire:
+            self._retire(~live)
+        while self._playing:
+            if getattr(observations, "shape", None) != plain or observations.dtype not in FLOATS:
+                observations = vectors.flattened(envs, observations).astype(float)
+            mask = source(infos) if source else None
+            self._masked = self._masked or mask is not None
+            actions, finite = decide(observations, block[self._row], mask)
+            if not finite:
+                self._end(np.flatnonzero(live & ~_is_finite(block[self._row])), None, None, {})
+                if not self._playing:
+                    break
+            if spend:
+                spend(self._playing)
+            observations, rewards, terminated, truncated, infos = envs.step(actions)
+            self._count(rewards)
+            done = np.logical_or(terminated, truncated)
+            over = live if self._length == last else done & live
+            if np.count_nonzero(over):
+                self._end(np.flatnonzero(over), done, observations, infos)
+            if self._playing and not self._retire and np.count_nonzero(done):
+                observations, infos = vectors.restart(envs, done, observations, infos)
+        return self._episodes
+
+    def _count(self, rewards: Any) -> None:
+        if self._length == len(self._rewards):
+            self._rewards = np.concatenate([self._rewards, self._rewards])
+        try:
+            self._rewards[self._length] = rewards
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"a vector environment must give one reward for each environment, got {rewards!r}"
+            ) from error
+        self._length, self._row = self._length + 1, self._row + 1
+        if self._row == len(self._block):
+            for i in np.flatnonzero(self._live):
+                self._seen[i] = self._seen[i].merged(Statistics.of(self._block[:, i]))
+            self._row = 0
+
+    def _end(self, which: np.ndarray, done: Any, observations: Any, infos: Any) -> None:
+        """Close the books of these episodes. With no `done`, they have failed."""
+        length, limit = self._length, self._limit
+        rewards = self._rewards[:length, which].T.copy()
+        with np.errstate(all="ignore"):
+            totals = np.cumsum(rewards, axis=1)  # from left to right, as a single episode adds
+        sound = np.zeros(len(which), bool)
+        if done is not None:
+            sound = _is_finite(self._last_seen(which, done, observations, infos))
+            sound &= np.isfinite(totals[:, -1])
+        for j, i in enumerate(which.tolist()):
+            if not sound[j]:  # a single episode would have stopped at its first bad reward
+                steps = min(length, int(np.isfinite(totals[j]).sum()) + 1)
+                self._episodes[i] = Episode(math.nan, steps, limit=limit)
+                continue
+            self._episodes[i] = Episode(
+                float(totals[j, -1]),
+                length,
+                self._seen[i].merged(Statistics.of(self._block[: self._row, i])),
+                length == limit and not (self._declared or done[i]),
+                rewards[j] if self._terms.detailed else None,
+                limit,
+                vectors.success(infos, i),
+                self._masked,
+            )
+        self._live[which], self._playing = False, self._playing - len(which)
+        if self._retire:
+            self._retire(~self._live)
+
+    def _last_seen(self, which: np.ndarray, done: Any, observations: Any, infos: Any) -> Array:
+        last = vectors.flattened(self._envs, observations)[which].astype(float)
+        for j in np.flatnonzero(done[which]) if "final_obs" in infos else ():
+            last[j] = spaces.flatten(self._policy.observation_space, infos["final_obs"][which[j]])
+        return last
+
+    def _decider(self) -> Decide:
+        policy, statistics, live = self._policy, self._terms.statistics, self._live
+        if box := compiled_actions(self._envs.metadata, policy):
+            from gcmc_opt.rl import compiled
+
+            layers = policy._affines(self._rows)
+            return compiled.batch_decider(layers, statistics, box, live, LARGEST_SQUARE)
+        network, normalize, reader = (
+            policy._batch(self._rows),
+            statistics.normalizer(),
+            policy._reader,
+        )
+        outputs, kept = np.zeros((len(live), reader.outputs)), np.arange(len(live))
+
+        def decide(observations: np.ndarray, flat: Array, mask: Any) -> tuple[np.ndarray, bool]:
+            nonlocal outputs, kept
+            flat[...] = observations
+            if not (finite := bool(np.vdot(flat, flat) < LARGEST_SQUARE)):
+                flat = np.where(_is_finite(flat)[:, None], flat, statistics.mean)
+            if 4 * self._playing <= 3 * len(kept):  # the finished repeat their last outputs
+                network.keep(still := np.flatnonzero(live[kept]))
+                kept = kept[still]
+            if len(kept) == len(live):
+                outputs = network(normalize(flat))
+            else:
+                outputs[kept] = network(normalize(flat[kept]))
+            allowed = outputs if mask is None else masks.applied(outputs, mask, reader, live)
+            return reader.read_many(allowed), finite
+
+        return decide
+
+
+def _is_finite(rows: Array) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.asarray((rows * rows).sum(axis=1) < LARGEST_SQUARE)
