@@ -9,6 +9,7 @@ from gcmc_opt.cli import terminal
 from gcmc_opt.cli.flags import (
     Aids,
     EnvArgs,
+    EnvFlag,
     EnvId,
     Hidden,
     Normalize,
@@ -16,12 +17,14 @@ from gcmc_opt.cli.flags import (
     ScoreEnvArgs,
     Text,
     Wrappers,
+    one_env,
 )
 from gcmc_opt.cli.terminal import command, flag, say
 
 
 def compare(
     env: EnvId = None,
+    env_flag: EnvFlag = None,
     optimizers: Annotated[
         Text,
         flag(
@@ -91,7 +94,7 @@ def compare(
                 rows = experiments.report(out)
             else:
                 rows = experiments.compare(
-                    env,
+                    one_env(env, env_flag),
                     optimizers,
                     out=out,
                     seeds=literals.literal(seeds),

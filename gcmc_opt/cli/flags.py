@@ -7,12 +7,22 @@ from gcmc_opt.cli.terminal import argument, flag
 # Numbers come as text too, so that flags and TOML files go through the same checks.
 Text = str | None
 
-EnvId = Annotated[Text, argument("A Gymnasium id. Default: gcmc/Minitaur-v0.", "[ENV]")]
+EnvId = Annotated[
+    Text,
+    argument(
+        "A Gymnasium id, or MODULE:ID to import the module that registers it. "
+        "Default: gcmc/Minitaur-v0.",
+        "[ENV]",
+    ),
+]
+EnvFlag = Annotated[Text, flag("The same as ENV.", "ID", "--env")]
 EnvArgs = Annotated[
     list[str] | None, flag("An argument of the environment; repeatable.", "NAME=VALUE")
 ]
-Policy = Annotated[Text, flag("linear (default), mlp or oscillator.", "NAME")]
-Hidden = Annotated[Text, flag("Layer sizes of an mlp. Default: 32,32.", "N,N")]
+Policy = Annotated[Text, flag("linear (default), mlp, oscillator or recurrent.", "NAME")]
+Hidden = Annotated[
+    Text, flag("Layer sizes of an mlp, or a recurrent policy's one. Default: 8.", "N,N")
+]
 ScoreEnvArgs = Annotated[
     list[str] | None,
     flag("An argument for scoring, on top of --env-arg; repeatable.", "NAME=VALUE"),
@@ -23,7 +33,12 @@ Wrappers = Annotated[
 ]
 Aids = Annotated[
     bool | None,
-    flag("Whether the training aids are on. Default: on.", None, "--aids/--no-aids"),
+    flag(
+        "Shorter episodes, no pay for merely standing, and a first step size by the inputs. "
+        "An aid goes off when the true returns speak against it. Default: on.",
+        None,
+        "--aids/--no-aids",
+    ),
 ]
 Normalize = Annotated[
     bool | None,
@@ -31,3 +46,9 @@ Normalize = Annotated[
         "Whether to keep observation statistics. Default: yes.", None, "--normalize/--no-normalize"
     ),
 ]
+
+
+def one_env(positional: Text, flagged: Text) -> Text:
+    if None not in (positional, flagged) and positional != flagged:
+        raise ValueError(f"the environment is given twice, as {positional} and {flagged}; keep one")
+    return flagged if positional is None else positional

@@ -125,8 +125,17 @@ def render(
 def export(
     run: RunPath,
     out: Annotated[Path | None, flag("An .onnx file. Default: RUN/policy.onnx.", "FILE")] = None,
+    masks: Annotated[
+        bool | None,
+        flag(
+            "Whether the graph takes an action mask. Default: as in training.",
+            None,
+            "--masks/--no-masks",
+        ),
+    ] = None,
 ) -> None:
     """Write a policy as an ONNX graph, with its statistics and clipping."""
+    from gcmc_opt.rl.masks import takes_masks
     from gcmc_opt.training.outputs.export import write_onnx
     from gcmc_opt.training.run_files import CONFIG
     from gcmc_opt.training.settings import config, networks
@@ -134,8 +143,13 @@ def export(
     with terminal.one_line_errors():
         out, path = out or _beside(run, "policy.onnx"), networks.policy_path(run)
         settings = config.read(path.parent / CONFIG) if (path.parent / CONFIG).is_file() else {}
-        write_onnx(networks.stored_policy(path), out)
+        policy = networks.stored_policy(path)
+        policy.masked = policy.masked if masks is None else masks
+        if policy.masked and not takes_masks(policy.action_space):
+            raise ValueError("action masks need a Discrete or a MultiDiscrete action space")
+        warnings = write_onnx(policy, out)
     say(f"Wrote {out}")
+    say(*(f"warning: {warning}" for warning in warnings), error=True)
     if wrappers := settings.get("wrappers"):
         say(f"The run's wrappers are not in the graph: {', '.join(wrappers)}", error=True)
 

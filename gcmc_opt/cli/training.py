@@ -11,6 +11,7 @@ from gcmc_opt.cli import terminal
 from gcmc_opt.cli.flags import (
     Aids,
     EnvArgs,
+    EnvFlag,
     EnvId,
     Hidden,
     Normalize,
@@ -18,6 +19,7 @@ from gcmc_opt.cli.flags import (
     ScoreEnvArgs,
     Text,
     Wrappers,
+    one_env,
 )
 from gcmc_opt.cli.terminal import command, flag, say
 
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 def train(
     env: EnvId = None,
+    env_flag: EnvFlag = None,
     optimizer: Annotated[
         Text, flag("gcmc (default), gradient-es, openai-es, cma or cma-diagonal.", "NAME")
     ] = None,
@@ -80,8 +83,9 @@ def train(
 
     with interrupts.caught(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
-            for name in ("config", "resume", "quiet"):
+            for name in ("config", "resume", "quiet", "env_flag"):
                 del typed[name]
+            typed["env"] = one_env(env, env_flag)
             typed["out"] = out and str(out)
             for name in ("option", "env_arg", "score_env_arg"):
                 typed[name] = typed[name] and literals.assignments(typed[name])
@@ -133,7 +137,13 @@ def _train(run: "Run", quiet: bool) -> int:
                 f"Training {config.task} with {config.optimizer} in {run.folder}{start}", error=True
             )
         with terminal.progress_bar(config.steps, done, quiet) as show:
-            run.train(lambda: show(run.last["steps"], status()))
+
+            def report() -> None:
+                if not quiet:
+                    say(*run.news(), error=True)
+                show(run.last["steps"], status())
+
+            run.train(report)
         run.plot()
     except KeyboardInterrupt:
         say(f"Stopped and saved after generation {run.generations}. To go on:", again, error=True)

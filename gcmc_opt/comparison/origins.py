@@ -9,6 +9,7 @@ import gymnasium
 import gcmc_envs
 from gcmc_opt._support import fingerprints
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
+from gcmc_opt.rl.vectors import FirstOf
 
 Origin = dict[str, str]
 
@@ -68,6 +69,8 @@ def changes(then: Origin | None, now: Origin) -> list[str]:
 
 
 def _layers(env: Any) -> list[Any]:
+    if isinstance(env, FirstOf):
+        return [env.envs.unwrapped]
     return [env, *_layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
 
 

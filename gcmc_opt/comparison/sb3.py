@@ -113,8 +113,8 @@ class Sb3Learner:
 def _ars_arguments(recipe: Recipe, options: Options, setup: Setup, actions: Any) -> Options:
     import torch
 
-    if setup.policy == "oscillator":
-        raise ValueError("it has no oscillator; compare it with --policy linear or mlp")
+    if setup.policy in ("oscillator", "recurrent"):
+        raise ValueError(f"it has no {setup.policy} policy; compare it with --policy linear or mlp")
     if not isinstance(actions, gymnasium.spaces.Box | gymnasium.spaces.Discrete):
         raise ValueError(f"sb3-contrib's ARS cannot act in {actions}")
     # With no recipe, as in a folder of format 1 or 2, all directions are kept.
@@ -171,6 +171,11 @@ def _from_zero(space: Any) -> tuple[Any, Callable[[Any], Any]]:
         flat, start = spaces.MultiDiscrete(space.nvec.ravel()), space.start
     elif isinstance(space, spaces.MultiBinary):
         flat, start = spaces.MultiBinary(spaces.flatdim(space)), 0  # type: ignore[assignment]
+    elif isinstance(space, spaces.Box) and space.dtype.kind != "f":  # type: ignore[union-attr]
+        real = spaces.Box(space.low.astype(np.float32), space.high.astype(np.float32))
+        return real, lambda action: np.clip(np.rint(action), space.low, space.high).astype(
+            space.dtype
+        )
     else:
         return space, lambda action: action
     return flat, lambda action: (np.reshape(action, space.shape) + start).astype(space.dtype)

@@ -42,7 +42,8 @@ class CmaSearch:
                 f"about {40 * len(x0) ** 2 / 1e9:,.0f} GB of memory; choose cma-diagonal"
             )
         rng = np.random.default_rng(seed)
-        fixed = {"randn": lambda *shape: rng.standard_normal(shape), "seed": np.nan, "verbose": -9}
+        self._randn = lambda *shape: rng.standard_normal(shape)
+        fixed = {"randn": self._randn, "seed": np.nan, "verbose": -9}
         try:
             self._es = cma.CMAEvolutionStrategy(x0, sigma0, {**options, **fixed})
         except Exception as error:  # it reports a bad option in many ways, assertions among them
@@ -59,6 +60,7 @@ class CmaSearch:
         return int(self._es.popsize)
 
     def ask(self) -> Array:
+        self._es.sm.randn = self._randn  # cma drops it when it changes to the full matrix
         self._asked = self._es.ask()
         return np.array(self._asked)
 

@@ -44,6 +44,13 @@ class Coach:
         names = HORIZON, STANDING, PENALTY, FLOOR
         return tuple(name for name, setting in zip(names, settings, strict=True) if setting)
 
+    def why_off(self, name: str) -> str:
+        if name in self.dropped:
+            return self.verdict
+        if name == STANDING:
+            return f"turned off {STANDING}: the policy now earns more than standing could"
+        return f"turned off {name}: single steps earn or cost too much to be left out"
+
     def generation(
         self, rows: Array, policy: Policy, play: Play
     ) -> tuple[Self, Array, list[Episode], int | None]:
@@ -83,8 +90,8 @@ class Coach:
             waited=None,
         )
         verdict = (
-            f"Dropped {' and '.join(names)}: progress has stopped, and the candidates' ranking "
-            f"disagrees with that by their true returns (correlation {agreement:.2f})"
+            f"turned off {' and '.join(names)}: progress had stopped, and the true returns rank "
+            f"the candidates otherwise (correlation {agreement:.2f})"
         )
         return type(self)(aids, steadying, Audit(), self.dropped + names, verdict)
 

@@ -141,8 +141,9 @@ class PolicyEvaluator:
             played, horizon = play(rows, None), None
         returns = by_candidate([episode.total for episode in played], len(rows))
         policy.statistics = self._statistics(played, np.isnan(returns))
-        if coach and self._coach and coach.dropped != self._coach.dropped:
-            log.info("%s", coach.verdict)
+        for name in self.aids if coach else ():
+            if coach and name not in coach.on:
+                log.info("%s", coach.why_off(name))
         self._coach, self.returns = coach, returns.copy()
         self.horizon = min(played[0].limit, horizon or played[0].limit)
         self.steps += sum(episode.length for episode in spent)

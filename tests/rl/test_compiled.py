@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from gcmc_opt import LinearPolicy, OscillatorPolicy
 from gcmc_opt.rl import compiled
 from gcmc_opt.rl.actions import BoxAction
-from gcmc_opt.rl.environments import EnvMaker
-from gcmc_opt.rl.rollouts import Player, Terms
+from gcmc_opt.rl.rollouts import SinglePlayer, Terms
 from gcmc_opt.rl.statistics import Statistics
 from tests.rl import toys
 
@@ -48,19 +47,19 @@ def test_episodes_are_the_same_with_and_without_it(value):
         env.metadata = {"numba": True}
         return env
 
-    assert not Player(EnvMaker(toys.Drift), toys.policy(), None)._box
-    player = Player(EnvMaker(make), toys.policy(), None)
+    assert not SinglePlayer(toys.Drift(), toys.policy(), None)._box
+    player = SinglePlayer(make(), toys.policy(), None)
     assert player._box
-    task = np.random.default_rng(0).normal(0, 0.3, 8).tobytes(), 0
-    fast = player(Terms(Statistics.empty(3)), task)
+    task = np.random.default_rng(0).normal(0, 0.3, 8), 0
+    fast = player(Terms(Statistics.empty(3)), *task)
     player._box = None
-    plain = player(Terms(Statistics.empty(3)), task)
+    plain = player(Terms(Statistics.empty(3)), *task)
     np.testing.assert_equal(fast[:2], plain[:2])
     assert np.isnan(fast.total) == (value != 0)
 
 
 def test_it_compiles_again_when_its_cache_has_been_emptied(tmp_path):
-    code = "from gcmc_opt.rl import compiled; assert compiled._kernel('float32').signatures"
+    code = "from gcmc_opt.rl import compiled; assert compiled._kernel('float32', False).signatures"
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=variables, check=True)
     cached = list(tmp_path.rglob("*.nb[ic]"))

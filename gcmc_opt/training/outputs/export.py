@@ -1,5 +1,6 @@
 """A policy as an ONNX graph, from raw observations to actions, in single precision."""
 
+import json
 import math
 from importlib import metadata
 from pathlib import Path
@@ -12,8 +13,12 @@ from gcmc_opt.rl import actions
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.layers import Affine
 from gcmc_opt.rl.policies import MLPPolicy
+from gcmc_opt.rl.recurrent import RecurrentPolicy
+from gcmc_opt.training.outputs import export_check
 
-FORMAT = 1  # of the graph's inputs and outputs; it is the model's `model_version`
+# Of the graph's inputs and outputs, as its `model_version`. Format 2 adds `state` and `action_mask`,
+# and a graph with neither still says 1.
+FORMAT = 2
 OPSET, IR_VERSION = 13, 7  # of 2020, so that the runtimes on small computers read it
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -34,8 +39,8 @@ class _Graph:
         self.nodes.append(self.onnx.helper.make_node(operator, names, [result], **attributes))
         return result
 
-    def input(self, name: str, width: int) -> str:
-        self.inputs.append(self._declared(name, np.float32, (width,)))
+    def input(self, name: str, width: int, dtype: Any = np.float32) -> str:
+        self.inputs.append(self._declared(name, dtype, (width,)))
         return name
 
     def output(self, name: str, value: str, dtype: Any, shape: tuple[int, ...]) -> None:
@@ -45,27 +50,33 @@ class _Graph:
         )
         self.outputs.append(self._declared(name, dtype, shape))
 
-    def model(self) -> Any:
+    def exact(self, value: np.ndarray) -> str:
+        """A constant in its own precision."""
+        name = f"constant_{len(self.constants)}"
+        self.constants.append(self.onnx.numpy_helper.from_array(value, name))
+        return name
+
+    def model(self, properties: dict[str, str]) -> Any:
         helper = self.onnx.helper
         model = helper.make_model(
             helper.make_graph(self.nodes, "policy", self.inputs, self.outputs, self.constants),
             opset_imports=[helper.make_opsetid("", OPSET)],
             ir_version=IR_VERSION,
-            model_version=FORMAT,
+            model_version=FORMAT if {"state", "action_mask"} & {x.name for x in self.inputs} else 1,
             producer_name="gcmc-opt",
             producer_version=metadata.version("gcmc-opt"),
         )
+        helper.set_model_props(model, properties)
         self.onnx.checker.check_model(model, full_check=True)
         return model
 
     def _constant(self, value: Any) -> str:
-        array, name = np.asarray(value), f"constant_{len(self.constants)}"
+        array = np.asarray(value)
         if array.dtype.kind == "f":
             if not (np.abs(array) <= _LARGEST).all():
                 raise ValueError("the policy has numbers that are too large for single precision")
             array = array.astype(np.float32)
-        self.constants.append(self.onnx.numpy_helper.from_array(array, name))
-        return name
+        return self.exact(array)
 
     def _declared(self, name: str, dtype: Any, shape: tuple[int, ...]) -> Any:
         return self.onnx.helper.make_tensor_value_info(name, self._type(dtype), ["batch", *shape])
@@ -74,33 +85,45 @@ class _Graph:
         return int(self.onnx.helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
 
-def write_onnx(policy: Policy, out: Path) -> None:
+def write_onnx(policy: Policy, out: Path) -> list[str]:
+    """Returns warnings, if the graph acts otherwise than the policy does."""
     checks.choice("export format", out.suffix.lower(), [".onnx"])
     graph = _Graph()
     value = _normalised(graph, graph.input("observation", policy.statistics.mean.size), policy)
     *hidden, last = _layers(policy)
+    state = graph.input("state", policy.hidden) if isinstance(policy, RecurrentPolicy) else None
     for layer in hidden:
-        value = graph("Tanh", graph("Gemm", value, layer.weights.T, layer.biases))
+        seen = graph("Concat", value, state, axis=1) if state else value
+        later = graph("Tanh", graph("Gemm", seen, layer.weights.T, layer.biases))
+        value = graph("Concat", value, later, axis=1) if state else later
     value = graph("Gemm", value, last.weights.T, last.biases)
     if last.rhythm:
         phase = graph.input("phase", 1)
         value = graph("Add", value, graph("Mul", graph("Sin", phase), last.rhythm.sines))
         value = graph("Add", value, graph("Mul", graph("Cos", phase), last.rhythm.cosines))
+    if policy.masked:
+        allowed = graph.input("action_mask", len(last.biases), bool)
+        value = graph("Where", allowed, graph("Max", value, -_LARGEST / 2), -_LARGEST)
     space = policy.action_space
     graph.output("action", _action(graph, value, policy), space.dtype, space.shape or ())
     if last.rhythm:
         later = graph("Mod", graph("Add", phase, last.rhythm.step), math.tau, fmod=1)
         graph.output("next_phase", later, np.float32, (1,))
-    content = graph.model().SerializeToString()
+    if isinstance(policy, RecurrentPolicy):
+        graph.output("next_state", later, np.float32, (policy.hidden,))
+    layout = export_check.layout(policy.observation_space)
+    model = graph.model({"observation_layout": json.dumps(layout)})
+    warnings, content = export_check.warnings(policy, model), model.SerializeToString()
     out.parent.mkdir(parents=True, exist_ok=True)
     with files.atomic_write(out) as file:
         file.write(content)
+    return warnings
 
 
 def _layers(policy: Policy) -> list[Affine]:
     if layer := policy.affine():
         return [layer]
-    if isinstance(policy, MLPPolicy):
+    if isinstance(policy, MLPPolicy | RecurrentPolicy):
         return policy.layers()
     raise ValueError(f"{policy!r} cannot be exported")
 
@@ -125,6 +148,10 @@ def _action(graph: _Graph, outputs: str, policy: Policy) -> str:
         case actions.BoxAction():
             value = graph("Add", graph("Mul", outputs, reader.reach), reader.centre)
             value = graph("Round", value) if reader.whole else value
+            if reader.dtype == np.float64:  # single precision may have no number within the bounds
+                value = graph("Cast", value, to=graph.onnx.TensorProto.DOUBLE)
+                value = graph("Max", value, graph.exact(reader.low))
+                return graph("Min", value, graph.exact(reader.high))
             value = graph("Max", value, _inward(reader.low, reader.high))
             return graph("Min", value, _inward(reader.high, reader.low))
         case actions.DiscreteAction():

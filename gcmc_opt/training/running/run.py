@@ -44,6 +44,7 @@ class Run:
         self.folder, self.config, self._stack = folder, config, stack
         self.rows: list[list[float]] = []
         self.generations = 0  # the rows that progress.csv has; one more may await its score
+        self._announced: tuple[str, ...] | None = None
         self._events: tensorboard.Events | None = None
         if config.tensorboard:
             tensorboard.library()
@@ -105,6 +106,17 @@ class Run:
                     trainer.score()
                 self._generation(origin)
             self._save()
+
+    def news(self) -> list[str]:
+        """What has become of the aids since the last call, in words."""
+        coach, before = self.evaluator._coach, self._announced
+        if not coach or coach.on == before:
+            return []
+        self._announced, at = coach.on, f"At {self.last['steps']:,.0f} steps"
+        lines = [f"{at}, {coach.why_off(name)}." for name in before or () if name not in coach.on]
+        if before is None or set(coach.on) - set(before):
+            lines.append(f"Aids on: {', '.join(coach.on) or 'none'}.")
+        return [*dict.fromkeys(lines)]
 
     def plot(self) -> None:
         if self.generations:

@@ -163,7 +163,7 @@ def overridden(values: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str,
     merged = {**values, **flags}
     for name in TABLES:
         merged[name] = {**values.get(name, {}), **flags.get(name, {})}
-    if flags.get("policy", "mlp") != "mlp" and "hidden" not in flags:
+    if flags.get("policy", "mlp") not in ("mlp", "recurrent") and "hidden" not in flags:
         merged.pop("hidden", None)
     if flags.get("backend") == "local" and "address" not in flags:
         merged.pop("address", None)
