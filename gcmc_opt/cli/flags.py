@@ -21,7 +21,11 @@ EnvArgs = Annotated[
 ]
 Policy = Annotated[Text, flag("linear (default), mlp, oscillator or recurrent.", "NAME")]
 Hidden = Annotated[
-    Text, flag("Layer sizes of an mlp, or a recurrent policy's one. Default: 8.", "N,N")
+    Text,
+    flag(
+        "Layer sizes of an mlp, or a recurrent policy's one. Default: 8; for an mlp of over 10 inputs, 32,32.",
+        "N,N",
+    ),
 ]
 ScoreEnvArgs = Annotated[
     list[str] | None,

@@ -69,7 +69,8 @@ def compare(
         seeds: The number of reported runs for each optimizer. 10.
         steps: The budget of a run, in environment steps. 500,000.
         policy: `linear`, `mlp` or `oscillator`. `linear`.
-        hidden: The layer sizes of an `mlp`, or the one size of a `recurrent` policy. (8,).
+        hidden: The layer sizes of an `mlp`, or the one size of a `recurrent` policy. As in
+            `gcmc train`.
         env_args: Keyword arguments for `env` and `final_env`.
         score_env_args: Keyword arguments on top of those, wherever a policy is scored.
         wrappers: Each as `MODULE:NAME`, the innermost first.

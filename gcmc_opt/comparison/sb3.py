@@ -171,7 +171,7 @@ def _from_zero(space: Any) -> tuple[Any, Callable[[Any], Any]]:
         flat, start = spaces.MultiDiscrete(space.nvec.ravel()), space.start
     elif isinstance(space, spaces.MultiBinary):
         flat, start = spaces.MultiBinary(spaces.flatdim(space)), 0  # type: ignore[assignment]
-    elif isinstance(space, spaces.Box) and space.dtype.kind != "f":  # type: ignore[union-attr]
+    elif isinstance(space, spaces.Box) and space.dtype.kind != "f":
         real = spaces.Box(space.low.astype(np.float32), space.high.astype(np.float32))
         return real, lambda action: np.clip(np.rint(action), space.low, space.high).astype(
             space.dtype

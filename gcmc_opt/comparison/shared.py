@@ -47,12 +47,16 @@ def settle(
     elif final_env is None:
         final_env = tasks.reference(task.source)
     final_task = replace(score_task, source=tasks.registered(final_env))
+    hidden = networks.layers(values["policy"], values["hidden"])
+    if values["policy"] in ("mlp", "recurrent") and not hidden:
+        with task.opened() as opened:
+            hidden = networks.layers(values["policy"], None, opened)
     setup = Setup(
         env=task.name,
         env_args=stored(dict(task.arguments)),
         final_env=final_task.name,
         policy=values["policy"],
-        hidden=networks.layers(values["policy"], values["hidden"]),
+        hidden=hidden,
         steps=limits.count("steps", values["steps"]),
         episodes=limits.count("episodes", values["episodes"]),
         aids=bool(values["aids"]),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl import audit as audits
-from gcmc_opt.rl.aids import Aids, first_step_size
+from gcmc_opt.rl.aids import LARGEST_STEP, Aids, first_step_size
 from gcmc_opt.rl.audit import Audit
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.rollouts import Episode
@@ -56,7 +56,8 @@ class Coach:
     ) -> tuple[Self, Array, list[Episode], int | None]:
         """The next coach, the rows' values, and the episodes and horizon that those are of."""
         inputs, horizon, n = policy.statistics.mean.size, self.aids.horizon, len(rows)
-        steadying = self.steadying.begun(rows, inputs, first_step_size(policy), policy.normalize)
+        step = min(first_step_size(policy), LARGEST_STEP)
+        steadying = self.steadying.begun(rows, inputs, step, policy.normalize)
         played = play(spread := steadying.spread(rows), horizon)
         returns, limit = by_candidate([episode.total for episode in played], n), played[0].limit
         aids, steadying = self.aids.after(played), steadying.after(returns)

@@ -77,7 +77,8 @@ class _Stage:
 
     def __init__(self, env: gymnasium.Env, policy: Policy, max_steps: int | None) -> None:
         self._single, self._policy = SinglePlayer(env, policy, max_steps), policy
-        self._env, self._spend = (env.env, env.spend) if isinstance(env, Metered) else (env, None)
+        self._env: gymnasium.Env = env.env if isinstance(env, Metered) else env
+        self._spend = env.spend if isinstance(env, Metered) else None
         self._made: dict[int, VectorEnv] = {}
         self._make: vectors.Maker | None = None
         self.batching, self._takes_lists = Batching(), True
@@ -123,7 +124,7 @@ class _Stage:
         if not self._make:
             assert isinstance(self._env, vectors.FirstOf)
             return self._env.envs
-        envs = self._made[n] = self._made.pop(n, None) or self._make(n)
+        envs = self._made[n] = self._made.pop(n) if n in self._made else self._make(n)
         if len(self._made) > KEPT_SIZES:
             self._made.pop(next(iter(self._made))).close()
         return envs

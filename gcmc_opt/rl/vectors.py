@@ -48,7 +48,8 @@ class FirstOf(gymnasium.Env[Any, Any]):
         if self._mask is not None:  # the others have masks of their own
             outputs = np.zeros((envs.num_envs, reader.outputs))
             actions[1:] = reader.read_many(masks.applied(outputs, self._mask, reader, False))[1:]
-        batch = concatenate(space, actions, create_empty_array(space, envs.num_envs))
+        empty: Any = create_empty_array(space, envs.num_envs)
+        batch = concatenate(space, actions, empty)
         observations, rewards, terminated, truncated, infos = envs.step(batch)
         done, observation = np.logical_or(terminated, truncated), self._first(observations)
         if done[0]:

@@ -4,7 +4,6 @@ import sys
 
 import pytest
 
-from gcmc_opt.training.running import run as training
 from tests.cli import stage
 
 
@@ -12,12 +11,6 @@ from tests.cli import stage
 def run(tmp_path_factory):
     """A finished run that nothing stopped. Tests must not change it."""
     return stage.train(tmp_path_factory.mktemp("runs") / "première étape", steps=2000)
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    """Drawing takes longer than these runs do."""
-    monkeypatch.setattr(training.Run, "plot", lambda run: None)
 
 
 @pytest.fixture

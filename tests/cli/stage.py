@@ -70,7 +70,7 @@ class Echo(gymnasium.Env):
         if action == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
         cue.with_name(f"hanging-{os.getpid()}").touch()
-        time.sleep(600)
+        time.sleep(3600)
 
 
 class Unbuildable(gymnasium.Env):
@@ -182,21 +182,6 @@ def _child(words, saving_share=np.inf, kill_at=None, cut_at=None, survive=False,
     app(words)
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return value
-
-
 def hanging(folder):
     """The ids of the processes that have obeyed the cue to hang."""
     return [int(path.name.partition("-")[2]) for path in folder.glob("hanging-*")]
-
-
-def is_gone(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
-    except OSError:
-        return True

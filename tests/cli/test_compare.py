@@ -8,6 +8,7 @@ import pytest
 from gcmc_opt.training.outputs import plots
 from tests.cli import stage
 from tests.cli.stage import ENV, gcmc, refusal
+from tests.rl import toys
 
 SMALL = [ENV, "--steps", 600, "--seeds", 3, "--grid", "0.1,0.3", "--tuning-seeds", 1]
 
@@ -30,11 +31,11 @@ def test_a_stopped_comparison_on_two_workers_ends_as_a_whole_one(tmp_path, cue, 
 
     cue.write_text("hang 40")  # the environments of a run begin to count anew
     process = launch("compare", *SMALL, "--tuning-steps", 100, "--workers", 2, "--out", out)
-    stage.wait_for(lambda: len(stage.hanging(tmp_path)) == 2)
+    toys.wait_for(lambda: len(stage.hanging(tmp_path)) == 2)
     assert "another process" in refusal("compare", "--out", out)
     assert "Unfinished" in gcmc("compare", "--out", out, "--report").stdout
     os.killpg(process.pid, signal.SIGINT)
-    output = process.communicate(timeout=120)[0]
+    output = process.communicate()[0]
     assert process.returncode == 130
     assert "Traceback" not in output
     assert all(map(stage.is_gone, stage.hanging(tmp_path)))

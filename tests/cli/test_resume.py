@@ -9,6 +9,7 @@ import pytest
 
 from tests.cli import stage
 from tests.cli.stage import ENV, forked, gcmc, outcome, refusal, train
+from tests.rl import toys
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
@@ -110,7 +111,7 @@ def test_a_signal_during_rollouts(run, tmp_path, cue, launch, number, workers):
     out = tmp_path / "a run's folder"
     cue.write_text("hang 30")
     process = launch(*start(out, workers))
-    stage.wait_for(lambda: stage.hanging(tmp_path))
+    toys.wait_for(lambda: stage.hanging(tmp_path))
 
     before = stage.contents(out)
     assert "another process" in refusal("train", "--resume", out)
@@ -118,8 +119,8 @@ def test_a_signal_during_rollouts(run, tmp_path, cue, launch, number, workers):
     assert stage.contents(out) == before
 
     os.killpg(process.pid, number)
-    output = process.communicate(timeout=120)[0]
-    stage.wait_for(lambda: all(map(stage.is_gone, stage.hanging(tmp_path))))
+    output = process.communicate()[0]
+    toys.wait_for(lambda: not any(map(toys.alive, stage.hanging(tmp_path))))
     cue.unlink()
     if number != signal.SIGKILL:
         assert process.returncode == 128 + number

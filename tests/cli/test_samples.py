@@ -8,6 +8,7 @@ gcmc compare CartPole-v1 --steps 3000 --seeds 2 --grid 0.1,0.3 --tuning-seeds 1 
 Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
 gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
 The comparison of format 3 adds `--widen --optimizers gcmc,ars` to the first.
+`run-aided-v2` and `run-v3` are `gcmc train Pendulum-v1 --steps 12000 --env-arg render_mode=None`.
 """
 
 import csv
@@ -22,6 +23,7 @@ from gcmc_opt.experiments import compare, report
 from tests.cli.stage import ROOT, gcmc, outcome, refusal, score
 
 SAMPLES = ROOT / "tests" / "samples"
+NEW = {"policy_length": "nan", "success_rate": "nan"}  # columns since format 3 of the checkpoint
 
 
 def table(run):
@@ -33,7 +35,7 @@ def table(run):
 def test_a_stored_run_is_scored_and_extended_without_aids(tmp_path, no_plots, name):
     run = shutil.copytree(SAMPLES / name, tmp_path / "run")
     assert json.loads(gcmc("eval", run, "--json").stdout)["mean"] > 50  # 9 for doing nothing
-    rows = [row | {"policy_return": "nan", "horizon": "nan"} for row in table(run)]
+    rows = [row | {"policy_return": "nan", "horizon": "nan"} | NEW for row in table(run)]
     (run / "policy.npz").unlink()
     (run / "progress.csv").unlink()
     assert gcmc("train", "--resume", run).exit_code == 0
@@ -49,16 +51,18 @@ def test_a_stored_run_is_scored_and_extended_without_aids(tmp_path, no_plots, na
     assert (settings["format"], settings["aids"], settings["sigma0"]) == (2, False, 0.1)
 
 
-def test_a_stored_run_of_format_2_opens_whole_and_goes_on(tmp_path, no_plots):
-    sample = SAMPLES / "run-v2"
+@pytest.mark.parametrize("name", ["run-v2", "run-aided-v2", "run-v3"])
+def test_a_stored_run_with_aids_opens_whole_and_goes_on(tmp_path, no_plots, name):
+    sample = SAMPLES / name
+    rows = [NEW | row for row in table(sample)]
     run = shutil.copytree(sample, tmp_path / "run")
     for name in ("policy.npz", "last.npz", "progress.csv"):
         (run / name).unlink()
     assert gcmc("train", "--resume", run).exit_code == 0
-    assert outcome(run) == outcome(sample)
+    assert (table(run), outcome(run)[1]) == (rows, outcome(sample)[1])
     assert score(run)["env_args"] == {"render_mode": None}
-    assert gcmc("train", "--resume", run, "--steps", 9000).exit_code == 0
-    assert table(run)[: len(table(sample))] == table(sample) != table(run)
+    assert gcmc("train", "--resume", run, "--steps", int(rows[-1]["steps"]) + 999).exit_code == 0
+    assert table(run)[: len(rows)] == rows != table(run)
 
 
 @pytest.mark.parametrize("name", ["comparison-v1", "comparison-v2", "comparison-v3"])

@@ -112,3 +112,19 @@ def test_quick_episodes_give_the_librarys_updates():
     assert ours.num_timesteps == theirs.num_timesteps == 480
     assert ours.weights.abs().max() > 0.01
     np.testing.assert_allclose(ours.weights, theirs.weights, atol=1e-3)
+
+
+class Counter(Echo):
+    action_space = gymnasium.spaces.Box(-3, 3, (2,), np.int64)
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        return super().step(action)
+
+
+def test_on_an_integer_box_they_act_in_whole_numbers(tmp_path):
+    options = {"steps": 200, "seeds": 1, "tuning_seeds": 0, "episodes": 1, "workers": 1}
+    assert [row["failed"] for row in compare(Counter, ["ars", "ppo"], out=tmp_path, **options)] == [
+        0,
+        0,
+    ]

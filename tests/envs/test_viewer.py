@@ -61,7 +61,7 @@ env.reset(seed=0)
 for _ in range(10):
     x = env.step([1] * 4 + [0] * 4)[4]["x_position"]
 assert abs(x) > 0.01
-for _ in range(300):  # the window draws in a thread of its own
+while True:  # the window draws in a thread of its own
     env.render()
     distance, aim = env.unwrapped._viewer._client.getDebugVisualizerCamera()[10:]
     if abs(aim[0] - x) < 1e-4:

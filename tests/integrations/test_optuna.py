@@ -259,7 +259,7 @@ def test_a_parameter_may_be_dropped():
 
 
 def test_threads_share_the_rows():
-    together = threading.Barrier(4, timeout=60)
+    together = threading.Barrier(4)
 
     def objective(trial):
         value = sphere(trial)

@@ -24,3 +24,14 @@ def test_a_replay_that_strays_is_refused():
     search.tell(X, X[:, 0])
     with pytest.raises(ValueError, match="does not retrace"):
         CmaSearch(np.ones(5), 0.5, 4).replay(search.to_tree())
+
+
+def test_the_seed_holds_when_cma_leaves_its_diagonal_form():
+    def run():
+        search = CmaSearch(np.ones(4), 0.5, 0, CMA_diagonal=3)
+        for _ in range(8):
+            search.tell(X := search.ask(), -(X**2).sum(axis=1))
+        return search
+
+    twin = CmaSearch(np.ones(4), 0.5, 0, CMA_diagonal=3).replay(run().to_tree())
+    np.testing.assert_array_equal(twin.mean, run().mean)

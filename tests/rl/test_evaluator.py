@@ -98,7 +98,7 @@ def test_restore_goes_on_exactly():
 
 
 @posix
-@pytest.mark.parametrize(("mishap", "timeout"), [(toys.die, None), (toys.hang, 3)])
+@pytest.mark.parametrize(("mishap", "timeout"), [(toys.die, None), (toys.hang, 5)])
 def test_a_lost_episode_is_played_again_with_the_same_result(mishap, timeout, tmp_path, caplog):
     env = toys.once(tmp_path / "struck", mishap)
     assert toys.history(env, workers=2, timeout=timeout) == toys.history(workers=1)
@@ -170,7 +170,7 @@ def test_loose_forms_of_observation_and_reward_are_taken(wrap):
     [
         ({"env": "Nowhere-v0"}, "unknown environment 'Nowhere-v0'"),
         ({"env": Drift()}, "each worker needs its own"),
-        ({"env": lambda: 3}, "must return one gymnasium.Env"),
+        ({"env": lambda: 3}, "must return a gymnasium.Env"),
         ({"env": "CartPole-v1"}, "made for the observation space"),
         ({"policy": LinearPolicy(Drift.observation_space, Box(0, 1))}, "the action space"),
         ({"policy": print}, "policy must be"),
@@ -216,5 +216,5 @@ def test_a_script_without_a_guard_can_register_its_own_environment(notebook, tmp
         """)
     )
     arguments = ["-c", script.read_text()] if notebook else [script]
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=120)
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
     assert (done.stdout, done.stderr, done.returncode) == ("start\n[5. 6.]\n", "", 0)

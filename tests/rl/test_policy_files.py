@@ -61,3 +61,10 @@ def test_contents_that_make_no_policy_are_blamed_on_the_file(change, tmp_path):
     archive.write_archive(tmp_path / "odd.npz", "policy", 1, toys.policy().to_tree() | change)
     with pytest.raises(ValueError, match=r"odd\.npz is damaged"):
         load_policy(tmp_path / "odd.npz")
+
+
+def test_version_3_sample_with_a_memory_and_masks():
+    policy = load_policy(SAMPLES / "policy-recurrent-v3.npz")
+    # h = tanh(x + 2 h), and the outputs are (h, -h, 9).
+    assert policy.masked
+    assert [policy([x], [1, 1, 0]) for x in (1, 0, -0.5, -3, 0)] == [0, 0, 0, 1, 1]

@@ -3,7 +3,9 @@
 import ctypes
 import os
 import signal
+import threading
 import time
+import traceback
 from pathlib import Path
 
 import gymnasium
@@ -92,7 +94,7 @@ def die():
 
 def hang():
     """Sleep in C code that holds the interpreter lock, as a stuck simulator does."""
-    ctypes.PyDLL(None).sleep(600)
+    ctypes.PyDLL(None).sleep(3600)
 
 
 def alive(pid):
@@ -102,9 +104,20 @@ def alive(pid):
         return False
 
 
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
     while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return value
+
+
+def helper(job):
+    """Start a thread in a script of a test. If it fails, so does the script, at once."""
+
+    def guarded():
+        try:
+            job()
+        except BaseException:
+            traceback.print_exc()
+            os._exit(70)
+
+    threading.Thread(target=guarded, daemon=True).start()

@@ -1,5 +1,7 @@
+import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import onnxruntime
@@ -8,10 +10,11 @@ from gymnasium import spaces
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy
+from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
 from gcmc_opt.rl.statistics import Statistics
 from gcmc_opt.training.outputs.export import write_onnx
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 OBSERVATIONS = spaces.Box(-np.inf, np.inf, (4,))
 BOXES = [
     spaces.Box(-1, 1, (3,)),
@@ -40,7 +43,7 @@ def test_onnxruntime_acts_as_the_policy_does(tmp_path_factory, kind, actions, se
     X[:3, 1] = np.nan, -np.inf, 40  # the last is clipped
 
     path = tmp_path_factory.mktemp("export") / "policy.onnx"
-    write_onnx(policy, path)
+    assert write_onnx(policy, path) == []
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
     state, feed = None, {"observation": X}
     if kind is OscillatorPolicy:
@@ -72,3 +75,41 @@ def test_weights_beyond_single_precision_are_refused(tmp_path):
     with pytest.raises(ValueError, match="too large for single precision"):
         write_onnx(policy, tmp_path / "policy.onnx")
     assert not list(tmp_path.iterdir())
+
+
+def test_an_input_beyond_single_precision_is_named(tmp_path):
+    seen = spaces.Dict(speed=spaces.Box(-1, 1, (2,)), time=spaces.Box(0, np.inf, (1,), np.float64))
+    policy = LinearPolicy(seen, BOXES[0])
+    policy.params = np.full(policy.params.size, 0.3)
+    policy.statistics = Statistics.of(np.random.default_rng(0).normal([0, 0, 1.7e9], 30, (99, 3)))
+    (warning,) = write_onnx(policy, tmp_path / "policy.onnx")
+    assert "input 2, observation['time'][0]" in warning
+    session = onnxruntime.InferenceSession(tmp_path / "policy.onnx")
+    layout = json.loads(session.get_modelmeta().custom_metadata_map["observation_layout"])
+    assert [(part["path"], part["start"], part["size"]) for part in layout] == [
+        (["speed"], 0, 2),
+        (["time"], 2, 1),
+    ]
+
+
+def test_equal_bounds_hold_in_double_precision(tmp_path):
+    write_onnx(
+        LinearPolicy(OBSERVATIONS, spaces.Box(0.1, 0.1, (1,), np.float64)), tmp_path / "p.onnx"
+    )
+    feed = {"observation": np.ones((1, 4), np.float32)}
+    assert onnxruntime.InferenceSession(tmp_path / "p.onnx").run(None, feed)[0].tolist() == [[0.1]]
+
+
+def test_the_stored_graphs_have_the_inputs_and_actions_of_todays(tmp_path):
+    for name, version in [("policy-oscillator-v2", 1), ("policy-recurrent-v3", 2)]:
+        write_onnx(load_policy(SAMPLES / f"{name}.npz"), tmp_path / "now.onnx")
+        then, now = map(
+            onnxruntime.InferenceSession,
+            [SAMPLES / f"graph-v{version}.onnx", tmp_path / "now.onnx"],
+        )
+        feed = {
+            each.name: np.ones((1, each.shape[1]), bool if "bool" in each.type else np.float32)
+            for each in then.get_inputs()
+        }
+        assert now.get_modelmeta().version == then.get_modelmeta().version == version
+        np.testing.assert_equal(now.run(None, feed), then.run(None, feed))

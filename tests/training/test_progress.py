@@ -61,7 +61,7 @@ def test_what_is_ambiguous_is_named(read, content, cause):
 @given(st.integers(0, 10**6), st.floats(allow_infinity=False))
 def test_what_is_written_reads_back(tmp_path_factory, milliseconds, value):
     path = tmp_path_factory.mktemp("run") / "progress.csv"
-    row = [1, 2000, 16, milliseconds / 1000, value, value, value, 0, value, 150]
+    row = [1, 2000, 16, milliseconds / 1000, value, value, value, 0, value, 150, 7.5, 0.25]
     progress.write(path, [row])
     table = progress.read(path, ["steps", "mean_return"])
     np.testing.assert_array_equal([table[name][0] for name in progress.COLUMNS], row)
@@ -69,6 +69,6 @@ def test_what_is_written_reads_back(tmp_path_factory, milliseconds, value):
 
 def test_a_file_of_ours_is_never_ambiguous(tmp_path):
     progress.write(
-        tmp_path / "progress.csv", [[1, 2, 3, 1.234, 5.125, 5.125, 5.125, 0, 5.125, 150]]
+        tmp_path / "progress.csv", [[1, 2, 3, 1.234, 5.125, 5.125, 5.125, 0, 5.125, 150, 9, 1]]
     )
     assert progress.read(tmp_path / "progress.csv", ["steps"])["seconds"] == [1.234]

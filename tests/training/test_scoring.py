@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gcmc_opt.rl.rollouts import Episode
 from gcmc_opt.training.running.scoring import Scoreboard, next_score
 from tests.rl import toys
 
@@ -14,7 +15,7 @@ def contest(*players):
         order.extend(seed for seed in seeds if seed not in order)
         played.extend(seeds)
         player = players[int(policy.params[0])]
-        return np.array([float(player(order.index(s))) for s in seeds]), np.full(len(seeds), 100)
+        return [Episode(float(player(order.index(seed))), 100) for seed in seeds]
 
     policy = toys.policy()
     for index in range(len(players)):

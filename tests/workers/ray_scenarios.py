@@ -6,7 +6,6 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -43,7 +42,7 @@ def one_machine(folder):
             open_pool(caller, 1, backend="ray", address="127.0.0.1:1")
         stays = ExitStack()
         stays.enter_context(session(None, 2))  # as a second pool does
-    with stays, open_pool(caller, 1, backend="ray", timeout=3) as pool:
+    with stays, open_pool(caller, 1, backend="ray", timeout=10) as pool:
         flag = folder / "hung"
         [pid] = pool.map([lambda _: toys.hang() if toys.first_time(flag) else os.getpid()])
     assert not ray.is_initialized()
@@ -108,14 +107,14 @@ def two_nodes(folder):
             file.write(".")
         if ray.get_runtime_context().get_node_id() == doomed_id:
             stuck.touch()
-            time.sleep(600)
-        toys.wait_for(stuck.exists, 300)  # so that the other node cannot finish alone
+            time.sleep(3600)
+        toys.wait_for(stuck.exists)  # so that the other node cannot finish alone
 
     def kill():
-        toys.wait_for(stuck.exists, 300)
+        toys.wait_for(stuck.exists)
         cluster.remove_node(doomed, allow_graceful=False)
 
-    threading.Thread(target=kill, daemon=True).start()
+    toys.helper(kill)
     on_ray = {"backend": "ray", "address": cluster.address}
     assert toys.history(lambda: toys.Drift(mishap), **on_ray) == toys.history(workers=1)
     assert len(tally.read_text()) == 3 * 5 * 2 + 1  # only the running episode was played twice

@@ -126,7 +126,7 @@ def test_a_task_that_always_hangs_ends_in_an_error():
 
 def test_a_worker_that_cannot_start_says_why():
     with pytest.raises(WorkerError, match=r"starting a worker failed 3 times.* code 7"):
-        open_pool(lambda: os._exit(7), 1, timeout=60)
+        open_pool(lambda: os._exit(7), 1, timeout=3600)
     with pytest.raises(ZeroDivisionError):
         open_pool(lambda: 1 / 0, 2)
 

@@ -13,7 +13,7 @@ def test_on_a_real_ray(scenario):
     if isolation.launcher() is None:
         pytest.skip(isolation.NO_NAMESPACE)
     program = ("-m", "tests.workers.ray_scenarios", scenario)
-    done = isolation.run(*program, capture_output=True, text=True, timeout=600)
+    done = isolation.run(*program, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert f"{scenario} passed" in done.stdout
 

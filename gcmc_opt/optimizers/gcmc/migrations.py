@@ -115,7 +115,7 @@ def _from_version_2(state: Tree) -> None:
     search["resting"] = lattice.pop("local") if lattice else False
 
     fits: Tree = {"archive": [], "descent": None, "start": None, "best": None, "first_cost": 0.0}
-    fits |= {"wait": 0.0, "backoff": 0.25, "agreeing": 0, "silence": 0}
+    fits |= {"wait": 0.0, "backoff": 0.25, "agreeing": 0, "silence": 0, "last_step": 0.0}
     proposers, surrogate = [record("Fits", **fits), record("Probes")], None
     if steering:
         surrogate, steering["unfitted"] = steering.pop("surrogate"), steering.pop("news")

@@ -16,8 +16,8 @@ from gcmc_opt.rl.policies import MLPPolicy
 from gcmc_opt.rl.recurrent import RecurrentPolicy
 from gcmc_opt.training.outputs import export_check
 
-# Of the graph's inputs and outputs, as its `model_version`. Format 2 adds `state` and `action_mask`,
-# and a graph with neither still says 1.
+# Of the graph's inputs and outputs, as its `model_version`. Format 2 adds `state` and
+# `action_mask`, and a graph with neither still says 1.
 FORMAT = 2
 OPSET, IR_VERSION = 13, 7  # of 2020, so that the runtimes on small computers read it
 _LARGEST = float(np.finfo(np.float32).max)

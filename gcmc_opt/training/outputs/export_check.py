@@ -70,5 +70,6 @@ def _cause(policy: Policy, X: Array, rounded: np.ndarray, std: Array) -> str:
     name = "".join(f"[{key!r}]" for key in (*part["path"], i - part["start"]))
     return (
         f": single precision cannot resolve input {i}, observation{name}, which varies by "
-        f"{std[i]:.3g} about {X[:, i].mean():.3g}. Subtract its offset in the environment, and train again"
+        f"{std[i]:.3g} about {X[:, i].mean():.3g}. "
+        "Subtract its offset in the environment, and train again"
     )

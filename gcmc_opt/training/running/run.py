@@ -193,6 +193,7 @@ class Run:
 
     def _start_anew(self) -> None:
         config, policy = self.config, self._first_policy()
+        config = self.config = replace(config, hidden=networks.settings_of(policy)["hidden"])
         if config.sigma0 is None:
             sigma0 = first_step_size(policy, trained=bool(config.init)) if config.aids else SIGMA0
             self.config = replace(config, sigma0=sigma0)

@@ -10,16 +10,26 @@ from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, RecurrentPolicy, load_policy
 from gcmc_opt.rl.base import Policy
 from gcmc_opt.rl.policies import POLICIES
+from gcmc_opt.rl.spaces import observation_size
 from gcmc_opt.training.run_files import POLICY
 from gcmc_opt.training.settings import limits
 
-HIDDEN = (8,)  # few parameters are learnt from few episodes
+SMALL_NETWORK, LARGE_NETWORK = (8,), (32, 32)
+FEW_INPUTS = 10  # for which the small one does; it has a tenth of the parameters to learn
 
 
-def layers(policy: str, hidden: Sequence[int] | None) -> list[int]:
-    """The sizes of an mlp's hidden layers, or the one size of a recurrent policy's state."""
+def layers(
+    policy: str, hidden: Sequence[int] | None, env: gymnasium.Env | None = None
+) -> list[int]:
+    """The sizes of an mlp's hidden layers, or the one size of a recurrent policy's state.
+
+    The defaults follow from `env`; without it they are left open.
+    """
     if checks.choice("policy", policy, POLICIES) in ("mlp", "recurrent"):
-        sizes = limits.few("hidden", list(hidden or HIDDEN))
+        if env and not hidden:
+            few = policy == "recurrent" or observation_size(env.observation_space) <= FEW_INPUTS
+            hidden = SMALL_NETWORK if few else LARGE_NETWORK
+        sizes = limits.few("hidden", list(hidden or ()))
         if policy == "recurrent" and len(sizes) > 1:
             raise ValueError(f"the recurrent policy has one hidden layer, not {len(sizes)}")
         return [limits.count("hidden", size) for size in sizes]
@@ -35,9 +45,11 @@ def new_policy(
 ) -> Policy:
     spaces = env.observation_space, env.action_space
     if policy == "mlp":
-        return MLPPolicy(*spaces, layers(policy, hidden), seed=seed, normalize=normalize)
+        return MLPPolicy(*spaces, layers(policy, hidden, env), seed=seed, normalize=normalize)
     if policy == "recurrent":
-        return RecurrentPolicy(*spaces, layers(policy, hidden)[0], seed=seed, normalize=normalize)
+        return RecurrentPolicy(
+            *spaces, layers(policy, hidden, env)[0], seed=seed, normalize=normalize
+        )
     kind = OscillatorPolicy if policy == "oscillator" else LinearPolicy
     return kind(*spaces, normalize=normalize)
 

@@ -102,7 +102,7 @@ class Task:
             return literals.switches_of(self.source)
         try:
             spec = environments.find_spec(self.source)
-            creator = spec.entry_point or spec.vector_entry_point
+            creator: Any = spec.entry_point or spec.vector_entry_point
             creator = load_env_creator(creator) if isinstance(creator, str) else creator
         except Exception:  # making it will say what is wrong
             return set()
