@@ -23,7 +23,8 @@ Policy = Annotated[Text, flag("linear (default), mlp, oscillator or recurrent.",
 Hidden = Annotated[
     Text,
     flag(
-        "Layer sizes of an mlp, or a recurrent policy's one. Default: 8; for an mlp of over 10 inputs, 32,32.",
+        "Layer sizes of an mlp, or a recurrent policy's one. Default: 8; "
+        "for an mlp of over 10 inputs, 32,32.",
         "N,N",
     ),
 ]

@@ -100,7 +100,7 @@ class Policy(ABC):
         batch = self._unbatch(observation)
         items = [observation] if batch is None else batch
         allowed = self._mask_rows(action_masks, len(items))
-        actions = [self(*each) for each in zip(items, allowed, strict=True)]
+        actions = [self._call(*each) for each in zip(items, allowed, strict=True)]
         return np.asarray(actions[0] if batch is None else actions, self.action_space.dtype), state
 
     def save(self, path: PathLike) -> None:
@@ -130,6 +130,10 @@ class Policy(ABC):
     def _act(self, network: Callable[[Array], Array], observation: Any, mask: Any) -> Any:
         flat = self._flatten(observation)
         return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean), mask)
+
+    def _call(self, observation: Any, mask: Any) -> Any:
+        """A user's subclass may take no masks."""
+        return self(observation) if mask is None else self(observation, mask)
 
     def _mask_rows(self, mask: Any, n: int) -> Sequence[Any]:
         return [None] * n if mask is None else [*masks.rows(mask, (n, self._outputs))]

@@ -165,7 +165,9 @@ def test_the_minitaurs_own_equals_gymnasiums(mode):
     actions, ends = np.random.default_rng(0).uniform(-1, 1, (9, 3, 8)).repeat(10, axis=0), 0
     actions[:, 0] = [0] * 4 + [1, 1, -1, -1]  # it tips over
     for action in actions:
-        np.testing.assert_equal(result := ours.step(action), theirs.step(action))
+        result, wanted = ours.step(action), theirs.step(action)
+        np.testing.assert_equal(*([*each[4].pop("final_obs", ())] for each in (result, wanted)))
+        np.testing.assert_equal(result, wanted)
         ends = ends + np.array([result[2].sum(), result[3].sum()])
         if mode is AutoresetMode.DISABLED and (done := result[2] | result[3]).any():
             np.testing.assert_equal(

@@ -163,7 +163,8 @@ def rewards(
     if reset := getattr(act, "reset", None):
         reset()
     for _ in range(time_limit(env) or longest):
-        action = act(observation, source(info)) if source else act(observation)
+        mask = source(info) if source else None
+        action = act(observation) if mask is None else act(observation, mask)
         observation, reward, terminated, truncated, info = env.step(action)
         yield as_number(reward)
         if terminated or truncated:
