@@ -24,7 +24,7 @@ Hidden = Annotated[
     Text,
     flag(
         "Layer sizes of an mlp, or a recurrent policy's one. Default: 8; "
-        "for an mlp of over 10 inputs, 32,32.",
+        "for an mlp of over 6 inputs, 32,32.",
         "N,N",
     ),
 ]

@@ -15,7 +15,7 @@ from gcmc_opt.training.run_files import POLICY
 from gcmc_opt.training.settings import limits
 
 SMALL_NETWORK, LARGE_NETWORK = (8,), (32, 32)
-FEW_INPUTS = 10  # for which the small one does; it has a tenth of the parameters to learn
+FEW_INPUTS = 6  # for which the small one does; it has a tenth of the parameters to learn
 
 
 def layers(
