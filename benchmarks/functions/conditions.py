@@ -162,9 +162,7 @@ NOISELESS = [
     _FITTING,
     replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
     _RUGGED,
-    replace(
-        _RUGGED, name="rugged10", label="restarts, f15 to f24, d = 10", dimensions=(10,), runs=3
-    ),
+    replace(_RUGGED, name="rugged10", label="restarts, f15 to f24, d = 10", dimensions=(10,)),
     Condition(
         "d2-once",
         "BBOB, d = 2, one start",

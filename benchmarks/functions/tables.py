@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import report
-from benchmarks.functions import conditions, measures, runs
+from benchmarks.functions import coco, conditions, measures, runs
 from benchmarks.functions.conditions import BY_NAME, Condition
 from benchmarks.functions.measures import Gain, figure
 from benchmarks.functions.runs import Solver
@@ -99,7 +99,7 @@ def by_function(across: int = 8) -> str:
 
 
 def parts() -> str:
-    groups = {"all": conditions.ALL, "unimodal": conditions.UNIMODAL, "rugged": conditions.RUGGED}
+    groups = {"all": conditions.ALL, "unimodal": conditions.UNIMODAL, "rugged": coco.RUGGED}
     return table(
         ["`GCMC` with", *groups],
         conditions.PARTS,

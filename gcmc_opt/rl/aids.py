@@ -16,6 +16,7 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies import MLPPolicy
 from gcmc_opt.rl.rollouts import Episode
 
 # The horizon, after Salimans et al. (2017), who cap the length of episodes.
@@ -36,7 +37,7 @@ OUTGROWN = 1.5  # times what standing could earn: from there on the true return 
 
 # The first step size.
 LARGEST_STEP = 0.2
-BENDING = 100.0  # over its parameters, for a network: with small weights tanh is nearly linear
+BENDING = 100.0  # over its parameters, for an MLP: with small weights tanh is nearly linear
 STEEP_STEP = 48.0  # over the square of the inputs
 SMALLEST_SPREAD = 0.1  # of an output, which is the step times the root of the inputs
 FINE_TUNING = 0.5  # a trained policy has more to lose
@@ -46,7 +47,7 @@ def first_step_size(policy: Policy, trained: bool = False) -> float:
     """σ0 for `policy`. Each input adds to the noise on an action, so more of them need less."""
     inputs = policy.statistics.mean.size
     step = max(STEEP_STEP / inputs**2, SMALLEST_SPREAD / math.sqrt(inputs))
-    bends = policy._is_built_in and not policy.affine()
+    bends = isinstance(policy, MLPPolicy)
     largest = max(LARGEST_STEP, BENDING / policy.params.size * bends)
     step = policy.step_for(min(step, largest)) * (FINE_TUNING if trained else 1)
     return float(f"{step:.2g}")

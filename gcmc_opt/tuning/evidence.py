@@ -1,6 +1,7 @@
-"""What the sources of points may know: the best rows, the latest, and those that are out."""
+"""What the sources of points may know: the best rows, the latest, and the most telling."""
 
 import numpy as np
+from scipy.spatial import distance
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
@@ -10,6 +11,7 @@ from gcmc_opt.space.cube import Cube
 KEPT_BEST, KEPT_LATEST = 120, 120
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
+RANK_POWER = 1.0  # how much a row's rank counts beside its distance from a better one
 
 
 def standings(told: Told) -> tuple[Array, Array]:
@@ -25,6 +27,21 @@ def order(told: Told) -> np.ndarray:
 def standing(row: Told) -> tuple[float, float]:
     violations, costs = standings(row)
     return float(violations[0]), float(costs[0])
+
+
+def telling(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
+    """Rows by how much they say of the whole space: good ones, far from any that is better.
+
+    Those within `least` of a better one are left out.
+    """
+    ranked = order(told)
+    U = told.rows[ranked]
+    apart = distance.cdist(U[:, ~cube.choice], U[:, ~cube.choice])
+    if cube.choice.any():
+        apart += distance.cdist(U[:, cube.choice], U[:, cube.choice], "hamming")
+    nearest = np.where(np.tri(len(U), k=-1, dtype=bool), apart, np.inf).min(axis=1, initial=np.inf)
+    places = np.argsort(-nearest / np.arange(1, len(U) + 1) ** RANK_POWER, kind="stable")
+    return np.asarray(ranked[places[nearest[places] >= least]])
 
 
 class Evidence(Stored, record="Evidence"):
@@ -49,7 +66,7 @@ class Evidence(Stored, record="Evidence"):
         self.kept = kept = joined([self.kept, row])
         if len(kept) > KEPT_BEST + KEPT_LATEST + 16:
             latest = np.arange(len(kept))[-KEPT_LATEST:]
-            self.kept = kept.take(np.union1d(order(kept)[:KEPT_BEST], latest))
+            self.kept = kept.take(np.union1d(telling(kept, self.cube)[:KEPT_BEST], latest))
         size = min(ELITE + self.cube.d, MOST_ELITE)
         full = len(self.elite) == size
         if standing(row) < (standing(self.elite.take([-1])) if full else (np.inf, np.inf)):

@@ -9,8 +9,10 @@ from gcmc_opt.optimizers import GCMC
 from gcmc_opt.tuning.evidence import Evidence, order, standing
 
 NARROW, WIDE = 0.08, 0.25  # the first steps, in the unit cube
+SCOUT_STEP = 0.1
 KNOWN = 100  # points that a search from the best one is given
 HOPELESS = 0.03  # its values' range, over what it trails the best by
+OUTCHOSEN = 1.5  # the same, where the best point has other choices
 LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
 MOST_POPSIZE = 4  # times the default
 LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
@@ -68,21 +70,31 @@ class Local(Stored, record="Local"):
         spread, behind = costs[len(costs) // 2] - costs[0], own[1] / 2 - best[1] / 2
         # Other choices cannot be reached from here, so it need not trail by as much.
         moved = (evidence.best.rows[0] != self.base)[evidence.cube.choice].any()
-        return bool(spread < (1 if moved else HOPELESS) * behind)
+        return bool(spread < (OUTCHOSEN if moved else HOPELESS) * behind)
+
+    def _place(
+        self, evidence: Evidence, left: float, rng: np.random.Generator
+    ) -> tuple[Array, float, int | None]:
+        """At the best point if that is new; otherwise, and every other time, anywhere."""
+        cube, best = evidence.cube, evidence.elite.rows[0]
+        overtaken = evidence.families[0] != self.number and (not self.close or cube.choice.any())
+        self.close = bool(not self.number or left < LAST_STRETCH * cube.d or overtaken)
+        self.number += 1
+        if self.close:
+            return best, self.sigma0 or NARROW, self.popsize
+        self.wide += 1
+        pairs = 2 + int(1.5 * np.log((~cube.choice).sum()))
+        popsize = 2 * int(pairs * min(MOST_POPSIZE, 1.5 ** min(self.wide - 1, 9)))
+        return (
+            np.where(cube.choice, best, rng.uniform(0.1, 0.9, cube.d)),
+            WIDE,
+            self.popsize or popsize,
+        )
 
     def _begin(self, evidence: Evidence, left: float, rng: np.random.Generator) -> GCMC:
-        """At the best point if that is new; otherwise, and every other time, anywhere."""
-        cube, best = evidence.cube, evidence.best
+        cube, self.recent = evidence.cube, self.recent.take(slice(0))
         numeric, counted = ~cube.choice, (cube.step > 0) & (cube.levels < LARGEST_COUNT)
-        overtaken = evidence.families[0] != self.number and (not self.close or cube.choice.any())
-        close = self.close = bool(not self.number or left < LAST_STRETCH * cube.d or overtaken)
-        self.number, self.recent = self.number + 1, self.recent.take(slice(0))
-        self.base, sigma0, popsize = best.rows[0], self.sigma0 or NARROW, self.popsize
-        if not close:
-            self.wide += 1
-            self.base, sigma0 = np.where(numeric, rng.uniform(0.1, 0.9, cube.d), self.base), WIDE
-            pairs = 2 + int(1.5 * np.log(numeric.sum()))
-            popsize = popsize or 2 * int(pairs * min(MOST_POPSIZE, 1.5 ** min(self.wide - 1, 9)))
+        self.base, sigma0, popsize = self._place(evidence, left, rng)
         own = np.where(counted, cube.indices(self.base), self.base)
         span = cube.indices(np.clip(self.base + np.array([[-sigma0], [sigma0]]), 0, 1))
         self.search = GCMC(
@@ -96,7 +108,7 @@ class Local(Stored, record="Local"):
         )
         kept = evidence.kept
         alike = (kept.rows == self.base)[:, cube.choice].all(axis=1)
-        if close and alike.any():
+        if self.close and alike.any():
             known = kept.take(alike)
             known = known.take(np.sort(order(known)[:KNOWN]))
             X = np.where(counted, cube.indices(known.rows), known.rows)[:, numeric]
@@ -110,3 +122,20 @@ class Local(Stored, record="Local"):
         row[~cube.choice] = own
         counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & ~cube.choice
         return np.where(counted, cube.from_indices(row), row) if counted.any() else row
+
+
+class Scout(Local, record="Scout"):
+    """Tries other choices. Those move the best numbers, so they are judged once these follow."""
+
+    def _place(
+        self, evidence: Evidence, left: float, rng: np.random.Generator
+    ) -> tuple[Array, float, int | None]:
+        cube, best = evidence.cube, evidence.elite.rows[0]
+        self.number, self.close = self.number - 1, True
+        i, base = rng.choice(np.flatnonzero(cube.choice)), best.copy()
+        base[i] = (base[i] + rng.integers(1, cube.levels[i]) / cube.levels[i]) % 1
+        return cube.snapped(base), SCOUT_STEP, None
+
+    def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
+        leads = (evidence.elite.rows[:1] == self.base)[:, evidence.cube.choice].all()
+        return bool(leads) or super()._is_over(search, evidence)

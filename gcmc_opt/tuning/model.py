@@ -9,15 +9,16 @@ from scipy import special
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told
-from gcmc_opt.tuning.evidence import Evidence, order
+from gcmc_opt.tuning.evidence import Evidence, telling
 from gcmc_opt.tuning.process import Process, first_settings
 
-MOST_ROWS = 100  # in a fit: the best, and the latest
+MOST_ROWS = 100  # in a fit
+CROWDED = 0.02  # a row this close to a better one is left out, once the close work has begun
 MOST_OUT = 64
 MOST_CONSTRAINTS = 20  # that are modelled one by one
 REFIT = 0.08  # by which the number of trials grows between fits of the lengths
 FAR, NEAR, ROUNDS, REFINED = 150, 300, 3, 100  # candidates
-KNEE = 0.25  # above this quantile, values count by their logarithm
+KNEES = (0.3, 0.85)  # above one of these quantiles, values count by their logarithm
 FAILURE_NOISE = 0.1
 APART = 1e-3  # one less the correlation with a point that is out, below which a point loses
 NOISY = 1e-3  # from this variance on, the best value is not taken at its word
@@ -63,7 +64,7 @@ class Model(Stored, record="Model"):
 
     def _promise(self, evidence: Evidence, out: Array) -> Callable[[Array], Array]:
         """The logarithm of the expected improvement, times the chance of a feasible value."""
-        told, cube = _chosen(evidence.kept), evidence.cube
+        told, cube = _chosen(evidence), evidence.cube
         failed = (told.costs == np.inf) & ~(
             np.isfinite(told.violations()) & (told.violations() > 0)
         )
@@ -73,11 +74,12 @@ class Model(Stored, record="Model"):
         if failed.any():
             terms.append(_success(evidence, told.rows, failed))
         rows = np.concatenate([valued.rows, told.rows[told.costs == np.inf], out])
-        y = _warped(valued.costs)
+        process = Process(cube, rows, self.settings)
+        y = _warped(valued.costs, process)
         if evidence.count >= self.next_fit and y.any():
             self.settings = Process(cube, valued.rows, self.settings).fit(y)
             self.next_fit = (1 + REFIT) * evidence.count
-        process = Process(cube, rows, self.settings)
+            process = Process(cube, rows, self.settings)
         if not (feasible.any() and y.any()):  # then look where nothing is known
             return lambda U: np.log(process.doubt(process.kernel(U))) + sum(t(U) for t in terms)
         alpha, signal = process.weights(y)
@@ -101,20 +103,25 @@ class Model(Stored, record="Model"):
         return promise
 
 
-def _chosen(kept: Told) -> Told:
-    best = order(kept)[: 2 * MOST_ROWS // 3]
-    rest = np.setdiff1d(np.arange(len(kept)), best)
-    return kept.take(np.concatenate([best, rest[len(best) - MOST_ROWS :]]))
+def _chosen(evidence: Evidence) -> Told:
+    """The close work leaves crowds of rows, which would push all else out of the fit."""
+    least = CROWDED if evidence.families.any() else 0.0
+    return evidence.kept.take(telling(evidence.kept, evidence.cube, least)[:MOST_ROWS])
 
 
-def _warped(costs: Array) -> Array:
-    """Standardised, with the poor values drawn in: penalties may span twenty powers of ten."""
+def _warped(costs: Array, process: Process) -> Array:
+    """Standardised, with the poor values drawn in as far as makes them likeliest.
+
+    Penalties may span twenty powers of ten, while a plain bowl is best left alone.
+    """
     excess = costs / 2 - costs.min(initial=np.inf) / 2
     if not excess.any():
         return excess
-    knee = np.quantile(excess[excess > 0], KNEE, method="lower")
-    y = np.log(excess + knee)
-    y -= y.mean()
+    knees = np.quantile(excess[excess > 0], KNEES, method="lower")
+    logs = np.log(excess[:, None] + knees)
+    Y = logs - logs.mean(axis=0)
+    _, signals = process.weights(Y)
+    y = Y[:, np.argmin(np.log(signals) + logs.mean(axis=0))]  # the second term is the Jacobian's
     return np.asarray(y / (y.std() or 1))
 
 

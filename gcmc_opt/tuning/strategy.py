@@ -14,17 +14,18 @@ from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told
 from gcmc_opt.space.cube import Cube
 from gcmc_opt.tuning.evidence import Evidence, gain
-from gcmc_opt.tuning.local import Local
+from gcmc_opt.tuning.local import Local, Scout
 from gcmc_opt.tuning.model import Model
 from gcmc_opt.tuning.moves import MOVES
 
-OTHER, MODEL, LOCAL, FIRST_MOVE = -1, 0, 1, 2  # the sources, as indices of their shares
+OTHER, MODEL, LOCAL, SCOUT, FIRST_MOVE = -1, 0, 1, 2, 3  # the sources, as indices of their shares
 MOST_DESIGN = 8  # points, beside the centre
 MODEL_DIMENSION = 50
 MODEL_TRIALS, MODEL_TRIALS_EACH = 15, 5  # for which it leads, and more for each dimension
 CHOICE_TRIALS, MOST_LEAD = 2, 150  # more for each value of a choice; and the most in all
 ONSET, FADE = 6, 3  # the powers by which the others' shares rise, and its own falls
 LOCAL_SHARE, MOVE_SHARE, LEAST_MODEL_SHARE = 1.0, 0.12, 0.01
+SCOUT_SHARE, SCOUT_ROOM = 2.0, 6  # the last so many trials a dimension are too few for it
 REWARD = 4.0  # the share for a source whose every point gains all that the best one leads by
 MEMORY, POWER = 0.1, 0.5  # how fast a credit follows the gains; and how small ones count
 TRIES = 20  # for a point that is new
@@ -43,6 +44,7 @@ class Strategy(Stored, record="Strategy"):
     asked: int
     model: Model
     local: Local
+    scout: Scout
     credits: Array  # each source's recent gains
     owed: Array  # and the points that it is due
     local_until: int  # for hosts whose users ask for a local search first
@@ -50,6 +52,7 @@ class Strategy(Stored, record="Strategy"):
     def __init__(self, cube: Cube) -> None:
         self.evidence, self.design, self.asked = Evidence(cube), np.full((1, cube.d), 0.5), 0
         self.model, self.local, self.local_until = Model(max(1, cube.d)), Local(cube.d), 0
+        self.scout = Scout(cube.d)
         self.credits, self.owed = np.zeros((2, FIRST_MOVE + len(MOVES)))
 
     def propose(
@@ -63,7 +66,7 @@ class Strategy(Stored, record="Strategy"):
         self.asked += 1
         for proposal in self._candidates(out, left, rng):
             # GCMC repeats a point to see whether f is noisy, which a finite space cannot afford.
-            repeats = proposal.source == LOCAL and self.evidence.cube.size == np.inf
+            repeats = proposal.own is not None and self.evidence.cube.size == np.inf
             if repeats or is_new(proposal.row):
                 return proposal
         return None
@@ -74,8 +77,9 @@ class Strategy(Stored, record="Strategy"):
             earned = gain(evidence.elite, result) ** POWER
             self.credits[source] += MEMORY * (earned - self.credits[source])
         evidence.add(result, proposal.family)
-        if proposal.own is not None and proposal.family == self.local.number:
-            self.local.tell(evidence, proposal.own, result)
+        for search in (self.local, self.scout):
+            if proposal.own is not None and proposal.family == search.number:
+                search.tell(evidence, proposal.own, result)
 
     def favourite(self) -> Array | None:
         """Under noise, a row that is a better answer than the luckiest."""
@@ -89,9 +93,10 @@ class Strategy(Stored, record="Strategy"):
         designed = max(self.asked - 1, evidence.count) > min(cube.d + 2, MOST_DESIGN)
         if len(evidence.elite) and cube.d and (designed or self.local_until):
             source = self._turn(left)
-            if source == LOCAL:
-                row, own = self.local.propose(evidence, left, rng)
-                yield Proposal(row, LOCAL, self.local.number, own)
+            if source in (LOCAL, SCOUT):
+                search = self.local if source == LOCAL else self.scout
+                row, own = search.propose(evidence, left, rng)
+                yield Proposal(row, source, search.number, own)
             if source == MODEL:
                 yield from (
                     Proposal(row, MODEL) for row in self.model.propose(evidence, out(), rng)
@@ -118,15 +123,17 @@ class Strategy(Stored, record="Strategy"):
         shares = np.full(len(self.owed), MOVE_SHARE * late)
         shares[MODEL] = max(LEAST_MODEL_SHARE, 1 / (1 + (n / lead) ** FADE))
         shares[LOCAL] = LOCAL_SHARE * late
+        scouting = cube.choice.any() and left > SCOUT_ROOM * cube.d
+        shares[SCOUT] = SCOUT_SHARE * late * scouting
         if cube.d > MODEL_DIMENSION:
             shares[MODEL], shares[FIRST_MOVE:] = 0, MOVE_SHARE
         shares *= 1 + REWARD * self.credits
         if cube.choice.all():
-            shares[LOCAL] = 0
+            shares[[LOCAL, SCOUT]] = 0
         elif n < self.local_until:
             return LOCAL
         self.owed += shares / shares.sum()
-        source = int(self.owed.argmax())
+        source = int(np.where(shares > 0, self.owed, -np.inf).argmax())
         self.owed[source] -= 1
         return source
 

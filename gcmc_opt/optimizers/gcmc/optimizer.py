@@ -116,7 +116,7 @@ class GCMC(Optimizer, record="GCMC"):
         popsize = checks.count("popsize", popsize, minimum=2)
         super().__init__(columns, popsize, maximize, max_evaluations, target, seed)
         self._fallback = Fallback()
-        self._begin(space, x, self._model)
+        self._begin(space, x)
 
     @property
     def mean(self) -> Array:
@@ -133,7 +133,7 @@ class GCMC(Optimizer, record="GCMC"):
         migrations.STEPS[version](state)
 
     def _begin(
-        self, space: Space, x: Array, model: bool, earlier: Start | None = None, sigma: float = 1
+        self, space: Space, x: Array, earlier: Start | None = None, sigma: float = 1
     ) -> None:
         d = len(self._x0)
         shape: Shape
@@ -143,8 +143,8 @@ class GCMC(Optimizer, record="GCMC"):
             shape = FullShape(d, self._coupling)
         distribution = Distribution(space, x, self._sigma0, shape, self._curvature)
         distribution.resize(sigma)
-        penalty = Penalty() if model else Lagrangian()
-        self._start = Start(Shared(distribution, penalty, model, self._popsize), earlier)
+        penalty = Penalty() if self._model else Lagrangian()
+        self._start = Start(Shared(distribution, penalty, self._model, self._popsize), earlier)
         self._progress = stopping.Progress(d, self._popsize)
         self._tolerances.forget()
 
@@ -188,9 +188,7 @@ class GCMC(Optimizer, record="GCMC"):
         origin = space.rows(space.fold(self._x0[None].copy())[0])
         if place := self._fallback.place(self._best, origin, ended):
             self._ledger.start_anew()
-            self._begin(
-                space, space.unfold(space.points(place[0])), self._model, self._start, place[1]
-            )
+            self._begin(space, space.unfold(space.points(place[0])), self._start, place[1])
         return bool(place)
 
     def _is_hopeless(self, merits: Array) -> bool:
@@ -213,8 +211,7 @@ class GCMC(Optimizer, record="GCMC"):
             return
         self._ledger.start_anew()
         x = self._x0 + SCATTER * self._sigma0 * self._rng.standard_normal(len(self._x0))
-        # A start that has failed points to a rugged f, where a quadratic leads into small minima.
-        self._begin(old.space, x, self._model and bool(self._constraints), self._start)
+        self._begin(old.space, x, self._start)
         self._start.shared.distribution.reflect()
 
     def _stds(self) -> Array:
