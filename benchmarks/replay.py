@@ -33,6 +33,8 @@ def stores() -> Iterator[tuple[str, Store]]:
     """Each store of runs, after the module and arguments that make it."""
     from benchmarks.control import (
         comparisons,
+        harmless,
+        memory_tasks,
         minitaur_fidelity,
         paper_walking,
         physics_gap,
@@ -41,7 +43,7 @@ def stores() -> Iterator[tuple[str, Store]]:
     )
     from benchmarks.functions import conditions, optuna_samplers
     from benchmarks.sampling import binary_vae, paper_claims, vae
-    from benchmarks.tuning import studies
+    from benchmarks.tuning import studies, workers
 
     for name, condition in conditions.BY_NAME.items():
         yield from ((f"benchmarks.functions {name}", kept) for kept in condition.kept())
@@ -52,9 +54,17 @@ def stores() -> Iterator[tuple[str, Store]]:
             yield f"benchmarks.tuning {name}", studies.kept(name, solver)
     for name in training.STUDIES:
         yield f"{training.__name__} {name}", training.kept(name)
+    yield from ((harmless.__name__, harmless.kept(aids)) for aids in (True, False))
     for name in comparisons.ALL:
         yield f"benchmarks.control.policy_search {name}", comparisons.kept(name)
-    for module in (minitaur_fidelity, paper_walking, physics_gap, sb3_cartpole):
+    for module in (
+        memory_tasks,
+        minitaur_fidelity,
+        paper_walking,
+        physics_gap,
+        sb3_cartpole,
+        workers,
+    ):
         yield module.__name__, module.kept()
     for module in (vae, binary_vae):
         yield module.__name__, module.STUDY.kept()
@@ -134,6 +144,7 @@ def main() -> None:
         print(
             f"{name}: {found}" + f"; python -m {chosen[name][0]}" * (found == DIFFERS), flush=True
         )
+    records = {name: records[name] for name in records.keys() & {kept.name for _, kept in stores()}}
     lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(records[k])}" for k in sorted(records))
     head = f'"version": 1, "libraries": {json.dumps(store.ORIGIN["libraries"])}'
     path.write_text(f'{{{head}, "stores": {{\n{lines}\n}}}}\n', encoding="utf-8")

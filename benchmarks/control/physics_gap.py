@@ -14,7 +14,7 @@ from gcmc_opt.training.settings.config import Config
 
 POLICIES, SEEDS, STEPS = ("linear", "oscillator"), 10, 300_000
 FEWEST, MOST, ERROR = 6, 32, 0.05  # episodes, and the standard error as a share of the return
-WORST = 0.15  # the aim
+WORST = 0.15  # a difference above this is counted
 
 
 def measure(kind: str, seed: int) -> list[list[float]]:

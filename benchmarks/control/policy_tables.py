@@ -1,14 +1,13 @@
 """The tables and the picture of the protocol's runs."""
 
 import functools
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from benchmarks import report
 from benchmarks.control import comparisons
-from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, TARGETS, Study
+from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, Study
 from gcmc_opt.comparison import summary
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.report import curve_of, number
@@ -66,42 +65,20 @@ def _wide(labels: list[str], cell: Callable[[str, summary.Row], str]) -> list[li
 
 
 def headline() -> str:
-    rows = [
-        [_title(study), number(_study(name)[1][OURS]["iqm"]), _ratio(name, BASELINE)]
-        for name, study in STUDIES.items()
-    ]
-    return report.table(["task, steps", "`GCMC`'s return", "over tuned `cma`"], rows)
-
-
-def ratios() -> str:
-    def verdict(name: str) -> str:
-        if name not in TARGETS:
-            return "–"
-        middle, low, _ = ratio(_study(name)[0], OURS, BASELINE)
-        return f"{TARGETS[name]}: {'met' if middle >= TARGETS[name] and low > 1 else '**missed**'}"
-
-    rows = [
-        [_title(study), _ratio(name, BASELINE), _ratio(name, DIAGONAL), verdict(name)]
-        for name, study in STUDIES.items()
-    ]
-    return report.table(["task, steps", "over `cma`", "over its diagonal form", "aim"], rows)
+    rows = []
+    for name, study in STUDIES.items():
+        found = _study(name)[1]
+        peer = max((label for label in found if OURS not in label), key=lambda x: found[x]["iqm"])
+        cells = found[OURS]["seeds"], number(found[OURS]["iqm"]), _ratio(name, BASELINE)
+        rows.append([_title(study), *cells, f"{peer}: {number(found[peer]['iqm'])}"])
+    return report.table(
+        ["task, steps", "seeds", "our return", "over tuned `cma`", "strongest peer's return"], rows
+    )
 
 
 def returns() -> str:
     rows = _wide(COLUMNS, lambda _, row: f"{_return(row)}; {row['seeds']}")
     return report.table(["task, steps", *COLUMNS], rows)
-
-
-def thresholds() -> str:
-    def cell(name: str, row: summary.Row) -> str:
-        steps, seconds = row["steps_to_reach"], row["seconds_to_reach"]
-        cost = "–" if steps == math.inf else f"{steps / 1000:.0f}k, {seconds:.0f} s"
-        return f"{row['share_reached']:.0%}; {cost}"
-
-    rows = _wide(COLUMNS, cell)
-    for row, study in zip(rows, STUDIES.values(), strict=True):
-        row.insert(1, f"{study.threshold:,}")
-    return report.table(["task, steps", "threshold", *COLUMNS], rows)
 
 
 def variants() -> str:
@@ -119,21 +96,6 @@ def variants() -> str:
     return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
 
 
-def tuning() -> str:
-    def cell(name: str, row: summary.Row) -> str:
-        plan, label = _study(name)[0], row["optimizer"]
-        chosen, grid = plan.chosen(label) or {}, plan.widened(label).grid
-        population = f", population {chosen['popsize']}" if "popsize" in chosen else ""
-        searched = f" ({min(grid):g} to {max(grid):g})" if plan.tuning(label) else ""
-        return f"{chosen['sigma0']:g}{population}{searched}"
-
-    labels = [OURS, BASELINE, DIAGONAL]
-    rows = _wide(labels, cell)
-    for row, study in zip(rows, STUDIES.values(), strict=True):
-        row.append(str(study.tuning_seeds))
-    return report.table(["task, steps", *labels, "seeds a point"], rows)
-
-
 def checks() -> str:
     rows = []
     for name, study in CHECKS.items():
@@ -145,11 +107,8 @@ def checks() -> str:
 
 TABLES = {
     "comparison-headline": headline,
-    "comparison-ratios": ratios,
     "comparison-returns": returns,
-    "comparison-thresholds": thresholds,
     "comparison-variants": variants,
-    "comparison-tuning": tuning,
     "comparison-checks": checks,
 }
 

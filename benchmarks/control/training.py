@@ -21,7 +21,6 @@ class Study(NamedTuple):
     env: str
     steps: int
     episodes: int  # in a policy's score
-    target: float | None  # None: no worse than the plain loop
     others: dict[str, int]  # the variants beside the defaults, and their seeds
     settings: dict[str, Any] = {}  # noqa: RUF012
 
@@ -33,29 +32,27 @@ class Study(NamedTuple):
 
 OSCILLATOR = {"policy": "oscillator"}
 PLAIN_TOO = {PLAIN: SEEDS}
-STEADYING = ("the floor", "the penalty", "held statistics", "leaving the model off")
 STUDIES = {
-    "minitaur": Study(MINITAUR, 300_000, 4, 20, {"the horizon": 6, "the first step size": 6}),
-    "oscillator": Study(MINITAUR, 300_000, 4, 28, {}, OSCILLATOR),
-    "oscillator-early": Study(MINITAUR, 150_000, 2, 20, {}, OSCILLATOR),
-    "hopper": Study("Hopper-v5", 400_000, 5, 2300, {"no pay for standing": 3}),
-    "cheetah": Study("HalfCheetah-v5", 300_000, 5, 2800, {"the horizon": 3, "the outlook": 3}),
-    "ant": Study("Ant-v5", 150_000, 5, 994, {"the first step size": 3}),
-    "swimmer": Study("Swimmer-v5", 100_000, 2, None, {PLAIN: 30}),
-    "swimmer-long": Study("Swimmer-v5", 300_000, 2, None, PLAIN_TOO),
-    "cartpole": Study("CartPole-v1", 20_000, 10, None, PLAIN_TOO),
-    "acrobot": Study("Acrobot-v1", 20_000, 10, None, {PLAIN: 60}),
-    "acrobot-long": Study("Acrobot-v1", 100_000, 10, None, PLAIN_TOO),
-    "pendulum": Study("Pendulum-v1", 50_000, 20, None, PLAIN_TOO),
-    "mountain-car": Study(
-        "MountainCarContinuous-v0", 150_000, 20, None, PLAIN_TOO | {"the floor": 6}
-    ),
-    "inverted-pendulum": Study("InvertedPendulum-v5", 20_000, 5, None, PLAIN_TOO),
-    "reach": Study(REACH, 50_000, 100, None, PLAIN_TOO | dict.fromkeys(STEADYING, 6)),
-    "reach-16": Study(REACH, 50_000, 100, None, PLAIN_TOO | {"the penalty": 6}, {"popsize": 16}),
+    "minitaur": Study(MINITAUR, 300_000, 4, {"the horizon": 6, "the first step size": 6}),
+    "oscillator": Study(MINITAUR, 300_000, 4, {}, OSCILLATOR),
+    "oscillator-early": Study(MINITAUR, 150_000, 2, {}, OSCILLATOR),
+    "hopper": Study("Hopper-v5", 400_000, 5, {"no pay for standing": 3}),
+    "cheetah": Study("HalfCheetah-v5", 300_000, 5, {"the horizon": 3, "the outlook": 3}),
+    "ant": Study("Ant-v5", 150_000, 5, {"the first step size": 3}),
+    "swimmer": Study("Swimmer-v5", 100_000, 2, {PLAIN: 30}),
+    "swimmer-long": Study("Swimmer-v5", 300_000, 2, PLAIN_TOO),
+    "cartpole": Study("CartPole-v1", 20_000, 10, PLAIN_TOO),
+    "acrobot": Study("Acrobot-v1", 20_000, 10, {PLAIN: 60}),
+    "acrobot-long": Study("Acrobot-v1", 100_000, 10, PLAIN_TOO),
+    "pendulum": Study("Pendulum-v1", 50_000, 20, PLAIN_TOO),
+    "pendulum-mlp": Study("Pendulum-v1", 500_000, 20, {}, {"policy": "mlp"}),
+    "mountain-car": Study("MountainCarContinuous-v0", 150_000, 20, PLAIN_TOO | {"the floor": 6}),
+    "inverted-pendulum": Study("InvertedPendulum-v5", 20_000, 5, PLAIN_TOO),
+    "reach": Study(REACH, 50_000, 100, PLAIN_TOO),
+    "reach-16": Study(REACH, 50_000, 100, PLAIN_TOO | {"the penalty": 6}, {"popsize": 16}),
     # Nothing was tuned on these.
-    "double-pendulum": Study("InvertedDoublePendulum-v5", 30_000, 5, None, {PLAIN: SEEDS}),
-    "reacher": Study("Reacher-v5", 30_000, 20, None, {PLAIN: SEEDS}),
+    "double-pendulum": Study("InvertedDoublePendulum-v5", 30_000, 5, {PLAIN: SEEDS}),
+    "reacher": Study("Reacher-v5", 30_000, 20, {PLAIN: SEEDS}),
 }
 
 
@@ -99,14 +96,11 @@ def returns_table() -> str:
     for name, study in STUDIES.items():
         best = scores(name, "defaults", "reference") or scores(name, "defaults", "best")
         plain = scores(name, PLAIN, "last")
-        if not best or (study.target is None and not plain):
+        if not best:
             continue
-        goal = float(iqm(plain)) if study.target is None else study.target
         cells = [_cell(best), _cell(scores(name, "defaults", "last")), _cell(plain)]
-        verdict = "met" if iqm(best) >= goal else "**missed**"
-        aim = "the plain loop's" if study.target is None else f"{study.target:,}"
-        rows.append([study.title, f"{study.steps:,}", len(best), *cells, f"{aim}: {verdict}"])
-    header = ["task", "steps", "seeds", "`policy.npz`", "`last.npz`", "plain loop", "aim"]
+        rows.append([study.title, f"{study.steps:,}", len(best), *cells])
+    header = ["task", "steps", "seeds", "`policy.npz`", "`last.npz`", "plain loop"]
     return report.table(header, rows)
 
 

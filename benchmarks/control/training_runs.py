@@ -35,8 +35,6 @@ VARIANTS: dict[str, tuple[dict[str, Any], list[tuple[Any, str, Any]]]] = {
     "the first step size": ({"sigma0": 0.1}, []),
     "the floor": ({}, [(steadying, "FLOOR", 0.0)]),
     "the penalty": ({}, [(steadying, "FREE_REACH", math.inf)]),
-    "held statistics": ({}, [(steadying, "PATIENCE", math.inf)]),
-    "leaving the model off": ({"options": {"model": True}}, []),
 }
 
 

@@ -143,7 +143,10 @@ NOISELESS = [
     Condition("d10", "BBOB, d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
     Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
     Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
-    Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.MODCMA,), quick=0),
+    Condition(
+        "bbob-few", "d = 5 and 10 together", BBOB, ALL, (5, 10), (*LOCAL, by.MODCMA), quick=0
+    ),
+    Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), quick=0),
     Condition("d80", "unimodal, d = 80", _LARGE, UNIMODAL, (80,), runs=FEWER_INSTANCES, quick=0),
     _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
     _unimodal(
@@ -181,6 +184,17 @@ NOISY = [
     _odd("skewed", "noise on a skewed bowl", odd_noise.SKEWED),
 ]
 
+TUNED = [
+    Condition(
+        "tuner",
+        "unimodal, in bounds",
+        _suite("boxed", boxed=True, restarts=False),
+        UNIMODAL,
+        peers=(by.GCMC,),
+        ours=by.TUNER,
+    )
+]
+
 FAILURES = [
     Condition(
         f"nan-{where}",
@@ -214,6 +228,11 @@ RESIDUALS = [
         peers=(by.SUMS,),
     ),
     _fits("models", "PINTS' models, with `ask(1)`", fitting.model, len(fitting.MODELS), 6),
+    replace(
+        _fits("models", "PINTS' models, by generations", fitting.model, len(fitting.MODELS), 6),
+        name="models-generations",
+        ours=by.RESIDUALS,
+    ),
     *(
         replace(_fits("hard", label, fitting.hard, 1, 15), name=f"hard{f}", functions=(f,), quick=6)
         for f, label in enumerate(fitting.HARD, 1)
@@ -338,6 +357,7 @@ COUPLED_CMA = [
 GROUPS = {
     "real-use": NOISELESS + NOISY,
     "failures": FAILURES,
+    "tuner": TUNED,
     "residuals": RESIDUALS,
     "parts": PARTS,
     "integers": INTEGERS,

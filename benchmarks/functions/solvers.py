@@ -8,6 +8,7 @@ from benchmarks.functions.runs import Solver
 
 GCMC = Solver("gcmc", "`GCMC`", ours.generations)
 ANY_ORDER = Solver("gcmc-any-order", "`GCMC`", ours.any_order)
+TUNER = Solver("tuner", "`Tuner`", ours.tuner)
 
 CMA = Solver("cma", "`cma`", peers.plain_cma, "cma")
 IPOP = Solver("cma-ipop", "`cma`", peers.ipop_cma, "cma")

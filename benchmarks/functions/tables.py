@@ -10,18 +10,11 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.functions import coco, conditions, measures, runs
+from benchmarks.functions import solvers as by
 from benchmarks.functions.conditions import BY_NAME, Condition
 from benchmarks.functions.measures import Gain, figure
 from benchmarks.functions.runs import Solver
 
-SUMMARY = {
-    "bbob": "BBOB, d = 5 to 30",
-    "bounds": "unimodal, with bounds",
-    "fitting-ask1": "least-squares fits, with `ask(1)`",
-    "mixint10": "with integers",
-    "constrained5": "with constraints",
-    "noise": "under noise, in error",
-}
 CURVES = ("d2", "d5", "d10", "d30")
 STYLES = {  # colours that the colour-blind can tell apart (Okabe and Ito)
     "gcmc": ("#0072B2", "-"),
@@ -84,10 +77,26 @@ def against_strongest(chosen: Iterable[Condition]) -> str:
     )
 
 
-def summary() -> str:
-    chosen = [replace(BY_NAME[name], label=label) for name, label in SUMMARY.items()]
-    header = ["gain over `cma`", "`GCMC`", "best other peer"]
-    return table(header, chosen, lambda c: [gain(c), strongest(c)[0]])
+def residuals() -> str:
+    def cell(condition: Condition, solver: Solver) -> str:
+        if solver not in (condition.ours, *condition.peers):
+            return "–"
+        share = measures.reached(condition.cells(solver, runs.published))
+        return f"{gain(condition, solver)}; {share:.0%}"
+
+    others = by.SUMS, by.DFO_LS, by.SCIPY
+    header = ["problems", "`GCMC` told residuals", *(solver.label for solver in others)]
+    return table(header, conditions.RESIDUALS, lambda c: [cell(c, s) for s in (c.ours, *others)])
+
+
+def failures() -> str:
+    header = ["failures", "`GCMC` over `cma`", "its weakest function"]
+    return table(header, conditions.FAILURES, lambda c: [gain(c), weakest(c)])
+
+
+def tuner() -> str:
+    header = ["BBOB, d = 10", "`Tuner` over `cma`", "`GCMC` over `cma`"]
+    return table(header, conditions.TUNED, lambda c: [gain(c), gain(c, by.GCMC)])
 
 
 def by_function(across: int = 8) -> str:
@@ -146,7 +155,9 @@ def coupled_cma() -> str:
 
 
 TABLES: dict[str, Callable[[], str]] = {
-    "functions": summary,
+    "residuals": residuals,
+    "failures": failures,
+    "tuner-bbob": tuner,
     "real-use": functools.partial(against_strongest, conditions.NOISELESS),
     "noise": functools.partial(against_strongest, conditions.NOISY),
     "by-function": by_function,

@@ -9,7 +9,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.space.cube import Cube
 
 # Log-normal priors: each median, and the standard deviation of its logarithm
-LENGTH, LENGTH_SPREAD = 0.25, 0.8  # times √d
+LENGTH, LENGTH_SPREAD = 0.2, 0.6  # times √d
 NOISE, NOISE_SPREAD = 1e-5, 3.0  # a variance, beside the signal's
 LEAST_NOISE = 1e-9
 CHOICE = 0.35  # how far apart two choices are, over √2

@@ -109,7 +109,7 @@ def test_slsqp_finds_each_designs_published_cost(name, x0):
     assert found.fun == pytest.approx(1, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", [name for name in tables.TABLES if name != "functions"])
+@pytest.mark.parametrize("name", tables.TABLES)
 def test_the_published_table_follows_from_the_committed_runs(name):
-    pages = (report.ROOT / "docs" / page for page in ("results.md", "integrations.md"))
+    pages = (report.ROOT / "docs").glob("*.md")
     assert tables.TABLES[name]() in "".join(page.read_text(encoding="utf-8") for page in pages)

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import replay, report
+from benchmarks import headline, replay, report
 from benchmarks.control import (
     comparisons,
+    harmless,
+    memory_tasks,
     paper_walking,
     physics_gap,
     policy_search,
@@ -14,10 +16,13 @@ from benchmarks.control import (
 )
 from benchmarks.control.protocol import BASELINE, MAIN, OURS, Entry, Study
 from benchmarks.sampling import paper_claims
+from benchmarks.tuning import studies
 from gcmc_opt.comparison.summary import is_at_an_edge
 
 TABLES = training.TABLES | policy_tables.TABLES
 TABLES |= {"paper_walking": paper_walking.table, "physics_gap": physics_gap.table}
+TABLES |= {"small-tasks": harmless.table, "memory-tasks": memory_tasks.table}
+TABLES |= headline.TABLES | {"tuning": studies.table}
 
 
 @pytest.mark.parametrize("block", TABLES)
