@@ -25,7 +25,9 @@ class AskTellLearner:
     ) -> None:
         options = dict(trial.options)
         sigma0 = options.pop("sigma0")
-        self._new_search = lambda x0: factory(x0, sigma0, seed=trial.seed, **options)
+        self._new_search = lambda x0, least=0.0: factory(
+            x0, max(sigma0, least), seed=trial.seed, **options
+        )
         self._search = self._new_search(np.array(policy.params))
         self._tasks, self._policy, self._trial, self._aids = tasks, policy, trial, aids
 

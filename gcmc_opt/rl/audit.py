@@ -1,7 +1,8 @@
 """Whether the aids still help. They rank candidates by a stand-in for the return.
 
 While the stand-in rises, they stay. Once it has stopped rising, one generation is also played
-without them, and if the two rankings disagree, the aids that shaped it go for good.
+without them, and if the two rankings disagree, or the policy's scores have fallen behind its best,
+the aids that shaped that generation go for good.
 """
 
 import math

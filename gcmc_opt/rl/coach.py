@@ -52,7 +52,7 @@ class Coach:
         return f"turned off {name}: single steps earn or cost too much to be left out"
 
     def generation(
-        self, rows: Array, policy: Policy, play: Play
+        self, rows: Array, policy: Policy, play: Play, scores_trail: bool
     ) -> tuple[Self, Array, list[Episode], int | None]:
         """The next coach, the rows' values, and the episodes and horizon that those are of."""
         inputs, horizon, n = policy.statistics.mean.size, self.aids.horizon, len(rows)
@@ -75,11 +75,15 @@ class Coach:
             return coach, values, played, horizon
         whole = play(rows, None) if cut or spread is not rows else played
         returns = by_candidate([episode.total for episode in whole], n)
-        if (agreement := audits.agreement(values, returns)) >= audits.LEAST_AGREEMENT:
+        if (agreement := audits.agreement(values, returns)) < audits.LEAST_AGREEMENT:
+            cause = f"the true returns rank the candidates otherwise (correlation {agreement:.2f})"
+        elif scores_trail:
+            cause = "the latest policies score below an earlier one"
+        else:
             return coach, values, played, horizon
-        return coach._without(shaping, agreement), returns, whole, None
+        return coach._without(shaping, cause), returns, whole, None
 
-    def _without(self, names: tuple[str, ...], agreement: float) -> Self:
+    def _without(self, names: tuple[str, ...], cause: str) -> Self:
         aids, steadying = self.aids, self.steadying
         if HORIZON in names or STANDING in names:  # a run never has both
             aids = replace(aids, shortens=False, standing=0.0)
@@ -90,10 +94,7 @@ class Coach:
             record=-np.inf,
             waited=None,
         )
-        verdict = (
-            f"turned off {' and '.join(names)}: progress had stopped, and the true returns rank "
-            f"the candidates otherwise (correlation {agreement:.2f})"
-        )
+        verdict = f"turned off {' and '.join(names)}: progress had stopped, and {cause}"
         return type(self)(aids, steadying, Audit(), self.dropped + names, verdict)
 
     def to_tree(self) -> Tree:

@@ -90,6 +90,7 @@ class PolicyEvaluator:
         self._coach = Coach(Aids(experience=policy.statistics.count)) if aids else None
         self._entropy = int(checks.generator(seed).integers(2**63))
         self._warned = False
+        self._scores_trail = False  # a trainer that scores the mean says so
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
         scoring = None if score_env is None else EnvMaker(score_env)
         setup = partial(Player, EnvMaker(env), policy, max_steps, scoring, timeout is not None)
@@ -136,7 +137,9 @@ class PolicyEvaluator:
             return played
 
         if coach:
-            coach, values, played, horizon = coach.generation(rows, policy, play)
+            coach, values, played, horizon = coach.generation(
+                rows, policy, play, self._scores_trail
+            )
         else:
             played, horizon = play(rows, None), None
         returns = by_candidate([episode.total for episode in played], len(rows))

@@ -20,6 +20,7 @@ class Checkpoint(TypedDict):
 
     settings: Tree  # those that decide the result, as config.toml spells them
     start: Array | None  # the mean with which the search was made; None for that of a new policy
+    least_step: float  # its step size then, if that was more than sigma0
     optimizer: Tree
     policy: Tree  # the latest mean
     evaluator: Tree
@@ -44,7 +45,8 @@ def _from_2(tree: Tree) -> Tree:
     rows = tree["progress"].reshape(-1, 10)
     return tree | {
         "recovered": 0,
-        "scoreboard": tree["scoreboard"] | {"success": np.nan},
+        "least_step": 0.0,
+        "scoreboard": tree["scoreboard"] | {"success": np.nan, "losses": 0},
         "progress": np.hstack([rows, np.full((len(rows), 2), np.nan)]),
     }
 

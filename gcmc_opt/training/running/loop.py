@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from gcmc_opt.rl.rollouts import Episode
 from gcmc_opt.training.running.scoring import Scoreboard
 
 SHARES = (1, 0.5, 0.25, 0.1)  # of the way from the start, at which policies are tried in a recovery
+DOUBT = 0.5  # the least step size after it, as a share of the way that the best policy has come
+LOSSES = 2  # scores in a row that trail the best, from which on they speak against the aids
 
 
 class Trainer:
@@ -27,7 +30,8 @@ class Trainer:
         search: Anything with `ask`, `tell` and a mean.
         evaluator: Plays the episodes.
         seed: Decides the episodes on which the mean is scored.
-        restart: Makes a new search from a start, for when an aid is dropped.
+        restart: Makes a new search, for when an aid is dropped. It is given the start, and the
+            least step size.
         waiting: Entered while episodes are played. An exception there changes no state.
     """
 
@@ -36,7 +40,7 @@ class Trainer:
         search: Any,
         evaluator: PolicyEvaluator,
         seed: int,
-        restart: Callable[[Array], Any] | None = None,
+        restart: Callable[[Array, float], Any] | None = None,
         waiting: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext,
     ) -> None:
         self.search, self.evaluator, self.policy = search, evaluator, evaluator.policy
@@ -63,6 +67,7 @@ class Trainer:
     def generation(self) -> Array:
         """Ask, play and tell once. Returns what the candidates earned in the environment."""
         X = self.search.ask()
+        self.evaluator._scores_trail = self.board.losses >= LOSSES
         with self._waiting():
             values = self.evaluator(np.asarray(X, dtype=float))
         maximize = getattr(self.search, "maximize", False)
@@ -93,9 +98,10 @@ class Trainer:
             policy.params = last if start is None else start + share * (last - start)
             board = board.scored(policy, self._play, self._seed, steps + board.steps)
         assert board.best is not None
-        self.search = self._restart(np.array(board.best.params))
+        way = 0.0 if start is None else float(np.sqrt(np.mean((board.best.params - start) ** 2)))
+        self.search = self._restart(np.array(board.best.params), DOUBT * way)
         self.policy.params, self.policy.statistics = board.best.params, board.best.statistics
-        self.board, self.recovered = board, len(coach.dropped)
+        self.board, self.recovered = replace(board, losses=0), len(coach.dropped)
 
     def _play(self, policy: Policy, seeds: list[int]) -> list[Episode]:
         with self._waiting():

@@ -179,6 +179,7 @@ class Run:
         saved: Checkpoint = {
             "settings": self.config.decisive,
             "start": self._start,
+            "least_step": self._least_step,
             "optimizer": SEARCHES[self.config.optimizer].save(self._trainer.search),
             "policy": policy.to_tree(),
             "evaluator": evaluator,
@@ -217,7 +218,7 @@ class Run:
         with archive.damaged(path):
             policy = policies.policy_from_tree(saved["policy"])
             self.rows = saved["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
-            search = self._new_search(np.array(start))
+            search = self._new_search(np.array(start), float(saved["least_step"]))
             search = SEARCHES[self.config.optimizer].restore(search, saved["optimizer"])
         self._make_trainer(policy, search)
         with archive.damaged(path):
@@ -239,11 +240,11 @@ class Run:
         policy.normalize = config.normalize
         return policy
 
-    def _new_search(self, x0: Array) -> Search:
-        config, self._start = self.config, x0
+    def _new_search(self, x0: Array, least_step: float = 0.0) -> Search:
+        config, self._start, self._least_step = self.config, x0, least_step
         entry = SEARCHES[config.optimizer]
         options = dict(entry.aided if config.aids else {}) | config.search_options
-        return entry.make(x0.copy(), config.sigma0, config.seed, **options)
+        return entry.make(x0.copy(), max(config.sigma0 or 0, least_step), config.seed, **options)
 
     def _make_trainer(self, policy: Policy, search: Search) -> None:
         config = self.config

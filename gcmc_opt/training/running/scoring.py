@@ -40,6 +40,7 @@ class ScoreboardTree(TypedDict):
     steps: int
     episodes: int
     due: int
+    losses: int
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Scoreboard:
         steps: The environment steps that scoring has taken.
         episodes: The episodes in them.
         due: The run's steps at which to score next.
+        losses: How many policies in a row have failed to beat the best.
     """
 
     best: Policy | None = None
@@ -65,6 +67,7 @@ class Scoreboard:
     steps: int = 0
     episodes: int = 0
     due: int = 0
+    losses: int = 0
 
     @property
     def best_return(self) -> float:
@@ -112,6 +115,7 @@ class Scoreboard:
             steps=self.steps + sum(lengths),
             episodes=self.episodes + len(lengths),
             due=next_score(steps + sum(lengths), panel * length),
+            losses=0 if won else self.losses + 1,
         )
 
     def to_tree(self) -> ScoreboardTree:
@@ -124,6 +128,7 @@ class Scoreboard:
             "steps": self.steps,
             "episodes": self.episodes,
             "due": self.due,
+            "losses": self.losses,
         }
 
     @classmethod
@@ -137,6 +142,7 @@ class Scoreboard:
             checks.count("steps", tree["steps"], minimum=0),
             checks.count("episodes", tree["episodes"], minimum=0),
             checks.count("due", tree["due"], minimum=0),
+            checks.count("losses", tree["losses"], minimum=0),
         )
 
 
