@@ -23,10 +23,14 @@ plugins:
             filters: ["!^_"]
 nav:
   - Quick start: index.md
+  - Tutorial: tutorial.md
   - Optimizing:
       - Choosing: choosing.md
       - The optimizers: optimizers.md
+      - The Tuner: tuner.md
+      - Fitting models: residuals.md
       - Any order: any-order.md
+      - Jobs that fail: failures.md
       - Integers and constraints: constraints.md
       - The method: method.md
       - Moving from cma: from-cma.md
@@ -48,6 +52,7 @@ nav:
       - Control tasks: control.md
       - The paper's claims: paper.md
   - Reference:
+      - Glossary: glossary.md
       - Files and limits: formats.md
       - API: api.md
       - Architecture: architecture.md

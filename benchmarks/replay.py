@@ -41,14 +41,12 @@ def stores() -> Iterator[tuple[str, Store]]:
         sb3_cartpole,
         training,
     )
-    from benchmarks.functions import conditions, optuna_samplers
+    from benchmarks.functions import conditions
     from benchmarks.sampling import binary_vae, paper_claims, vae
     from benchmarks.tuning import studies, workers
 
     for name, condition in conditions.BY_NAME.items():
         yield from ((f"benchmarks.functions {name}", kept) for kept in condition.kept())
-    for name in optuna_samplers.SAMPLERS:
-        yield optuna_samplers.__name__, optuna_samplers.kept(name)
     for name, study in studies.STUDIES.items():
         for solver in (studies.OURS, *study.peers):
             yield f"benchmarks.tuning {name}", studies.kept(name, solver)

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.control import comparisons
-from benchmarks.control.protocol import BASELINE, CHECKS, MAIN, OURS, STUDIES, Study
+from benchmarks.control.protocol import BASELINE, MAIN, OURS, STUDIES, Study
 from gcmc_opt.comparison import summary
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.report import curve_of, number
@@ -96,20 +96,10 @@ def variants() -> str:
     return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
 
 
-def checks() -> str:
-    rows = []
-    for name, study in CHECKS.items():
-        (label,) = study.entries
-        ours = ", ".join(map(number, scores(_study(name)[0], label)))
-        rows.append([label, _title(study), ours, f"{study.threshold:g}"])
-    return report.table(["baseline", "task, steps", "ours, by seed", "published"], rows)
-
-
 TABLES = {
     "comparison-headline": headline,
     "comparison-returns": returns,
     "comparison-variants": variants,
-    "comparison-checks": checks,
 }
 
 

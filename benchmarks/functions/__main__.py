@@ -66,7 +66,7 @@ def measure(condition: Condition, detail: bool) -> None:
         began = time.process_time()
         baseline, cells = condition.compared(solver, runs.complete)
         gains = dict(zip(condition.cell_names(), measures.by_cell(baseline, cells), strict=True))
-        line = f"{condition.name:<16}{solver.name:<16}{measures.gain(baseline, cells)!s:<22}"
+        line = f"{condition.name:<19}{solver.name:<24}{measures.gain(baseline, cells)!s:<22}"
         line += f"worst {min((g for g in gains.values() if g > 0), default=0):<6.2f}"
         line += f"under half {sum(g < 0.5 for g in gains.values())}/{len(gains):<4}"
         if not measures.under_noise(cells):
