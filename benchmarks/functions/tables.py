@@ -90,8 +90,15 @@ def residuals() -> str:
 
 
 def failures() -> str:
-    header = ["failures", "`GCMC` over `cma`", "its weakest function"]
-    return table(header, conditions.FAILURES, lambda c: [gain(c), weakest(c)])
+    def cells(condition: Condition) -> list[Any]:
+        return [
+            gain(replace(condition, functions=coco.UNIMODAL)),
+            gain(condition),
+            weakest(condition),
+        ]
+
+    header = ["failures", "unimodal functions", "all 24", "the weakest function"]
+    return table(header, [replace(BY_NAME["d5"], label="none"), *conditions.FAILURES], cells)
 
 
 def tuner() -> str:

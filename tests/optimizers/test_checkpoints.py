@@ -53,7 +53,10 @@ def test_the_search_goes_on_from_a_sample(name):
     singles = RECORDED[name].get("singles")  # rows of ask(n) that were out
     for generation in range(300):
         X = np.array(singles) if singles and not generation else opt.ask()
-        opt.tell(X, sign * f(X), X[:, 0] - X[:, 1] if "constraints" in name else None)
+        if "residuals" in name:
+            opt.tell(X, residuals=X - 0.25)
+        else:
+            opt.tell(X, sign * f(X), X[:, 0] - X[:, 1] if "constraints" in name else None)
         counted += len(X)
     assert opt.result.evaluations == counted
     if isinstance(opt, GCMC):
@@ -87,6 +90,13 @@ def test_every_attribute_is_stored(make):
     opt = advance(make(seed=0), 12)
     opt.ask(3)
     check(opt)
+
+
+def test_the_stored_fields_are_those_of_this_version():
+    """If this fails, raise the version, add a migration, and write a new list beside the old."""
+    listed = json.loads((SAMPLES / f"fields-v{serialization.VERSION}.json").read_text())
+    ours = {name for name, kind in stored.CLASSES.items() if kind.__module__.startswith("gcmc_opt")}
+    assert {name: [field.lstrip("_") for field in stored.fields(name)] for name in ours} == listed
 
 
 class Counting(GCMC):

@@ -75,3 +75,12 @@ def test_wins_and_losses_do_not_end_worse_than_they_began():
         )
         opt.optimize(lambda X, rng=rng: rng.random(len(X)) < chance(X), vectorized=True)
         assert chance(opt.mean) < 0.7
+
+
+@pytest.mark.parametrize("d", [3, 8])
+def test_a_minimum_on_the_edge_of_failure_is_found(d):
+    def f(x):
+        return np.nan if x.sum() > d / 2 else np.sum((x - 1) ** 2)
+
+    opt = GCMC(np.zeros(d), 0.5, seed=0, target=d / 4 + 1e-5, max_evaluations=200 * d)
+    assert "target" in opt.optimize(f).stop()

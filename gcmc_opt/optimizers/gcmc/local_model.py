@@ -76,6 +76,9 @@ class LocalModel(Stored, record="LocalModel"):
         Z = self.whitened(points)
         if self.constraints is None:
             return self.quadratic(Z)
+        if not len(weights):  # a wall of failures, which rank behind all else
+            beyond, values = np.maximum(self.constraints(Z)[:, 0], 0), self.quadratic(Z)
+            return np.where(beyond > 0, values.max() + np.ptp(values) * (1 + beyond), values)
         return (
             self.quadratic(Z) + np.maximum(self.constraints(Z), 0) @ weights[self.constraints.index]
         )

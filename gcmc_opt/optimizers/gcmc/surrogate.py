@@ -10,7 +10,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told, joined
-from gcmc_opt.optimizers.gcmc import model
+from gcmc_opt.optimizers.gcmc import model, wall
 from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels, LocalModel
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
@@ -108,6 +108,15 @@ class Surrogate(Stored, record="Surrogate"):
         return LocalModel(
             f, ConstraintModels(index, levels[1:], quadratics, caution), origin, frame
         )
+
+    def walled(self, fitted: LocalModel) -> LocalModel:
+        """`fitted`, with the wall of failures as its constraint if there is one, and no other."""
+        failed = self.archive.costs == np.inf
+        if self.archive.constraints.size or not failed.any():
+            return fitted
+        near = self._nearest(np.ones(len(failed), bool), fitted.origin, fitted.frame)
+        found = wall.between(near.rows, near.costs == np.inf)
+        return LocalModel(fitted.quadratic, found, fitted.origin, fitted.frame)
 
     def _nearest(self, usable: np.ndarray | np.bool_, origin: Array, frame: Array) -> Told:
         """With their rows whitened."""

@@ -30,6 +30,8 @@ FLATTEST = 0.005  # the least curvature that whitening believes, as a share of t
 WIDEST_IDLE = 1.0  # in units of sigma0
 IDLE_SHRINK = 0.8  # the most that a direction which f ignores narrows in a generation
 BOUND_REPLAYS = 20  # where constraints hold the minimum, and whitening has no Hessian to go by
+WALL_REPLAYS = 4  # since a wall of failures is known only roughly
+MANY_FAILURES = 1 / 3  # of the last four generations
 KNOWN_BATCHES = 6
 STREAK = 2  # guesses that may follow one that beats the record
 STREAK_GAIN = 0.05  # by at least this share of its lead over the recent rows
@@ -99,8 +101,13 @@ class Guesses(Proposer, record="Guesses"):
             model = surrogate.model = _fit(shared, frame)
             self.unfitted = 0
             if model and trust:
+                model = surrogate.walled(model)
                 bound = self._guess(shared, model, max(1, guess_rows(shared.popsize)))
                 replays = int((BOUND_REPLAYS if bound else REPLAYS) * trust)
+                if model.constraints and not len(shared.penalty.weights):
+                    replays = min(replays, WALL_REPLAYS)
+                elif not model.constraints and _many_fail(shared):
+                    return  # the model would shape the samples for a minimum that they cannot reach
                 _replay(model, shared, replays, generation.rng)
                 if not bound:
                     _whiten(model, distribution, trust)
@@ -127,7 +134,7 @@ class Guesses(Proposer, record="Guesses"):
         if surrogate.trust and not surrogate.pause:
             with self._fitting(surrogate):
                 if model := _fit(shared, _whitening(shared.distribution)):
-                    self._guess(shared, model, 1)
+                    self._guess(shared, surrogate.walled(model), 1)
 
     def _study(self, shared: Shared, told: Told) -> None:
         """Take the best of some known points in batches, and so earn trust as in a run."""
@@ -151,7 +158,7 @@ class Guesses(Proposer, record="Guesses"):
         at, surrogate = shared.distribution, _of(shared)
         radii = minima.RADII[:count]
         points, forces = minima.least_points(model, at.point, at.unit, at.space, radii)
-        if model.constraints:
+        if model.constraints and len(shared.penalty.weights):
             shared.penalty.suggest(model.constraints.index, forces, surrogate.trust)
         self.guesses = points[[not surrogate.knows(point / at.unit) for point in points]]
         return bool(model.constraints and (forces.any() or model.constraints.level.max() > 0))
@@ -169,6 +176,10 @@ class Guesses(Proposer, record="Guesses"):
 def _of(shared: Shared) -> Surrogate:
     assert shared.surrogate is not None
     return shared.surrogate
+
+
+def _many_fail(shared: Shared) -> bool:
+    return bool((_of(shared).archive.costs[-4 * shared.popsize :] == np.inf).mean() > MANY_FAILURES)
 
 
 def _fit(shared: Shared, frame: Array) -> LocalModel | None:
