@@ -14,6 +14,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import ray
+from gymnasium.vector import SyncVectorEnv
 from ray.cluster_utils import Cluster
 
 from benchmarks import isolation
@@ -133,6 +134,23 @@ def two_nodes(folder):
     assert spread.result.evaluations == 71
     assert spread.result.fbest < 1e-2 * alone.result.fbest
     assert ray.is_initialized()
+
+    def fickle(x):
+        if toys.first_time(folder / "died"):
+            toys.die()
+        if toys.first_time(folder / "hung"):
+            toys.hang()
+        return 1 / 0 if toys.first_time(folder / "raised") else x @ x
+
+    with tempfile.TemporaryDirectory() as scratch, pytest.warns(RuntimeWarning) as said:
+        folder, opt = Path(scratch), GCMC([1, 1], 1, seed=0, max_evaluations=12)
+        opt.optimize(fickle, workers=2, backend="ray", timeout=5, catch=ZeroDivisionError)
+    assert opt.result.evaluations == 12
+    for cause in ("time limit", "ZeroDivisionError"):
+        assert any(cause in str(each.message) for each in said)
+
+    batched = toys.history(lambda: SyncVectorEnv([toys.Drift] * 4), workers=2, backend="ray")
+    assert batched == toys.history(workers=1)
 
 
 if __name__ == "__main__":
