@@ -29,6 +29,7 @@ class Coach:
     Attributes:
         dropped: The aids that an audit has found to mislead.
         verdict: Why the last of them went, in words.
+        limit: The time limit, as the last generation showed it.
     """
 
     aids: Aids
@@ -36,11 +37,13 @@ class Coach:
     audit: Audit = field(default_factory=Audit)
     dropped: tuple[str, ...] = ()
     verdict: str = ""
+    limit: float = np.inf
 
     @property
     def on(self) -> tuple[str, ...]:
         aids, steadying = self.aids, self.steadying
-        settings = aids.shortens, aids.standing, steadying.reach < np.inf, steadying.floor
+        shortens = aids.horizon is not None and aids.horizon < self.limit
+        settings = shortens, aids.standing, steadying.reach < np.inf, steadying.floor
         names = HORIZON, STANDING, PENALTY, FLOOR
         return tuple(name for name, setting in zip(names, settings, strict=True) if setting)
 
@@ -49,6 +52,8 @@ class Coach:
             return self.verdict
         if name == STANDING:
             return f"turned off {STANDING}: the policy now earns more than standing could"
+        if self.aids.shortens:
+            return f"turned off {name}: they have grown to their full length"
         return f"turned off {name}: single steps earn or cost too much to be left out"
 
     def generation(
@@ -65,7 +70,8 @@ class Coach:
         values = steadying.penalised(rows, stand_in)
         good = stand_in[np.isfinite(stand_in)]
         level = good.mean() / min(limit, 2 * (horizon or limit)) if good.size else np.nan
-        coach = replace(self, aids=aids, steadying=steadying, audit=self.audit.after(float(level)))
+        audit = self.audit.after(float(level))
+        coach = replace(self, aids=aids, steadying=steadying, audit=audit, limit=limit)
 
         cut = horizon is not None and horizon < limit
         effects = cut, aids.standing, values is not stand_in, spread is not rows
@@ -95,7 +101,7 @@ class Coach:
             waited=None,
         )
         verdict = f"turned off {' and '.join(names)}: progress had stopped, and {cause}"
-        return type(self)(aids, steadying, Audit(), self.dropped + names, verdict)
+        return type(self)(aids, steadying, Audit(), self.dropped + names, verdict, self.limit)
 
     def to_tree(self) -> Tree:
         return {
