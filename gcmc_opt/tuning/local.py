@@ -6,7 +6,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.optimizers import GCMC
-from gcmc_opt.tuning.evidence import Evidence, order, standing
+from gcmc_opt.tuning.evidence import Evidence, order, standing, standings
 
 NARROW, WIDE = 0.08, 0.25  # the first steps, in the unit cube
 SCOUT_STEP = 0.1
@@ -127,15 +127,34 @@ class Local(Stored, record="Local"):
 class Scout(Local, record="Scout"):
     """Tries other choices. Those move the best numbers, so they are judged once these follow."""
 
+    def promise(self, evidence: Evidence) -> float:
+        """From 1 down to 0, as the other choices have been tried, or have never worked."""
+        hopes = _others(evidence)[1]
+        return float(hopes.max() / (1 - self.number / (2 * len(hopes))))
+
     def _place(
         self, evidence: Evidence, left: float, rng: np.random.Generator
     ) -> tuple[Array, float, int | None]:
-        cube, best = evidence.cube, evidence.elite.rows[0]
         self.number, self.close = self.number - 1, True
-        i, base = rng.choice(np.flatnonzero(cube.choice)), best.copy()
-        base[i] = (base[i] + rng.integers(1, cube.levels[i]) / cube.levels[i]) % 1
-        return cube.snapped(base), SCOUT_STEP, None
+        (changes, hopes), base = _others(evidence), evidence.elite.rows[0].copy()
+        i, base[i] = changes[rng.choice(len(hopes), p=hopes / hopes.sum())]
+        return evidence.cube.snapped(base), SCOUT_STEP, None
 
     def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
         leads = (evidence.elite.rows[:1] == self.base)[:, evidence.cube.choice].all()
-        return bool(leads) or super()._is_over(search, evidence)
+        barren = standings(self.recent)[0].all() and not standings(evidence.elite)[0].all()
+        return bool(leads or barren) or super()._is_over(search, evidence)
+
+
+def _others(evidence: Evidence) -> tuple[list[tuple[int, float]], Array]:
+    """Each change of one of the best choices, and the hope that it gives a feasible value."""
+    cube, kept, changes, hopes = evidence.cube, evidence.kept, [], []
+    works = standings(kept)[0] == 0
+    for i in np.flatnonzero(cube.choice).tolist():
+        n = int(cube.levels[i])
+        had = (kept.rows[:, i] * n).astype(int)
+        shares = (np.bincount(had, works, n) + 1) / (np.bincount(had, minlength=n) + 1)
+        others = np.delete(np.arange(n), int(evidence.elite.rows[0, i] * n))
+        changes += [(i, value) for value in ((others + 0.5) / n).tolist()]
+        hopes.append(np.minimum(1, 2 * shares[others]) ** 2)
+    return changes, np.concatenate(hopes)

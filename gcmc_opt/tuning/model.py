@@ -20,6 +20,7 @@ REFIT = 0.08  # by which the number of trials grows between fits of the lengths
 FAR, NEAR, ROUNDS, REFINED = 150, 300, 3, 100  # candidates
 KNEES = (0.15, 0.5, 0.9)  # above one of these quantiles, values count by their logarithm
 FAILURE_NOISE = 0.1
+CAUTION = 4  # the power of the chance that a point works, or f's forecast there would outweigh it
 APART = 1e-3  # one less the correlation with a point that is out, below which a point loses
 NOISY = 1e-3  # from this variance on, the best value is not taken at its word
 
@@ -143,13 +144,14 @@ def _feasibility(evidence: Evidence, told: Told, settings: Array) -> Callable[[A
     G = G if G.shape[1] <= MOST_CONSTRAINTS else G.max(axis=1, keepdims=True)
     # f may ignore a coordinate that a constraint does not, so no length is longer than at first.
     lengths = np.minimum(settings, first_settings(evidence.cube.d))
-    return _below_zero(Process(evidence.cube, measured.rows, lengths), G)
+    chance = _below_zero(Process(evidence.cube, measured.rows, lengths), G)
+    return lambda U: CAUTION * chance(U)
 
 
 def _success(evidence: Evidence, U: Array, failed: np.ndarray) -> Callable[[Array], Array]:
     lengths = np.append(first_settings(evidence.cube.d)[:-1] - 0.5, math.log(FAILURE_NOISE))
     chance = _below_zero(Process(evidence.cube, U, lengths), 2.0 * failed[:, None] - 1)
-    return lambda U: 2 * chance(U)
+    return lambda U: CAUTION * chance(U)
 
 
 def _below_zero(process: Process, Y: Array) -> Callable[[Array], Array]:

@@ -123,13 +123,13 @@ class Strategy(Stored, record="Strategy"):
         shares = np.full(len(self.owed), MOVE_SHARE * late)
         shares[MODEL] = max(LEAST_MODEL_SHARE, 1 / (1 + (n / lead) ** FADE))
         shares[LOCAL] = LOCAL_SHARE * late
-        scouting = cube.choice.any() and left > SCOUT_ROOM * cube.d
-        shares[SCOUT] = SCOUT_SHARE * late * scouting
+        scouting = cube.choice.any() and not cube.choice.all() and left > SCOUT_ROOM * cube.d
+        shares[SCOUT] = SCOUT_SHARE * late * self.scout.promise(self.evidence) if scouting else 0
         if cube.d > MODEL_DIMENSION:
             shares[MODEL], shares[FIRST_MOVE:] = 0, MOVE_SHARE
         shares *= 1 + REWARD * self.credits
         if cube.choice.all():
-            shares[[LOCAL, SCOUT]] = 0
+            shares[LOCAL] = 0
         elif n < self.local_until:
             return LOCAL
         self.owed += shares / shares.sum()

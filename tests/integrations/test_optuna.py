@@ -345,7 +345,7 @@ def test_two_samplers_share_one_search():
 def test_the_seed_decides_the_run_and_the_study_can_be_pickled():
     resumed = run(sphere, 10, pickle.loads(pickle.dumps(run(sphere, 10))))
     assert points(resumed) == points(run(sphere, 20))
-    assert points(resumed)[1] != points(run(sphere, 2, new_study(seed=1)))[1]
+    assert points(resumed)[2] != points(run(sphere, 3, new_study(seed=1)))[2]
 
 
 @pytest.mark.parametrize("writes", [0, 1, 2])
