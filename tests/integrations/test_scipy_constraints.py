@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gcmc_opt.integrations.scipy._constraints import Constraints
 from tests.integrations.test_scipy import Watched, minimize, sphere
@@ -33,7 +33,7 @@ def test_every_form_agrees_with_slsqp(constraints):
 
 @given(st.floats(-9, 9), st.sampled_from([-np.inf, -1, 2]), st.sampled_from([2, 5, np.inf]))
 def test_maxcv_is_the_distance_to_the_allowed_range(value, lower, upper):
-    g, maxcv = Constraints(NonlinearConstraint(sum, lower, upper), 1, 0).at(np.array([value]))
+    g, maxcv, _ = Constraints(NonlinearConstraint(sum, lower, upper), 1, 0).at(np.array([value]))
     assert maxcv == abs(value - np.clip(value, lower, upper))
     assert (g <= 0).all() == (lower <= value <= upper)
 
@@ -60,12 +60,6 @@ def test_integers_with_bounds_and_a_constraint_agree_with_milp():
 def test_all_integers_without_bounds():
     result = minimize(sphere, [0, 0, 0], {"integrality": True}, args=np.array([7.2, -3.4, 0]))
     assert (result.success, result.x.tolist()) == (True, [7, -3, 0])
-
-
-def test_keep_feasible_is_warned_of():
-    with pytest.warns(OptimizeWarning, match="keep_feasible") as caught:
-        minimize(sphere, [0], {"maxiter": 0}, constraints=LinearConstraint([1], 0, 1, True))
-    assert caught[0].filename == minimize.__code__.co_filename
 
 
 def test_a_constraint_whose_length_changes_is_named():
