@@ -11,6 +11,7 @@ from gcmc_opt.space.cube import Cube
 KEPT_BEST, KEPT_LATEST = 120, 120
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
+HOPE_POWER = 2.5
 RANK_POWER = 1.0  # how much a row's rank counts beside its distance from a better one
 
 
@@ -60,6 +61,16 @@ class Evidence(Stored, record="Evidence"):
     @property
     def best(self) -> Told:
         return self.elite.take([0])
+
+    def hopes(self) -> dict[int, Array]:
+        """For each choice, how often each of its values has worked, beside its best value."""
+        works, hopes = standings(self.kept)[0] == 0, {}
+        for i in np.flatnonzero(self.cube.choice).tolist():
+            n = int(self.cube.levels[i])
+            had = (self.kept.rows[:, i] * n).astype(int)
+            shares = (np.bincount(had, works, n) + 1) / (np.bincount(had, minlength=n) + 1)
+            hopes[i] = (shares / shares.max()) ** HOPE_POWER
+        return hopes
 
     def add(self, row: Told, family: int) -> None:
         self.count += 1

@@ -148,13 +148,9 @@ class Scout(Local, record="Scout"):
 
 def _others(evidence: Evidence) -> tuple[list[tuple[int, float]], Array]:
     """Each change of one of the best choices, and the hope that it gives a feasible value."""
-    cube, kept, changes, hopes = evidence.cube, evidence.kept, [], []
-    works = standings(kept)[0] == 0
-    for i in np.flatnonzero(cube.choice).tolist():
-        n = int(cube.levels[i])
-        had = (kept.rows[:, i] * n).astype(int)
-        shares = (np.bincount(had, works, n) + 1) / (np.bincount(had, minlength=n) + 1)
-        others = np.delete(np.arange(n), int(evidence.elite.rows[0, i] * n))
+    changes, hopes = [], []
+    for i, each in evidence.hopes().items():
+        others = np.delete(np.arange(n := len(each)), int(evidence.elite.rows[0, i] * n))
         changes += [(i, value) for value in ((others + 0.5) / n).tolist()]
-        hopes.append(np.minimum(1, 2 * shares[others]) ** 2)
+        hopes.append(each[others])
     return changes, np.concatenate(hopes)

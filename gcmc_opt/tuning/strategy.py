@@ -64,7 +64,13 @@ class Strategy(Stored, record="Strategy"):
     ) -> Proposal | None:
         """A point that `is_new`, if one can be found. `out` gives the rows that await a value."""
         self.asked += 1
+        hopes = {i: each for i, each in self.evidence.hopes().items() if each.min() < 1}
+        least_hope = rng.random() if hopes else 0
         for proposal in self._candidates(out, left, rng):
+            if proposal.source != OTHER and proposal.own is None:
+                row = np.clip(proposal.row, 0, 1 - 1e-12)
+                if any(each[int(row[i] * len(each))] < least_hope for i, each in hopes.items()):
+                    continue
             # GCMC repeats a point to see whether f is noisy, which a finite space cannot afford.
             repeats = proposal.own is not None and self.evidence.cube.size == np.inf
             if repeats or is_new(proposal.row):
