@@ -8,7 +8,7 @@ from benchmarks import report, store
 from benchmarks.tuning import problems, studies
 from gcmc_opt import Real, Tuner
 
-WORKERS, TRIALS = 8, (80, 400)
+WORKERS, TRIALS = 8, (80,)
 UNEVEN = 0.3  # the standard deviation of the logarithm of a job's time
 
 

@@ -26,6 +26,7 @@ CHOICE_TRIALS, MOST_LEAD = 2, 150  # more for each value of a choice; and the mo
 ONSET, FADE = 6, 3  # the powers by which the others' shares rise, and its own falls
 LOCAL_SHARE, MOVE_SHARE, LEAST_MODEL_SHARE = 1.0, 0.16, 0.01
 SCOUT_SHARE, SCOUT_ROOM = 2.0, 6  # the last so many trials a dimension are too few for it
+MOVE_TRIALS, MOVE_DIMENSION = 60, 25  # after so many a dimension they give way to the close work
 REWARD = 4.0  # the share for a source whose every point gains all that the best one leads by
 MEMORY, POWER = 0.1, 0.5  # how fast a credit follows the gains; and how small ones count
 TRIES = 20  # for a point that is new
@@ -133,6 +134,7 @@ class Strategy(Stored, record="Strategy"):
         shares[SCOUT] = SCOUT_SHARE * late * self.scout.promise(self.evidence) if scouting else 0
         if cube.d > MODEL_DIMENSION:
             shares[MODEL], shares[FIRST_MOVE:] = 0, MOVE_SHARE
+        shares[FIRST_MOVE:] *= min(1, MOVE_TRIALS * min(cube.d, MOVE_DIMENSION) / max(n, 1))
         shares *= 1 + REWARD * self.credits
         if cube.choice.all():
             shares[LOCAL] = 0
