@@ -101,7 +101,10 @@ class Trainer:
         way = 0.0 if start is None else float(np.sqrt(np.mean((board.best.params - start) ** 2)))
         self.search = self._restart(np.array(board.best.params), DOUBT * way)
         self.policy.params, self.policy.statistics = board.best.params, board.best.statistics
-        self.board, self.recovered = replace(board, losses=0), len(coach.dropped)
+        self.board, self.recovered = (
+            replace(board, losses=0, latest=board.best_return),
+            len(coach.dropped),
+        )
 
     def _play(self, policy: Policy, seeds: list[int]) -> list[Episode]:
         with self._waiting():
