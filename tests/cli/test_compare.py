@@ -38,7 +38,7 @@ def test_a_stopped_comparison_on_two_workers_ends_as_a_whole_one(tmp_path, cue, 
     output = process.communicate()[0]
     assert process.returncode == 130
     assert "Traceback" not in output
-    assert all(map(stage.is_gone, stage.hanging(tmp_path)))
+    assert not any(map(toys.alive, stage.hanging(tmp_path)))
 
     cue.unlink()
     assert len(returns(out)) == 4
