@@ -24,6 +24,11 @@ def score(name: str, policy: Policy | None = None) -> float:
         return float(np.mean(tasks.play(env, policy, tasks.fresh_seeds(0, EPISODES))[0]))
 
 
+@functools.cache
+def untrained(name: str) -> float:
+    return score(name)
+
+
 def measure(name: str, seed: int, aids: bool) -> float:
     steps = small_tasks.TASKS[name].steps
     config = Config(env=name, steps=steps, seed=seed, workers=1, aids=aids)
@@ -42,7 +47,7 @@ def kept(aids: bool) -> store.Store:
 
 def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:
     """The aids' mean gain over plain training, as a share of what that gains; and its interval."""
-    rng, gain = np.random.default_rng(0), np.mean(plain) - functools.cache(score)(name)
+    rng, gain = np.random.default_rng(0), np.mean(plain) - untrained(name)
     a, b = (rng.choice(each, (2000, len(each))).mean(axis=1) for each in (aided, plain))
     return [x / gain for x in (np.mean(aided) - np.mean(plain), *np.percentile(a - b, [2.5, 97.5]))]
 
@@ -52,7 +57,7 @@ def table() -> str:
     for name in small_tasks.REPORTED + CASES:
         aided, plain = ([each[f"{name} {seed}"] for seed in range(SEEDS)] for each in results)
         title = name.partition("/")[2][:-3] + " (tuned on)" * (name in CASES)
-        means = map(number, (score(name), np.mean(plain), np.mean(aided)))
+        means = map(number, (untrained(name), np.mean(plain), np.mean(aided)))
         rows.append(
             [title, *means, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(name, aided, plain))]
         )

@@ -149,9 +149,10 @@ class Policy(ABC):
 
     def _affines(self, rows: Array) -> list[Affine]:
         """`affine()` for each row of parameters; empty if the policy has none."""
-        layers, twin = [], copy.deepcopy(self) if self.affine() else None
-        for row in rows if twin else ():
-            assert twin is not None
+        if not self.affine():
+            return []
+        layers, twin = [], copy.deepcopy(self)
+        for row in rows:
             twin._set_params(row)
             layers.append(twin.affine())
         return [layer for layer in layers if layer]

@@ -71,7 +71,7 @@ class Layers(Batch):
     """With tanh between them."""
 
     def __init__(self, params: Array, sizes: Sequence[int]) -> None:
-        self._layers = split(params, [(a, b) for a, b in pairwise(sizes)])
+        self._layers = split(params, [*pairwise(sizes)])
 
     def __call__(self, inputs: Array) -> Array:
         *hidden, (last_weights, last_biases) = self._layers

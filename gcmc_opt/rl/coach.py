@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from gcmc_opt.rl.steadying import Steadying
 
 HORIZON, STANDING = "short episodes", "no pay for standing"
 PENALTY, FLOOR = "a penalty on large weights", "a floor under the spread"
+NAMES = HORIZON, STANDING, PENALTY, FLOOR
 
 Play = Callable[[Array, int | None], list[Episode]]
 
@@ -44,8 +46,7 @@ class Coach:
         aids, steadying = self.aids, self.steadying
         shortens = aids.horizon is not None and aids.horizon < self.limit
         settings = shortens, aids.standing, steadying.reach < np.inf, steadying.floor
-        names = HORIZON, STANDING, PENALTY, FLOOR
-        return tuple(name for name, setting in zip(names, settings, strict=True) if setting)
+        return tuple(compress(NAMES, settings))
 
     def why_off(self, name: str) -> str:
         if name in self.dropped:
@@ -75,8 +76,7 @@ class Coach:
 
         cut = horizon is not None and horizon < limit
         effects = cut, aids.standing, values is not stand_in, spread is not rows
-        names = HORIZON, STANDING, PENALTY, FLOOR
-        shaping = tuple(name for name, effect in zip(names, effects, strict=True) if effect)
+        shaping = tuple(compress(NAMES, effects))
         if not (self.audit.due and shaping and np.ptp(rows, axis=0).any()):
             return coach, values, played, horizon
         whole = play(rows, None) if cut or spread is not rows else played

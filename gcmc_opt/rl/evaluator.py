@@ -144,7 +144,7 @@ class PolicyEvaluator:
             played, horizon = play(rows, None), None
         returns = by_candidate([episode.total for episode in played], len(rows))
         policy.statistics = self._statistics(played, np.isnan(returns))
-        for name in self.aids if coach else ():
+        for name in self.aids:
             if coach and name not in coach.on:
                 log.info("%s", coach.why_off(name))
         self._coach, self.returns = coach, returns.copy()

@@ -64,6 +64,8 @@ class Evidence(Stored, record="Evidence"):
 
     def hopes(self) -> dict[int, Array]:
         """For each choice, how often each of its values has worked, beside its best value."""
+        if not self.cube.choice.any():
+            return {}
         works, hopes = standings(self.kept)[0] == 0, {}
         for i in np.flatnonzero(self.cube.choice).tolist():
             n = int(self.cube.levels[i])
