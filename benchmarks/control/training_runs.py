@@ -14,8 +14,9 @@ from gymnasium.spaces import Box
 from threadpoolctl import threadpool_limits
 
 from gcmc_opt import GCMC, LinearPolicy, PolicyEvaluator, load_policy
-from gcmc_opt.rl import aids, steadying
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.aids import rewards as aids
+from gcmc_opt.rl.aids import steadying
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.run_files import LAST, POLICY
 from gcmc_opt.training.running import opening
 from gcmc_opt.training.running.loop import Trainer

@@ -11,7 +11,7 @@ from gcmc_opt.cli.flags import EnvArgs, ScoreEnvArgs
 from gcmc_opt.cli.terminal import argument, flag, say
 
 if TYPE_CHECKING:
-    from gcmc_opt.rl.base import Policy
+    from gcmc_opt.rl.policies.base import Policy
     from gcmc_opt.training.settings.tasks import Task
 
 RunPath = Annotated[Path, argument("A run folder, or a policy file.", "RUN")]
@@ -135,7 +135,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a policy as an ONNX graph, with its statistics and clipping."""
-    from gcmc_opt.rl.masks import takes_masks
+    from gcmc_opt.rl.play.masks import takes_masks
     from gcmc_opt.training.outputs.export import write_onnx
     from gcmc_opt.training.run_files import CONFIG
     from gcmc_opt.training.settings import config, networks

@@ -7,7 +7,7 @@ import torch
 from gymnasium import spaces
 from sb3_contrib.ars.policies import ARSLinearPolicy, ARSPolicy
 
-from gcmc_opt.rl import actions
+from gcmc_opt.rl.policies import actions
 
 
 class ChoicePolicy(ARSPolicy):

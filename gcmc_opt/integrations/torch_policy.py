@@ -13,8 +13,8 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.extras import require
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import policy_files
-from gcmc_opt.rl.base import Policy, spaces_from_tree
+from gcmc_opt.rl.policies import files as policy_files
+from gcmc_opt.rl.policies.base import Policy, spaces_from_tree
 
 require("torch", "torch")
 

@@ -2,9 +2,9 @@
 
 from gcmc_opt._workers import WorkerError
 from gcmc_opt.rl.evaluator import PolicyEvaluator
-from gcmc_opt.rl.oscillator import OscillatorPolicy
-from gcmc_opt.rl.policies import LinearPolicy, MLPPolicy, load_policy
-from gcmc_opt.rl.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies.feedforward import LinearPolicy, MLPPolicy, load_policy
+from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
+from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
 
 __all__ = [
     "LinearPolicy",

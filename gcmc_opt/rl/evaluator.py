@@ -13,13 +13,13 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import open_pool
-from gcmc_opt.rl.aids import Aids, first_step_size
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.coach import Coach, by_candidate
-from gcmc_opt.rl.environments import EnvMaker, EnvSource
-from gcmc_opt.rl.player import Batching, Player
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, Episode, Terms
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.aids.coach import Coach, by_candidate
+from gcmc_opt.rl.aids.rewards import Aids, first_step_size
+from gcmc_opt.rl.play.environments import EnvMaker, EnvSource
+from gcmc_opt.rl.play.player import Batching, Player
+from gcmc_opt.rl.play.single_loop import DEFAULT_MAX_STEPS, Episode, Terms
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.statistics import Statistics
 
 log = logging.getLogger("gcmc_opt")
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.control import harmless
-from gcmc_opt.rl import audit
+from gcmc_opt.rl.aids import audit
 from tests.cli import stage
 
 KILN, ORDER, MACHINE = harmless.CASES

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcmc_opt import GCMC, LinearPolicy, OscillatorPolicy, PolicyEvaluator
-from gcmc_opt.rl import aids
-from gcmc_opt.rl.rollouts import Episode
-from gcmc_opt.rl.steadying import Steadying
+from gcmc_opt.rl.aids import rewards as aids
+from gcmc_opt.rl.aids.steadying import Steadying
+from gcmc_opt.rl.play.single_loop import Episode
 from tests.rl import toys
 
 LIMIT = 600

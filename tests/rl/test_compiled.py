@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcmc_opt import LinearPolicy, OscillatorPolicy
-from gcmc_opt.rl import compiled
-from gcmc_opt.rl.actions import BoxAction
-from gcmc_opt.rl.rollouts import SinglePlayer, Terms
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.play import compiled
+from gcmc_opt.rl.play.single_loop import SinglePlayer, Terms
+from gcmc_opt.rl.policies.actions import BoxAction
+from gcmc_opt.rl.policies.statistics import Statistics
 from tests.rl import toys
 
 ACTIONS = [
@@ -59,7 +59,9 @@ def test_episodes_are_the_same_with_and_without_it(value):
 
 
 def test_it_compiles_again_when_its_cache_has_been_emptied(tmp_path):
-    code = "from gcmc_opt.rl import compiled; assert compiled._kernel('float32', False).signatures"
+    code = (
+        "from gcmc_opt.rl.play.compiled import _kernel as k; assert k('float32', False).signatures"
+    )
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=variables, check=True)
     cached = list(tmp_path.rglob("*.nb[ic]"))

@@ -9,7 +9,8 @@ from gymnasium.spaces import Box
 from gymnasium.wrappers import TimeLimit, TransformObservation, TransformReward
 
 from gcmc_opt import LinearPolicy, MLPPolicy, PolicyEvaluator
-from gcmc_opt.rl import WorkerError, rollouts
+from gcmc_opt.rl import WorkerError
+from gcmc_opt.rl.play import single_loop as rollouts
 from tests.rl import toys
 from tests.rl.toys import Drift
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gcmc_opt import LinearPolicy, MLPPolicy, load_policy
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.policies.statistics import Statistics
 
 PLANE = spaces.Box(-np.inf, np.inf, (2,), np.float64)
 UNIT = spaces.Box(-1, 1, (2,))

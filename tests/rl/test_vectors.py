@@ -18,7 +18,7 @@ from gcmc_opt import (
     RecurrentPolicy,
 )
 from gcmc_opt.experiments import compare
-from gcmc_opt.rl import vector_rollouts
+from gcmc_opt.rl.play import vector_loop as vector_rollouts
 from tests.cli import stage
 from tests.rl import toys
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.policies.statistics import Statistics
 from gcmc_opt.training.outputs.export import write_onnx
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.play.single_loop import Episode
 from gcmc_opt.training.running.scoring import Scoreboard, next_score
 from tests.rl import toys
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt._support import checks, extras, files
-from gcmc_opt.rl import actions
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.layers import Affine
-from gcmc_opt.rl.policies import MLPPolicy
-from gcmc_opt.rl.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies import actions
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import MLPPolicy
+from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
 from gcmc_opt.training.outputs import export_check
 
 # Of the graph's inputs and outputs, as its `model_version`. Format 2 adds `state` and

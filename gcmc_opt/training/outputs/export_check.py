@@ -7,8 +7,8 @@ from gymnasium import spaces
 
 from gcmc_opt._support import extras
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.actions import BoxAction
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies.actions import BoxAction
+from gcmc_opt.rl.policies.base import Policy
 
 TRIALS = 64
 TOLERANCE = 1e-3  # of a continuous action's range, or of its size if that is more

@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 
 from gcmc_opt._support import checks, extras, files
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.outputs import opengl
 from gcmc_opt.training.outputs.playback import fitting
 from gcmc_opt.training.settings import limits, tasks

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.run_files import CONFIG
 from gcmc_opt.training.settings import config, networks, tasks
 from gcmc_opt.training.settings.tasks import Task

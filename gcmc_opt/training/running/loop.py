@@ -11,8 +11,8 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import mean_of
 from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.running.scoring import Scoreboard
 
 SHARES = (1, 0.5, 0.25, 0.1)  # of the way from the start, at which policies are tried in a recovery

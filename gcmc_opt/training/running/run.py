@@ -19,9 +19,10 @@ from threadpoolctl import threadpool_limits
 from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
-from gcmc_opt.rl import PolicyEvaluator, policies
-from gcmc_opt.rl.aids import first_step_size
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl import PolicyEvaluator
+from gcmc_opt.rl.aids.rewards import first_step_size
+from gcmc_opt.rl.policies import feedforward as policies
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.outputs import curves, progress, tensorboard
 from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, CURVE, EVENTS, LAST, POLICY, PROGRESS
 from gcmc_opt.training.running import checkpoint, interrupts

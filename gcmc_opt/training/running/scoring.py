@@ -14,9 +14,9 @@ import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.policies import policy_from_tree
-from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import policy_from_tree
 from gcmc_opt.training.settings.tasks import fresh_seeds
 
 SHARE = 0.1  # of the steps, for scoring

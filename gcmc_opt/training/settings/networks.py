@@ -8,9 +8,9 @@ import gymnasium
 
 from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, RecurrentPolicy, load_policy
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.policies import POLICIES
-from gcmc_opt.rl.spaces import observation_size
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import POLICIES
+from gcmc_opt.rl.policies.spaces import observation_size
 from gcmc_opt.training.run_files import POLICY
 from gcmc_opt.training.settings import limits
 

@@ -11,9 +11,9 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
-from gcmc_opt.rl import environments, masks
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, as_number, time_limit
+from gcmc_opt.rl.play import environments, masks
+from gcmc_opt.rl.play.single_loop import DEFAULT_MAX_STEPS, as_number, time_limit
+from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.settings import limits, literals, wrapper_state
 
 MINITAUR = "gcmc/Minitaur-v0"

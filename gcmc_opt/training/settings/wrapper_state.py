@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from gcmc_opt.rl import vectors
+from gcmc_opt.rl.play import vectors
 
 log = logging.getLogger("gcmc_opt")
 

@@ -9,9 +9,8 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl import masks, spaces, vectors
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.rollouts import (
+from gcmc_opt.rl.play import masks, vectors
+from gcmc_opt.rl.play.single_loop import (
     DEFAULT_MAX_STEPS,
     FLOATS,
     LARGEST_SQUARE,
@@ -20,7 +19,9 @@ from gcmc_opt.rl.rollouts import (
     block_rows,
     compiled_actions,
 )
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.policies import masking, spaces
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.statistics import Statistics
 
 Decide = Callable[[np.ndarray, Array, Any], tuple[np.ndarray, bool]]
 """From flat observations, where to keep them, and masks, to actions and whether all were finite."""
@@ -140,7 +141,7 @@ class VectorPlay:
     def _decider(self) -> Decide:
         policy, statistics, live = self._policy, self._terms.statistics, self._live
         if box := compiled_actions(self._envs.metadata, policy):
-            from gcmc_opt.rl import compiled
+            from gcmc_opt.rl.play import compiled
 
             layers = policy._affines(self._rows)
             return compiled.batch_decider(layers, statistics, box, live, LARGEST_SQUARE)
@@ -163,7 +164,7 @@ class VectorPlay:
                 outputs = network(normalize(flat))
             else:
                 outputs[kept] = network(normalize(flat[kept]))
-            allowed = outputs if mask is None else masks.applied(outputs, mask, reader, live)
+            allowed = outputs if mask is None else masking.applied(outputs, mask, reader, live)
             return reader.read_many(allowed), finite
 
         return decide

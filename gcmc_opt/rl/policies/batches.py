@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.layers import Affine
+from gcmc_opt.rl.policies.layers import Affine
 
 
 class Batch(ABC):

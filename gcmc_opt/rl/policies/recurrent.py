@@ -6,11 +6,11 @@ from gymnasium.spaces import Space
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import batches, spaces
-from gcmc_opt.rl.actions import action_reader
-from gcmc_opt.rl.base import check_size
-from gcmc_opt.rl.layers import Affine
-from gcmc_opt.rl.memory import PolicyWithMemory
+from gcmc_opt.rl.policies import batches, spaces
+from gcmc_opt.rl.policies.actions import action_reader
+from gcmc_opt.rl.policies.base import check_size
+from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.memory import PolicyWithMemory
 
 HIDDEN = 8
 LONGEST_ECHO = 2.0  # a unit's weight on itself; above 1 it holds its sign until it is pushed

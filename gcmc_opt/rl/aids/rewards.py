@@ -15,9 +15,9 @@ import numpy as np
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.policies import MLPPolicy
-from gcmc_opt.rl.rollouts import Episode
+from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import MLPPolicy
 
 # The horizon, after Salimans et al. (2017), who cap the length of episodes.
 SHORTEST_HORIZON = 150  # at 100 the Minitaur learns to dive forward

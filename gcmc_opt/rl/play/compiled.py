@@ -15,10 +15,10 @@ from numba import types
 from numba.extending import register_jitable
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl import batches
-from gcmc_opt.rl.actions import BoxAction
-from gcmc_opt.rl.layers import Affine
-from gcmc_opt.rl.statistics import Statistics
+from gcmc_opt.rl.policies import batches
+from gcmc_opt.rl.policies.actions import BoxAction
+from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.statistics import Statistics
 
 
 def decider(

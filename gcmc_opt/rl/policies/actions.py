@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.spaces import check_is_space
+from gcmc_opt.rl.policies.spaces import check_is_space
 
 # Environments write "no bound" as the largest float32, too.
 _UNBOUNDED = 1e30

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import audit as audits
-from gcmc_opt.rl.aids import LARGEST_STEP, Aids, first_step_size
-from gcmc_opt.rl.audit import Audit
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.rollouts import Episode
-from gcmc_opt.rl.steadying import Steadying
+from gcmc_opt.rl.aids import audit as audits
+from gcmc_opt.rl.aids.audit import Audit
+from gcmc_opt.rl.aids.rewards import LARGEST_STEP, Aids, first_step_size
+from gcmc_opt.rl.aids.steadying import Steadying
+from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.policies.base import Policy
 
 HORIZON, STANDING = "short episodes", "no pay for standing"
 PENALTY, FLOOR = "a penalty on large weights", "a floor under the spread"

@@ -10,12 +10,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl import environments, vectors
-from gcmc_opt.rl.base import Policy
-from gcmc_opt.rl.environments import EnvMaker, Metered
-from gcmc_opt.rl.rollouts import Episode, SinglePlayer, Terms, block_rows
-from gcmc_opt.rl.statistics import Statistics
-from gcmc_opt.rl.vector_rollouts import VectorPlay
+from gcmc_opt.rl.play import environments, vectors
+from gcmc_opt.rl.play.environments import EnvMaker, Metered
+from gcmc_opt.rl.play.single_loop import Episode, SinglePlayer, Terms, block_rows
+from gcmc_opt.rl.play.vector_loop import VectorPlay
+from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.statistics import Statistics
 
 MOST_AT_ONCE = 256
 MOST_NUMBERS = 2**24  # of the observations that a batch gathers

@@ -12,10 +12,10 @@ from gymnasium.spaces import Box, Space
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import spaces
-from gcmc_opt.rl.base import check_size
-from gcmc_opt.rl.layers import Affine, Rhythm
-from gcmc_opt.rl.memory import PolicyWithMemory
+from gcmc_opt.rl.policies import spaces
+from gcmc_opt.rl.policies.base import check_size
+from gcmc_opt.rl.policies.layers import Affine, Rhythm
+from gcmc_opt.rl.policies.memory import PolicyWithMemory
 
 # What one unit of a parameter is worth, so that one step size suits them all. Tuned on the
 # Minitaur. A policy file's parameters are in these units, so they belong to its format.

@@ -12,11 +12,12 @@ from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl import batches, policy_files, recurrent, spaces
-from gcmc_opt.rl.actions import action_reader
-from gcmc_opt.rl.base import Policy, check_size, spaces_from_tree
-from gcmc_opt.rl.layers import Affine
-from gcmc_opt.rl.oscillator import OscillatorPolicy
+from gcmc_opt.rl.policies import batches, recurrent, spaces
+from gcmc_opt.rl.policies import files as policy_files
+from gcmc_opt.rl.policies.actions import action_reader
+from gcmc_opt.rl.policies.base import Policy, check_size, spaces_from_tree
+from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
 
 POLICIES = ("linear", "mlp", "oscillator", "recurrent")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies.base import Policy
 
 
 class PolicyWithMemory(Policy):

@@ -1,49 +1,13 @@
-"""Action masks, as sb3-contrib reads them: a true or false for each choice, in one flat row."""
+"""Obeying an action mask: a true or false for each choice, in one flat row, as in sb3-contrib."""
 
-from collections.abc import Callable
 from typing import Any
 
-import gymnasium
 import numpy as np
-from gymnasium.spaces import Discrete, MultiDiscrete
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.actions import ActionReader, DiscreteAction, MultiDiscreteAction
+from gcmc_opt.rl.policies.actions import ActionReader, DiscreteAction, MultiDiscreteAction
 
-METHOD, KEY = "action_masks", "action_mask"
 _LOWEST = np.finfo(float).min
-
-Source = Callable[[Any], Any]
-"""From the last `info` to the mask for the next action, or to None."""
-
-
-def takes_masks(space: gymnasium.Space) -> bool:
-    return isinstance(space, Discrete | MultiDiscrete)
-
-
-def source(env: gymnasium.Env) -> Source | None:
-    if not takes_masks(env.action_space):
-        return None
-    if env.has_wrapper_attr(METHOD):
-        method = env.get_wrapper_attr(METHOD)
-        return lambda _: method()
-    return _from_info
-
-
-def vector_source(env: Any) -> Source | None:
-    """Its masks have a row for each environment."""
-    if not takes_masks(env.single_action_space):
-        return None
-    bare = env.unwrapped
-    if method := getattr(env, METHOD, None) or getattr(bare, METHOD, None):
-        return lambda _: method()
-    if hasattr(bare, "call") and all(bare.call("has_wrapper_attr", METHOD)):
-        return lambda _: bare.call(METHOD)
-    return _from_info
-
-
-def _from_info(info: Any) -> Any:
-    return info.get(KEY) if info else None
 
 
 def applied(outputs: Array, mask: Any, reader: ActionReader, live: Any = True) -> Array:

@@ -1,0 +1,179 @@
+"""Gymnasium's vector environments: one of them as a single one, and whether two play alike."""
+
+import contextlib
+import copy
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import concatenate, create_empty_array, iterate
+
+from gcmc_opt.rl.play import masks
+from gcmc_opt.rl.policies import masking, spaces
+from gcmc_opt.rl.policies.actions import action_reader
+
+SAME_EPISODES = "same_episodes"  # in a vector environment's metadata, it spares the probe
+PROBE_SEEDS, PROBE_STEPS = [11, 5], 300
+
+Maker = Callable[[int], VectorEnv]
+
+
+class FirstOf(gymnasium.Env[Any, Any]):
+    """The first environment of a vector environment. The others idle along.
+
+    Args:
+        envs: The vector environment.
+        make: Makes one of another size, if that is possible.
+    """
+
+    def __init__(self, envs: VectorEnv, make: Maker | None) -> None:
+        self.envs, self.make = envs, make
+        self.observation_space = envs.single_observation_space
+        self.action_space = envs.single_action_space
+        self.metadata, self.render_mode = envs.metadata, envs.render_mode
+        self.spec = EnvSpec(getattr(envs.spec, "id", "Vector"), max_episode_steps=_limit(envs))
+        self._masks, self._reader = masks.vector_source(envs), action_reader(self.action_space)
+        self._mask: Any = None
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
+        observations, infos = self.envs.reset(seed=seed, options=options)
+        return self._first(observations), self._info(infos)
+
+    def step(self, action: Any) -> Any:
+        envs, space, reader = self.envs, self.action_space, self._reader
+        actions = [action] * envs.num_envs
+        if self._mask is not None:  # the others have masks of their own
+            outputs = np.zeros((envs.num_envs, reader.outputs))
+            actions[1:] = reader.read_many(masking.applied(outputs, self._mask, reader, False))[1:]
+        empty: Any = create_empty_array(space, envs.num_envs)
+        batch = concatenate(space, actions, empty)
+        observations, rewards, terminated, truncated, infos = envs.step(batch)
+        done, observation = np.logical_or(terminated, truncated), self._first(observations)
+        if done[0]:
+            observation = infos["final_obs"][0] if "final_obs" in infos else observation
+            infos = infos.get("final_info", infos)
+        elif done.any():
+            _, infos = restart(envs, done, observations, infos)
+        return observation, rewards[0], bool(terminated[0]), bool(truncated[0]), self._info(infos)
+
+    def render(self) -> Any:
+        frames = self.envs.render()
+        return None if frames is None else frames[0]
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def _first(self, observations: Any) -> Any:
+        return copy.deepcopy(next(iter(iterate(self.envs.observation_space, observations))))
+
+    def _info(self, infos: Any) -> dict[str, Any]:
+        info = {} if (said := success(infos, 0)) is None else {"is_success": said}
+        self._mask = self._masks(infos) if self._masks else None
+        if self._mask is not None:
+            info[masks.KEY] = masking.rows(self._mask, (self.envs.num_envs, self._reader.outputs))[
+                0
+            ]
+        return info
+
+
+def restart(envs: VectorEnv, done: np.ndarray, observations: Any, infos: Any) -> tuple[Any, Any]:
+    """Reset the finished environments, where that is left to the caller."""
+    mode = getattr(envs.unwrapped, "autoreset_mode", None) or envs.metadata.get("autoreset_mode")
+    if mode not in (AutoresetMode.DISABLED, AutoresetMode.DISABLED.value):
+        return observations, infos
+    observations, new = envs.reset(options={"reset_mask": done.copy()})
+    if masks.KEY in new and masks.KEY in infos:
+        merged = np.array(infos[masks.KEY])
+        merged[done] = np.asarray(new[masks.KEY])[done]
+        infos = infos | {masks.KEY: merged}
+    return observations, infos
+
+
+def success(infos: Any, i: int) -> bool | None:
+    """What environment i said at the step on which it ended."""
+    for part in (infos.get("final_info"), infos) if isinstance(infos, dict) else ():
+        if isinstance(part, dict) and "is_success" in part:
+            given = part.get("_is_success")
+            if given is None or given[i]:
+                return bool(part["is_success"][i])
+    return None
+
+
+def maker(name: str | EnvSpec, **arguments: Any) -> Maker:
+    def make(n: int) -> VectorEnv:
+        with warnings.catch_warnings(action="ignore"):
+            return gymnasium.make_vec(name, n, "vector_entry_point", **arguments)
+
+    return make
+
+
+def plays_alike(env: gymnasium.Env, envs: VectorEnv) -> bool:
+    """Whether each of `envs` takes a seed of its own, and then gives the episode of `env`."""
+    if envs.metadata.get(SAME_EPISODES):
+        return True
+    n = envs.num_envs
+    seeds = (PROBE_SEEDS * n)[:n]
+    # Whatever it raises on a list of seeds, it cannot take one.
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        envs.reset(seed=seeds)  # type: ignore[arg-type]
+        traces = [[*trace(env, seed, PROBE_STEPS)] for seed in seeds[:2]]
+        return _repeats(envs, seeds, traces)
+    return False
+
+
+def starts_alike(envs: VectorEnv) -> bool:
+    """Whether a list of equal seeds gives all of `envs` one start."""
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        observations, _ = envs.reset(seed=PROBE_SEEDS[:1] * envs.num_envs)  # type: ignore[arg-type]
+        return not np.ptp(flattened(envs, observations), axis=0).any()
+    return False
+
+
+def flattened(envs: VectorEnv, observations: Any) -> np.ndarray:
+    space = envs.single_observation_space
+    if isinstance(space, gymnasium.spaces.Box):
+        return np.reshape(observations, (envs.num_envs, -1))
+    return np.array(
+        [spaces.flatten(space, x) for x in iterate(envs.observation_space, observations)]
+    )
+
+
+def trace(
+    env: gymnasium.Env, seed: int, steps: int
+) -> Iterator[tuple[np.ndarray, Any, float, bool]]:
+    """At each step: what was seen, a random action, and what came of it."""
+    reader, source = action_reader(env.action_space), masks.source(env)
+    rng, (observation, info) = np.random.default_rng(seed), env.reset(seed=seed)
+    for _ in range(steps):
+        outputs, mask = rng.uniform(-1, 1, reader.outputs), source(info) if source else None
+        action = reader.read(outputs if mask is None else masking.applied(outputs, mask, reader))
+        seen = spaces.flatten(env.observation_space, observation).copy()
+        observation, reward, terminated, truncated, info = env.step(action)
+        yield seen, action, float(reward), bool(terminated or truncated)
+        if terminated or truncated:
+            return
+
+
+def _repeats(envs: VectorEnv, seeds: list[int], traces: list[Any]) -> bool:
+    """Up to the end of the shorter episode."""
+    observations, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
+    n = envs.num_envs
+    for steps in zip(*traces, strict=False):
+        seen, actions, rewards, done = (np.array(a) for a in zip(*(steps * n)[:n], strict=True))
+        if not np.array_equal(flattened(envs, observations), seen):
+            return False
+        observations, earned, terminated, truncated, _ = envs.step(actions)
+        if not (np.array_equal(earned, rewards) and np.array_equal(terminated | truncated, done)):
+            return False
+    return True
+
+
+def _limit(envs: VectorEnv) -> int | None:
+    bare: Any = envs.unwrapped
+    spec = bare.get_attr("spec")[0] if hasattr(bare, "get_attr") else envs.spec
+    limit = spec and spec.kwargs.get("max_episode_steps", spec.max_episode_steps)
+    return limit or getattr(bare, "max_episode_steps", None)
