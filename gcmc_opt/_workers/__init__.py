@@ -1,10 +1,10 @@
 """Pools of persistent workers: in this process, on this machine or on Ray. Not public."""
 
 from gcmc_opt._support import checks
-from gcmc_opt._workers.pool import InlinePool, Lost, Pool, WorkerError
+from gcmc_opt._workers.pool import InlinePool, Lost, Pool, Stream, WorkerError
 from gcmc_opt._workers.protocol import Setup
 
-__all__ = ["BACKENDS", "Lost", "Pool", "WorkerError", "open_pool"]
+__all__ = ["BACKENDS", "Lost", "Pool", "Stream", "WorkerError", "open_pool"]
 
 BACKENDS = ("local", "ray")
 

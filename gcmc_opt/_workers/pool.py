@@ -2,7 +2,8 @@
 
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -12,7 +13,8 @@ from gcmc_opt._workers.protocol import Setup, close_work
 
 Label: TypeAlias = Callable[[Any], str]
 Source: TypeAlias = Callable[[], tuple[Any, Any] | None]
-Stream: TypeAlias = Generator[tuple[Any, Any], None, None]
+Finished: TypeAlias = tuple[Any, Any]  # a task's key and its result
+Steps: TypeAlias = Generator[None, None, None]
 
 
 class WorkerError(RuntimeError):
@@ -24,6 +26,41 @@ class Lost:
     """From a `forgiving` pool, the result of a task that killed its worker or took too long."""
 
     cause: str
+
+
+class Stream(Iterator[Finished]):
+    """The `(key, result)` of each task of `Pool.stream`, in the order in which they finish.
+
+    Args:
+        steps: Does the pool's work. It pauses whenever it has added results to `arrived`, and adds
+            the last ones when it fails or is closed.
+        arrived: The results that the caller has not yet been given.
+    """
+
+    def __init__(self, steps: Steps, arrived: deque[Finished]) -> None:
+        self._steps, self._arrived = steps, arrived
+        self._error: BaseException | None = None
+
+    def __next__(self) -> Finished:
+        while not self._arrived:
+            error, self._error = self._error, None
+            if error is not None:
+                raise error
+            try:
+                next(self._steps)
+            except BaseException as raised:  # StopIteration too
+                self._error = raised
+        # Python looks for Ctrl-C after a call such as `popleft`, and the result would then be lost.
+        first = self._arrived[0]
+        del self._arrived[0]
+        return first
+
+    def close(self) -> list[Finished]:
+        """Give up the running tasks, and return the finished ones that were not yet yielded."""
+        self._steps.close()
+        rest, self._error = list(self._arrived), None
+        self._arrived.clear()
+        return rest
 
 
 class Pool(ABC):
@@ -38,6 +75,9 @@ class Pool(ABC):
         self, tasks: Iterable[Any], shared: Any = None, *, label: Label = "task {}".format
     ) -> list[Any]:
         """The result of each task, in task order. After an error the pool can be used again.
+
+        Once the pool has seen that its tasks are quick, it sends them in bundles. A slow task then
+        holds up the rest of its own bundle, though no other. So tasks must not wait for each other.
 
         Args:
             tasks: What differs between the calls of `work`.
@@ -55,9 +95,13 @@ class Pool(ABC):
     ) -> Stream:
         """Keep every worker busy, and yield `(key, result)` as each task finishes.
 
-        A result is yielded before its worker gets another task. The stream ends when nothing is
-        running and `next_task` has nothing. An error comes after the results that have arrived.
-        Closing the stream, or using the pool for other work, gives up the running tasks.
+        Tasks are never bundled, so a slow one holds up no other. A result is yielded before its
+        worker gets another task. The stream ends when nothing is running and `next_task` has
+        nothing.
+
+        An error or Ctrl-C gives up the running tasks, and is raised after the results that have
+        arrived. A caller that leaves its loop early gets those from `Stream.close`. Using the pool
+        for other work closes the stream.
 
         Args:
             next_task: Called whenever a worker is idle. It returns `(key, task)`, or None for
@@ -69,7 +113,8 @@ class Pool(ABC):
             WorkerError: One task lost its worker on every try.
         """
         self._begin()
-        stream = self._stream(next_task, shared, label)
+        arrived: deque[Finished] = deque()
+        stream = Stream(self._stream(next_task, shared, label, arrived), arrived)
         self._last_stream = weakref.ref(stream)
         return stream
 
@@ -101,7 +146,9 @@ class Pool(ABC):
     def _map(self, tasks: list[Any], shared: Any, label: Label) -> list[Any]: ...
 
     @abstractmethod
-    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream: ...
+    def _stream(
+        self, next_task: Source, shared: Any, label: Label, arrived: deque[Finished]
+    ) -> Steps: ...
 
     @abstractmethod
     def _close(self) -> None: ...
@@ -119,9 +166,13 @@ class InlinePool(Pool):
         with self._libraries.limit(limits=1):
             return [self._work(shared, task) for task in tasks]
 
-    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream:
+    def _stream(
+        self, next_task: Source, shared: Any, label: Label, arrived: deque[Finished]
+    ) -> Steps:
         for key, task in iter(next_task, None):
-            yield key, self._map([task], shared, label)[0]
+            with self._libraries.limit(limits=1):
+                arrived.append((key, self._work(shared, task)))
+            yield
 
     def _close(self) -> None:
         close_work(self._work)

@@ -7,11 +7,12 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from gcmc_opt._workers.pool import Label, Lost, Pool, Source, Stream, WorkerError
+from gcmc_opt._workers import interrupts
+from gcmc_opt._workers.pool import Finished, Label, Lost, Pool, Source, Steps, WorkerError
 from gcmc_opt._workers.protocol import pack, unpack_reply
 
 TRIES = 3
@@ -120,7 +121,9 @@ class Scheduler(Pool, Generic[W]):
                 self._collect(batch)
         return [batch.results[index] for index in indices]
 
-    def _stream(self, next_task: Source, shared: Any, label: Label) -> Stream:
+    def _stream(
+        self, next_task: Source, shared: Any, label: Label, arrived: deque[Finished]
+    ) -> Steps:
         keys: dict[int, Any] = {}
         batch = Batch(pack(shared), {}, lambda index: label(keys[index]), deque(), streamed=True)
         indices = itertools.count()
@@ -136,25 +139,29 @@ class Scheduler(Pool, Generic[W]):
                 self._hand_out(batch)
             return True
 
-        def finished() -> Iterator[tuple[Any, Any]]:
-            for index in list(batch.results):
-                del batch.tasks[index], batch.failures[index]
-                yield keys.pop(index), batch.results.pop(index)
+        def deliver() -> None:
+            with interrupts.deferred():
+                for index in list(batch.results):
+                    del batch.tasks[index], batch.failures[index]
+                    arrived.append((keys.pop(index), batch.results.pop(index)))
 
         with self._working():
-            more = True
-            while more or keys:
-                try:
+            try:
+                more = True
+                while more or keys:
                     self._hand_out(batch)  # what was lost goes first
                     more = more and feed()
                     if more or keys:
                         self._collect(batch)
-                except Exception:
+                    if batch.results:
+                        more = True
+                        deliver()
+                        yield
+            except BaseException:  # an error, Ctrl-C, or the closing of the stream
+                with interrupts.deferred():
                     self._salvage(batch)
-                    yield from finished()
-                    raise
-                more = more or bool(batch.results)
-                yield from finished()
+                    deliver()
+                raise
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -168,7 +175,7 @@ class Scheduler(Pool, Generic[W]):
             raise
 
     def _salvage(self, batch: Batch) -> None:
-        """After an error, take the results that have come and wait for no others."""
+        """Take the results that have come, and wait for no others."""
         if busy := [worker for worker in self._workers if worker.tasks]:
             for worker in self._wait(busy, 0):
                 with suppress(Exception):  # the first error is the one to report
@@ -225,7 +232,9 @@ class Scheduler(Pool, Generic[W]):
         for worker in owing:
             try:
                 if worker in arrived:
-                    self._accept(worker, batch)
+                    # A stream keeps its results after Ctrl-C, so none may be left half read.
+                    with interrupts.deferred() if batch.streamed else nullcontext():
+                        self._accept(worker, batch)
                 elif worker.deadline <= now:  # as of before the wait, so a reply always wins
                     raise WorkerLost(f"passed the time limit of {self._limit(worker):g} s")
             except WorkerLost as loss:

@@ -1,4 +1,5 @@
 import importlib
+import math
 import os
 import signal
 import subprocess
@@ -12,10 +13,13 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from gcmc_opt._workers import WorkerError, local_pool, open_pool
+from gcmc_opt._workers.scheduler import bundle_size
 from tests.rl import toys
-from tests.workers.callers import caller
+from tests.workers.callers import caller, pool_that_is
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches processes in /proc")
+
+ENDLESS = ["sleep", "infinity"]
 
 
 def pids(pool, folder):
@@ -43,12 +47,21 @@ def test_large_messages_pass_both_ways(pool):
         np.testing.assert_array_equal(result, 2 * big)
 
 
-def test_a_slow_task_holds_up_no_other(pool, tmp_path):
+@pytest.mark.parametrize(("history", "bundle"), [("fresh", 1), ("used", 3)])
+def test_a_slow_task_holds_up_only_its_own_bundle(history, bundle, tmp_path):
     def slow(_):
-        return toys.wait_for(lambda: len(list(tmp_path.iterdir())) == 6)
+        toys.wait_for(lambda: len(list(tmp_path.iterdir())) == 12 - bundle)
+        return sorted(int(path.name) for path in tmp_path.iterdir())
 
-    quick = [lambda _, i=i: (tmp_path / str(i)).touch() for i in range(6)]
-    assert pool.map([slow, *quick])[0]
+    quick = [lambda _, i=i: (tmp_path / str(i)).touch() for i in range(1, 12)]
+    with pool_that_is(history) as pool:
+        assert pool.map([slow, *quick])[0] == list(range(bundle, 12))
+
+
+def test_bundles_are_brief_and_leave_work_for_the_others():
+    assert bundle_size(1000, 2, math.inf) == bundle_size(1000, 2, 0.06) == 1
+    assert bundle_size(1000, 2, 0.004) == 12
+    assert [bundle_size(waiting, 2, 0.0) for waiting in (1, 4, 5, 1000)] == [1, 1, 2, 250]
 
 
 def test_workers_persist(pool, tmp_path):
@@ -147,20 +160,33 @@ def test_closing_lets_the_work_close_and_ends_the_workers(tmp_path):
         pool.map([1])
 
 
-def test_the_child_of_a_crashed_worker_ends_with_it(tmp_path):
+@pytest.fixture
+def doomed(tmp_path):
+    """A folder with a file named for each process that must end. A failed test leaves none."""
+    yield tmp_path
+    for path in tmp_path.iterdir():
+        if toys.alive(path.name):
+            os.kill(int(path.name), signal.SIGKILL)
+
+
+def wait_until_ended(folder):
+    toys.wait_for(lambda: not any(toys.alive(path.name) for path in folder.iterdir()))
+
+
+def test_the_child_of_a_crashed_worker_ends_with_it(doomed):
     def work(shared, task):
-        if not any(tmp_path.iterdir()):
-            (tmp_path / str(subprocess.Popen(["sleep", "100"]).pid)).touch()
+        if not any(doomed.iterdir()):
+            (doomed / str(subprocess.Popen(ENDLESS).pid)).touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
     with open_pool(lambda: work, 2) as pool:
         pool.map([0])
-        (child,) = tmp_path.iterdir()
-        toys.wait_for(lambda: not toys.alive(child.name))
+        assert any(doomed.iterdir())
+        wait_until_ended(doomed)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_no_worker_or_its_child_outlives_the_parent(number, tmp_path):
+def test_no_worker_or_its_child_outlives_the_parent(number, doomed):
     program = f"""
 import os, pathlib, signal, subprocess
 from gcmc_opt._workers import open_pool
@@ -168,8 +194,8 @@ from tests.rl import toys
 from tests.workers.callers import caller
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(shared, task):
-    for pid in os.getpid(), subprocess.Popen(["sleep", "600"]).pid:
-        pathlib.Path({str(tmp_path)!r}, str(pid)).touch()
+    for pid in os.getpid(), subprocess.Popen({ENDLESS}).pid:
+        pathlib.Path({str(doomed)!r}, str(pid)).touch()
     toys.hang()
 try:
     open_pool(lambda: work, 2).map([0, 1])
@@ -177,10 +203,10 @@ except KeyboardInterrupt:
     pass
 """
     options = {"cwd": Path(__file__).parents[2], "start_new_session": True}
-    with subprocess.Popen([sys.executable, "-c", program], stderr=-1, **options) as parent:
-        try:
-            toys.wait_for(lambda: len(list(tmp_path.iterdir())) == 4)
-        finally:
-            os.killpg(parent.pid, number)  # the whole group, as a terminal does
-        toys.wait_for(lambda: not any(toys.alive(path.name) for path in tmp_path.iterdir()))
-        assert b"Traceback" not in parent.stderr.read()
+    parent = subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, **options)
+    try:
+        toys.wait_for(lambda: len(list(doomed.iterdir())) == 4)
+    finally:
+        os.killpg(parent.pid, number)  # the whole group, as a terminal does
+    wait_until_ended(doomed)
+    assert b"Traceback" not in parent.communicate()[1]
