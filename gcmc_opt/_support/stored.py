@@ -19,7 +19,8 @@ class Stored:
     """An object that is stored as a named record: `class A(Stored, record="A")`.
 
     Its fields are its annotated attributes, less a leading underscore. To change them is to change
-    a format, and a test holds them to a list.
+    a format, and a test holds them to a list. A field may hold plain values, arrays, generators,
+    other stored objects, lists of those, and a `dict` of those whose keys are `str` or `int`.
     """
 
     record: ClassVar[str]
@@ -50,11 +51,20 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.random.Generator):
         return record("Generator", **value.bit_generator.state)
     if isinstance(value, Stored):
-        state = {name.lstrip("_"): encode(getattr(value, name)) for name in fields(value.record)}
+        state = {
+            name.lstrip("_"): _encode_field(getattr(value, name), kind)
+            for name, kind in fields(value.record).items()
+        }
         return {"class": value.record, "state": state}
     if isinstance(value, list):
         return [encode(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _encode_field(value: Any, kind: Any) -> Any:
+    if isinstance(value, dict) and typing.get_origin(kind) is dict:
+        return {str(key): encode(item) for key, item in value.items()}
+    return encode(value)
 
 
 def decode(tree: Any, kind: Any, name: str) -> Any:
@@ -64,6 +74,9 @@ def decode(tree: Any, kind: Any, name: str) -> Any:
         base = typing.get_origin(option) or option
         base = getattr(base, "__value__", base)  # NumPy's NDArray may be an alias
         base = typing.get_origin(base) or base
+        if base is dict and isinstance(tree, dict):
+            key_kind, item_kind = typing.get_args(option)
+            return {key_kind(key): decode(item, item_kind, name) for key, item in tree.items()}
         if base is Any or (base is not list and type(tree) is base):
             return tree
         if base is float and type(tree) is int:

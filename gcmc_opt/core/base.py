@@ -265,6 +265,10 @@ class Optimizer(Runnable):
     def _stds(self) -> Array:
         """The samples' standard deviation in each coordinate."""
 
+    def _discard_draws(self) -> None:
+        """Keep the rows that are out from taking part in any later step, as after a restart."""
+        self._ledger.start_anew()
+
     def _step_size(self) -> float:
         return float(self._stds().mean())
 

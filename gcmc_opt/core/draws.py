@@ -13,6 +13,8 @@ APART = "apart"  # fills one too, but belongs to a search of its own beside the 
 INJECTED = "injected"
 STALE = "stale"  # has no say in the next step, as when it was asked before a restart
 
+OLDEST = 3  # generations after which a draw is too stale to take part in one; tuned on BBOB
+
 
 class Told(Stored, record="Told"):
     """Rows with all that their evaluations returned. Once it is whole, nothing changes it."""

@@ -15,9 +15,8 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core import matching
 from gcmc_opt.core.best import best_of
-from gcmc_opt.core.draws import APART, INJECTED, SAMPLES, STALE, Draw, Told, joined
+from gcmc_opt.core.draws import APART, INJECTED, OLDEST, SAMPLES, STALE, Draw, Told, joined
 
-OLDEST = 3  # generations after which a draw is too stale to take part in one; tuned on BBOB
 MOST_DRAWS = 512  # that are kept whole; this limit and the next grow with the largest ask(n)
 MOST_FINGERPRINTS = 50_000
 MOST_ENTRIES = 50_000_000  # in many dimensions fewer draws are kept whole

@@ -95,7 +95,8 @@ def test_every_attribute_is_stored(make):
 def test_the_stored_fields_are_those_of_this_version():
     """If this fails, raise the version, add a migration, and write a new list beside the old."""
     listed = json.loads((SAMPLES / f"fields-v{serialization.VERSION}.json").read_text())
-    ours = {name for name, kind in stored.CLASSES.items() if kind.__module__.startswith("gcmc_opt")}
+    parts = tuple(f"gcmc_opt.{part}." for part in ("core", "optimizers", "space", "tuning"))
+    ours = {name for name, kind in stored.CLASSES.items() if kind.__module__.startswith(parts)}
     assert {name: [field.lstrip("_") for field in stored.fields(name)] for name in ours} == listed
 
 
