@@ -12,7 +12,7 @@ from gcmc_opt.comparison.budget import Budget, BudgetSpent
 from gcmc_opt.comparison.plan import Trial
 from gcmc_opt.optimizers.registry import Factory
 from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.rl.base import Policy
+from gcmc_opt.rl.policies import Policy
 from gcmc_opt.training.running.loop import Trainer
 from gcmc_opt.training.settings.tasks import Act, Task
 

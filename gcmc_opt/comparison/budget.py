@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from gcmc_opt.rl.environments import Metered
+from gcmc_opt.rl.play import Metered
 from gcmc_opt.training.settings.tasks import Task
 
 

@@ -8,19 +8,13 @@ import gymnasium
 
 import gcmc_envs
 from gcmc_opt._support import fingerprints
+from gcmc_opt.comparison import sources
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
-from gcmc_opt.rl.vectors import FirstOf
+from gcmc_opt.rl.play import FirstOf
 
 Origin = dict[str, str]
 
-_SCORING = ("comparison/budget.py", "comparison/trial.py", "training/settings/tasks.py")
-_ASK_TELL = (
-    "rl",
-    "comparison/ask_tell.py",
-    "training/running/loop.py",
-    "training/settings/networks.py",
-    "training/running/scoring.py",
-)
+_LEARNERS = ("gcmc_opt.comparison.ask_tell", "gcmc_opt.comparison.sb3", "gcmc_opt.comparison.ars")
 _PEERS = {
     "cma": ("cma",),
     "cma-diagonal": ("cma",),
@@ -32,14 +26,23 @@ _PEERS = {
 def of_code(base: str | None) -> Origin:
     """The parts that are known from an optimizer's name alone; None is a user's factory."""
     origin = _releases(*_PEERS.get(base or "", ()))
-    if base is None or base in SEARCHES:
-        origin["the training loop"] = fingerprints.of_files(*_SCORING, *_ASK_TELL)
-    else:
-        own = ("comparison/sb3.py", *["comparison/ars.py"] * (base == "ars"))
-        origin["the training loop"] = fingerprints.of_files(*_SCORING, *own)
+    origin["the training loop"] = fingerprints.of_files(*loop_files(base))
     if base in SEARCHES:
-        origin["the optimizer"] = SEARCHES[base].fingerprint()
+        entry, code = SEARCHES[base], fingerprints.of_files(*search_files(base))
+        origin["the optimizer"] = f"{code} {fingerprints.of_definition(entry.make)} {entry.aided}"
     return origin
+
+
+def loop_files(base: str | None) -> tuple[str, ...]:
+    """The source files that train and score a policy for this optimizer."""
+    ask_tell, sb3, ars = _LEARNERS
+    others = {"ars": (ask_tell,), "ppo": (ask_tell, ars)}.get(base or "", (sb3, ars))
+    return sources.reached("gcmc_opt.comparison.trial", without=others)
+
+
+def search_files(base: str) -> tuple[str, ...]:
+    """The source files of an ask/tell optimizer."""
+    return sources.reached(SEARCHES[base].signature.__module__)
 
 
 def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env]) -> Origin:

@@ -15,8 +15,7 @@ from gcmc_opt._support import extras
 from gcmc_opt.comparison.budget import Budget, BudgetSpent
 from gcmc_opt.comparison.plan import Options, Setup, Trial
 from gcmc_opt.comparison.recipes import PPO_RATE, Recipe
-from gcmc_opt.optimizers.registry import directions
-from gcmc_opt.rl.rollouts import as_number
+from gcmc_opt.rl.play import as_number
 from gcmc_opt.training.settings import literals
 from gcmc_opt.training.settings.tasks import Act, Task
 
@@ -120,7 +119,9 @@ def _ars_arguments(recipe: Recipe, options: Options, setup: Setup, actions: Any)
     # With no recipe, as in a folder of format 1 or 2, all directions are kept.
     recipe = {"n_delta": 8, "n_top": 8, "delta_std": 0.05, "learning_rate": 0.02} | recipe
     sigma0, popsize = options.pop("sigma0"), options.pop("popsize", 2 * recipe["n_delta"])
-    pairs, bias = options.get("n_delta", directions(popsize)), recipe.pop("bias", True)
+    if popsize % 2:
+        raise ValueError(f"its candidates come in pairs; try a popsize of {popsize + 1}")
+    pairs, bias = options.get("n_delta", popsize // 2), recipe.pop("bias", True)
     network = {"net_arch": list(setup.hidden), "activation_fn": torch.nn.Tanh}
     scaled = {
         "policy": "MlpPolicy" if setup.hidden else "LinearPolicy",

@@ -15,7 +15,7 @@ from gcmc_opt.comparison import sb3
 from gcmc_opt.comparison.ask_tell import AskTellLearner
 from gcmc_opt.comparison.plan import Plan, Trial
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
-from gcmc_opt.rl.rollouts import DEFAULT_MAX_STEPS, time_limit
+from gcmc_opt.rl.play import DEFAULT_MAX_STEPS, time_limit
 from gcmc_opt.training.settings.networks import new_policy
 from gcmc_opt.training.settings.tasks import Act, Task, fresh_seeds, play
 

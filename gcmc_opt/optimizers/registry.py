@@ -7,7 +7,6 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcmc_opt._support import fingerprints
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import serialization
@@ -17,12 +16,6 @@ from gcmc_opt.optimizers.cma_search import SWITCHES, CmaSearch
 
 SIGMA0 = 0.1
 GRADIENT_SETTINGS = ("sampler", "estimator", "directions", "learning_rate")
-GCMC_SOURCES = ("core", "optimizers/gcmc", "optimizers/shaping.py", "sampling", "space")
-GRADIENT_SOURCES = (
-    *("core", "estimators/gradients.py", "sampling", "space"),
-    *(f"optimizers/{name}.py" for name in ("designs", "gradient_es", "shaping", "steps")),
-)
-UNASKED = ("core/driver.py",)  # only `optimize` runs it
 
 Factory = Callable[..., Any]
 """`factory(x0, sigma0, seed, **options)` returns an object with `ask`, `tell` and a mean."""
@@ -48,8 +41,8 @@ class Entry:
 
     Attributes:
         make: A `Factory` of a maximiser.
-        signature: What takes its options, so that their defaults can be read.
-        sources: The files and folders of this package on which its runs depend.
+        signature: The class that takes its options. Their defaults are read from it, and a run is
+            stale once its module, or one that this imports, has changed.
         settings: The named settings of training that it takes, beside `popsize`.
         switches: Options that are true or false, and that `signature` does not show.
         aided: The options that it has by default beside the training aids.
@@ -59,17 +52,11 @@ class Entry:
 
     make: Callable[..., Search]
     signature: Callable[..., Any]
-    sources: tuple[str, ...]
     settings: tuple[str, ...] = ()
     switches: tuple[str, ...] = ()
     aided: Mapping[str, Any] = field(default_factory=dict)
     save: Callable[[Any], Tree] = serialization.to_tree
     restore: Callable[[Any, Tree], Search] = lambda _, tree: serialization.from_tree(tree)
-
-    def fingerprint(self) -> str:
-        """Changes with the code that an ask/tell loop runs."""
-        files = fingerprints.of_files(*self.sources, without=UNASKED)
-        return f"{files} {fingerprints.of_definition(self.make)} {dict(self.aided)}"
 
 
 def _gcmc(x0: Array, sigma0: float, seed: int, **options: Any) -> GCMC:
@@ -100,7 +87,6 @@ def _cma(make: Callable[..., Search]) -> Entry:
     return Entry(
         make,
         CmaSearch,
-        ("optimizers/cma_search.py",),
         switches=SWITCHES,
         save=CmaSearch.to_tree,
         restore=CmaSearch.replay,
@@ -110,9 +96,9 @@ def _cma(make: Callable[..., Search]) -> Entry:
 SEARCHES = {
     # Each generation has seeds, statistics and a horizon of its own. A model that is fitted across
     # generations takes those for the policy's doing, and narrows the search on false forecasts.
-    "gcmc": Entry(_gcmc, GCMC, GCMC_SOURCES, aided={"model": False}),
-    "gradient-es": Entry(_gradient_es, GradientES, GRADIENT_SOURCES, GRADIENT_SETTINGS),
-    "openai-es": Entry(_openai_es, GradientES, GRADIENT_SOURCES, GRADIENT_SETTINGS),
+    "gcmc": Entry(_gcmc, GCMC, aided={"model": False}),
+    "gradient-es": Entry(_gradient_es, GradientES, GRADIENT_SETTINGS),
+    "openai-es": Entry(_openai_es, GradientES, GRADIENT_SETTINGS),
     "cma": _cma(CmaSearch),
     "cma-diagonal": _cma(_cma_diagonal),
 }

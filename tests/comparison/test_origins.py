@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 
 from gcmc_opt import GCMC
 from gcmc_opt._support import fingerprints
+from gcmc_opt.comparison import origins, sources
+from gcmc_opt.comparison.trial import Arena
 from gcmc_opt.experiments import compare, report
 from tests.cli.stage import ENV, Echo
 
@@ -54,7 +57,7 @@ def test_a_change_reaches_only_the_runs_that_depend_on_it(tmp_path, monkeypatch)
     before, of_files, version = files(tmp_path), fingerprints.of_files, metadata.version
 
     def edited(*parts, **options):
-        return "new" if "optimizers/gcmc" in parts else of_files(*parts, **options)
+        return "new" if "optimizers/gcmc/optimizer.py" in parts else of_files(*parts, **options)
 
     monkeypatch.setattr(fingerprints, "of_files", edited)
     assert "(the optimizer) made 2 of the runs of gcmc." in stale(tmp_path)[0]
@@ -100,3 +103,35 @@ def test_runs_of_an_older_format_are_stale(tmp_path):
     compare(optimizers="gcmc", out=folder, redo_stale=True, workers=1)
     assert "made 4 of the runs of cma." in stale(folder)[0]
     assert json.loads((folder / "comparison.json").read_text())["format"] == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [("gcmc", "linear"), ("cma", "recurrent"), ("gradient-es", "mlp"), ("ars", "linear")],
+)
+def test_the_fingerprints_cover_every_file_that_a_run_executes(tmp_path, monkeypatch, name, policy):
+    executed, run = set(), Arena.run
+
+    def watched(arena, trial):
+        sys.setprofile(lambda frame, *_: executed.add(frame.f_code.co_filename))
+        try:
+            return run(arena, trial)
+        finally:
+            sys.setprofile(None)
+
+    monkeypatch.setattr(Arena, "run", watched)
+    (row,) = compare(ENV, name, out=tmp_path, policy=policy, **SMALL | {"seeds": 1, "steps": 600})
+    assert not row["failed"]
+    package = fingerprints.PACKAGE
+    ours = {Path(f).relative_to(package) for f in executed if Path(f).is_relative_to(package)}
+    covered = {*origins.loop_files(name), *(origins.search_files(name) if name != "ars" else ())}
+    modules = {f"gcmc_opt.{'.'.join(f.with_suffix('').parts)}": f.as_posix() for f in ours}
+    missed = [m for m, f in modules.items() if f not in covered]
+    assert len(ours) > 10
+    assert [module for module in missed if not module.startswith(sources.BYSTANDERS)] == []
+
+
+def test_an_edit_to_a_report_or_another_optimizer_makes_no_run_stale():
+    files = {*origins.loop_files("cma"), *origins.search_files("cma")}
+    assert not [name for name in files if "report" in name or name.startswith("optimizers/gcmc")]
+    assert "comparison/ask_tell.py" not in origins.loop_files("ppo")
