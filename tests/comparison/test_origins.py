@@ -127,7 +127,7 @@ def test_the_fingerprints_cover_every_file_that_a_run_executes(tmp_path, monkeyp
     covered = {*origins.loop_files(name), *(origins.search_files(name) if name != "ars" else ())}
     modules = {f"gcmc_opt.{'.'.join(f.with_suffix('').parts)}": f.as_posix() for f in ours}
     missed = [m for m, f in modules.items() if f not in covered]
-    assert len(ours) > 10
+    assert Path("comparison", "ars.py" if name == "ars" else "ask_tell.py") in ours
     assert [module for module in missed if not module.startswith(sources.BYSTANDERS)] == []
 
 
