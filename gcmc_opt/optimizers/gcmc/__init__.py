@@ -1,4 +1,4 @@
-"""The adaptive optimizer. `distribution` holds the recipe, and the other modules its parts."""
+"""The adaptive optimizer. `distribution` holds its update, and `proposers` the kinds of row."""
 
 from gcmc_opt.optimizers.gcmc.optimizer import GCMC
 

@@ -1,4 +1,4 @@
-"""The recipe: mirrored pairs give a step from their differences and curvature from their sums.
+"""The search distribution. Pairs move it by their differences, and shape it by their sums.
 
 The paths and the step-size rule are those of Hansen's CMA-ES. Curvature from mirrored pairs is from
 Glasmachers and Krause's Hessian Estimation ES.
@@ -22,7 +22,7 @@ LEAST_SIGMA, GREATEST_SIGMA = 1e-150, 1e30  # in units of sigma0; squares of the
 RANK_MU = 1.5  # times the rate of CMA-ES (Hansen's tutorial, table 1), since pairs vary less
 MOST_RANK_MU = 0.6
 NOISY_CURVATURE = 0.35  # the share of its rate at which the shape learns under noise
-CLEARANCE = 0.2  # from a mirror, in standard deviations
+CLEARANCE = 0.2  # `move_to` keeps the mean this many standard deviations from a fold at a bound
 
 
 class Constants(NamedTuple):
@@ -30,10 +30,10 @@ class Constants(NamedTuple):
     weights: Array  # by rank, for the 2m candidates
     mu: float  # μ', the effective number of parents among mirrored pairs
     cm: float  # the step of the mean, as a share of the weighted samples
-    cc: float
-    c1: float
-    cs: float
-    ds: float
+    cc: float  # the learning rate of the covariance's path
+    c1: float  # the learning rate of the rank-one update
+    cs: float  # the learning rate of the step size's path
+    ds: float  # the damping of the step size
     fade: float  # the factor by which σ narrows while its path fills
 
 
@@ -71,10 +71,10 @@ class Distribution(Stored, record="Distribution"):
     shape: Shape
     curvature: bool
     steps: list[Array]  # the last few of the mean, whitened; the newest first
-    ps: Array
+    ps: Array  # the evolution path of the step size
     g: float  # how much of ps has filled since the start
     held: np.ndarray  # for each integer, whether it is kept still
-    resting: bool  # all are held, and the pairs teach it nothing
+    resting: bool  # all coordinates are held integers, so the pairs do not update it
 
     def __init__(
         self,
@@ -111,6 +111,7 @@ class Distribution(Stored, record="Distribution"):
         return self.width * constants(len(self.x), 1).chi
 
     def resize(self, factor: float) -> None:
+        """Multiply σ by `factor`."""
         self.sigma = min(max(self.sigma * factor, LEAST_SIGMA), GREATEST_SIGMA)
 
     def set_floor(self, floor: float) -> None:
@@ -133,7 +134,7 @@ class Distribution(Stored, record="Distribution"):
         self.x = self.x / 2 + x / 2
 
     def spread(self, stds: Array) -> Array:
-        """What these standard deviations come to in the points that are evaluated."""
+        """Return `stds` as they are after the fold into the bounds; 0 for a held integer."""
         spread = stds * self.space.slopes(self.x, stds)
         spread[self.space.integers[self.held]] = 0
         return spread
@@ -146,7 +147,7 @@ class Distribution(Stored, record="Distribution"):
         self.x = self.space.off_mirrors(self.space.unfold(point), CLEARANCE * self.stds())
 
     def reflect(self) -> None:
-        """Take the mean to its image between the mirrors, where the search is the same."""
+        """Reflect a mean that has left the bounds back inside. The folded samples stay the same."""
         if self.space.box:
             self.x, signs = self.space.box.reflect(self.x)
             if signs.min() < 0:
@@ -160,7 +161,7 @@ class Distribution(Stored, record="Distribution"):
         return Pairs(U, lengths, self.shape.grouping)
 
     def candidates(self, pairs: Pairs) -> Array:
-        """(2m, d): row m + i mirrors row i."""
+        """Return the points of m pairs, (2m, d), before any fold. Row m + i mirrors row i."""
         rows = np.empty((2 * len(pairs), len(self.x)))
         plus, minus = rows[: len(pairs)], rows[len(pairs) :]
         self.shape.expand(
@@ -171,7 +172,10 @@ class Distribution(Stored, record="Distribution"):
         return rows
 
     def update(self, pairs: Pairs, costs: Array, ages: np.ndarray | None = None) -> None:
-        """One generation, from the costs of its 2m candidates."""
+        """Update the mean, the shape and σ from the costs of the 2m `candidates(pairs)`.
+
+        `ages` says how many generations ago each pair was drawn.
+        """
         m = len(pairs.U)
         c = constants(len(self.x), m)
         gain = self.sigma / self.width
@@ -181,7 +185,7 @@ class Distribution(Stored, record="Distribution"):
         z = ((w[:m] - w[m:]) * pairs.lengths) @ pairs.U
         z = lift(z, pairs.grouping)
         if ages is not None:
-            z = self._unspent(z, ages)
+            z = self._less_overlap(z, ages)
         self.x = self.x + self.shape.expand(z, None, c.cm * self.sigma * self.unit)
 
         # Under noise the ranks say little, and the shape would only drift.
@@ -202,8 +206,8 @@ class Distribution(Stored, record="Distribution"):
         excess = math.sqrt(self.ps @ self.ps) / c.chi - math.sqrt(self.g)
         self.resize(math.exp(min(1, math.sqrt(gain) * c.cs / c.ds * excess)))
 
-    def settle(self) -> Array:
-        """Keep A near size 1 and the standard deviations within the bounds, and return them."""
+    def normalise(self) -> Array:
+        """Move A's overall size into σ, fit the samples to the bounds, and return their `stds`."""
         widest = self.space.box.width / 3 if self.space.box else None
         stds = self.shape.stds()
         size = math.sqrt(stds @ stds / len(stds))
@@ -217,8 +221,8 @@ class Distribution(Stored, record="Distribution"):
             stds = self.stds()
         return stds
 
-    def _unspent(self, z: Array, ages: np.ndarray) -> Array:
-        """The step, less what the mean has already gone that way since stale pairs were drawn."""
+    def _less_overlap(self, z: Array, ages: np.ndarray) -> Array:
+        """Return the step z, less what the mean has gone that way since stale pairs were drawn."""
         if self.steps and np.count_nonzero(ages):
             gone = (ages[:, None] > np.arange(len(self.steps))).mean(axis=0) @ self.steps
             if size := gone @ gone:

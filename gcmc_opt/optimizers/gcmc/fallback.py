@@ -1,4 +1,4 @@
-"""A search that ends worse off than it once was goes back there."""
+"""Restarting a search that ends infeasible, in failures, or with worse values than it began."""
 
 import numpy as np
 
@@ -7,14 +7,16 @@ from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.best import Best
 from gcmc_opt.core.draws import Told
 
-FIRST_ROWS, LAST_ROWS = 60, 240  # that stand for the beginning, and for the present
-RETURNS = 4
-NARROWER = 0.4
+FIRST_ROWS, LAST_ROWS = 60, 240  # how many early and recent costs are compared
+RETURNS = 4  # the most restarts of this kind in a run
+NARROWER = 0.4  # the factor on σ for each restart from the best row
 
 
 class Fallback(Stored, record="Fallback"):
+    """Compares the latest costs with the first, and says where to start again."""
+
     first: Array  # the first costs of the run
-    last: Array  # and the latest of this start; inf for a row that is infeasible
+    last: Array  # the latest costs; inf for a row that is infeasible
     returns: int
 
     def __init__(self) -> None:
@@ -31,8 +33,14 @@ class Fallback(Stored, record="Fallback"):
         else:
             self.last = np.concatenate([self.last, costs])[-LAST_ROWS:]
 
-    def place(self, best: Best, origin: Array, ended: bool) -> tuple[Array, float] | None:
-        """The row to go back to and σ there, if it is time. A noisy search need not have ended."""
+    def restart_point(self, best: Best, origin: Array, ended: bool) -> tuple[Array, float] | None:
+        """Return the row and the σ to start again with, or None to go on.
+
+        Args:
+            best: The best row of the run.
+            origin: The user's start.
+            ended: Whether the search has a reason to stop. A noisy one is checked before that too.
+        """
         if self.returns == RETURNS or best.x is None or best.violation:
             return None
         if len(self.last) < (1 if ended else LAST_ROWS):

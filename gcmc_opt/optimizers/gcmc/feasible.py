@@ -1,4 +1,4 @@
-"""The least point of f's model under the constraints' models, by SciPy's SLSQP."""
+"""The minimum of f's model under the constraints' models, by SciPy's SLSQP."""
 
 import contextlib
 from typing import Any
@@ -77,9 +77,9 @@ def feasible_minimum(
         most = np.linalg.norm(constraints.g, axis=1) * radius2**0.5
         most += np.linalg.norm(constraints.H, axis=(1, 2)) * radius2 / 2
         far = bool((constraints.level > most).any())
-        hopeless = far or _contradict(excess(start), slopes(start))
-        z = start if hopeless else solve(cost, start, [*region, met])
-        if hopeless or not (z @ z < 1.01 * radius2 and excess(z).max() < ACTIVE):
+        infeasible = far or _contradict(excess(start), slopes(start))
+        z = start if infeasible else solve(cost, start, [*region, met])
+        if infeasible or not (z @ z < 1.01 * radius2 and excess(z).max() < ACTIVE):
             start = solve(violation, start, region)
             allowed += np.maximum(excess(start), 0) + SLACK
             z = start if far else solve(cost, start, [*region, met])
@@ -90,8 +90,8 @@ def feasible_minimum(
 
     multipliers, active = np.zeros(len(scales)), excess(z) > -ACTIVE
     if active.any() and allowed.max() <= 2 * caution + ACTIVE:
-        pressed = region[0]["fun"](z) < ACTIVE
-        others = -region[0]["jac"](z)[pressed], normals[held], -normals[held]
+        binding = region[0]["fun"](z) < ACTIVE
+        others = -region[0]["jac"](z)[binding], normals[held], -normals[held]
         normal = np.vstack([slopes(z)[active], *others]).T
         with contextlib.suppress(RuntimeError):  # it has not converged; the point is still good
             forces = optimize.nnls(normal, -cost(z)[1], maxiter=999)[0]

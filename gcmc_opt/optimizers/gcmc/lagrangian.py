@@ -12,7 +12,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
 STEP = 0.4  # the share of Hestenes and Powell's step that a multiplier takes
-RATE = 0.1  # of a weight's logarithm
+RATE = 0.1  # the learning rate of a weight's logarithm
 ASTRAY = 2.0  # the mean is off a boundary at this many standard deviations of its constraint
 CURVED = 2.0  # w var(g) √d is steered to this many times the costs' standard deviation
 

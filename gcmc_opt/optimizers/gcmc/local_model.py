@@ -6,19 +6,20 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 
-# In radii; tuned on `bbob-constrained`, on instances from 11 up.
+# The safety margin from a constraint, in the samples' radii; tuned on `bbob-constrained`, on
+# instances from 11 up.
 LEAST_CAUTION, FIRST_CAUTION, MOST_CAUTION = 1e-9, 1e-5, 3e-3
-CLOSE = 0.1
+CLOSE = 0.1  # only constraints within this many radii of a point set the margin
 
 
 class ConstraintModels(Stored, record="ConstraintModels"):
     """The constraints that are near, as quadratics: level + g·z + z·Hz / 2."""
 
-    index: np.ndarray  # among all the constraints
+    index: np.ndarray  # which of the user's constraints these are
     level: Array
     g: Array
     H: Array
-    caution: float  # how far inside each to aim, in radii, since the models err
+    caution: float  # the safety margin: how far inside each to aim, in radii
 
     def __init__(
         self, index: np.ndarray, level: Array, quadratics: list[Quadratic], caution: float
@@ -27,22 +28,23 @@ class ConstraintModels(Stored, record="ConstraintModels"):
         self.g, self.H = np.array([q.g for q in quadratics]), np.array([q.H for q in quadratics])
 
     def __call__(self, Z: Array) -> Array:
-        """(n, d) to (n, k)."""
+        """Return the k constraints at n whitened points: (n, d) to (n, k)."""
         return self.level + ((Z @ self.H / 2 + self.g[:, None]) * Z).sum(axis=-1).T
 
     @property
     def scales(self) -> Array:
-        """How much each changes over a radius."""
+        """How much each constraint changes over one radius, (k,)."""
         return np.linalg.norm(self.g, axis=1) + np.linalg.norm(self.H, axis=(1, 2)) / 2
 
-    def learn_caution(self, z: Array, constraints: Array) -> None:
-        """From the error at a new point, in the constraints that are close to it."""
+    def update_margin(self, z: Array, constraints: Array) -> None:
+        """Set the safety margin to the largest error at z of the constraints that are near it."""
         told = constraints[self.index] / self.scales
         errors = np.abs(self(z[None])[0] / self.scales - told)[np.abs(told) < CLOSE]
         if len(errors):
             self.caution = float(np.clip(errors.max(), LEAST_CAUTION, MOST_CAUTION))
 
     def slopes(self, z: Array) -> Array:
+        """Return the Jacobian at z, (k, d)."""
         return self.g + self.H @ z
 
 
@@ -61,18 +63,14 @@ class LocalModel(Stored, record="LocalModel"):
         origin: Array,
         frame: Array,
     ) -> None:
-        self.quadratic, self.constraints, self.origin, self.frame = (
-            quadratic,
-            constraints,
-            origin,
-            frame,
-        )
+        self.quadratic, self.constraints = quadratic, constraints
+        self.origin, self.frame = origin, frame
 
     def whitened(self, points: Array) -> Array:
         return (points - self.origin) @ self.frame.T
 
     def __call__(self, points: Array, weights: Array) -> Array:
-        """The forecast of the costs with their penalty, up to a rising function."""
+        """Forecast the costs with their penalty, up to a monotone transformation."""
         Z = self.whitened(points)
         if self.constraints is None:
             return self.quadratic(Z)

@@ -1,4 +1,4 @@
-"""The points at which the model is least: within a radius of the mean, and within the bounds."""
+"""The trust-region subproblem: the model's minimum within a radius and within the bounds."""
 
 import math
 from collections.abc import Sequence
@@ -23,16 +23,24 @@ MOST_ROUNDS = 8  # of the active set, which seldom takes more than three
 def least_points(
     model: LocalModel, origin: Array, unit: Array, space: Space, radii: Sequence[float]
 ) -> tuple[Array, Array]:
-    """A point for each radius on the way down from `origin`; and the first's multipliers."""
+    """Return the model's distinct minima about `origin`, and the first one's Lagrange multipliers.
+
+    Args:
+        model: A model of points in units of `unit`.
+        origin: The centre of the trust regions, (d,).
+        unit: sigma0, (d,).
+        space: Gives the bounds, and the coordinates that must be whole.
+        radii: The radius of each trust region, in the model's whitened coordinates.
+    """
     back = np.linalg.inv(model.frame) * unit[:, None]
     lower, upper = space.limits(len(origin))
     low, high = lower - origin, upper - origin
     shifts: list[Array] = []
     multipliers = np.zeros(0)
     for radius, share in zip(radii, SHARES, strict=False):
-        shift, forces = _whole_minimum(model, radius, back, low, high, space.integers)
+        shift, found = _integer_minimum(model, radius, back, low, high, space.integers)
         if not shifts:
-            multipliers = forces
+            multipliers = found
         else:
             length = np.linalg.norm(model.frame @ (shift / unit))
             apart = np.linalg.norm((shifts - shift) / unit @ model.frame.T, axis=1)
@@ -47,7 +55,7 @@ def least_points(
     return space.rounded(points), multipliers
 
 
-def _whole_minimum(
+def _integer_minimum(
     model: LocalModel, radius: float, back: Array, low: Array, high: Array, integers: np.ndarray
 ) -> tuple[Array, Array]:
     """Round some integers and let the other coordinates make up for it, until all are whole."""
@@ -57,13 +65,16 @@ def _whole_minimum(
     loose, batch = integers[~stuck], math.ceil((~stuck).sum() / ROUNDINGS)
     while True:
         if model.constraints is None:
-            shift, forces = within_bounds(model.quadratic, radius, back, low, high), np.zeros(0)
+            shift, multipliers = (
+                within_bounds(model.quadratic, radius, back, low, high),
+                np.zeros(0),
+            )
         else:
-            shift, forces = feasible_minimum(
+            shift, multipliers = feasible_minimum(
                 model.quadratic, model.constraints, radius, back, low, high
             )
         if not len(loose):
-            return shift, forces
+            return shift, multipliers
         loose = loose[np.abs(shift[loose] - shift[loose].round()).argsort()]
         fixed, loose = loose[:batch], loose[batch:]
         low[fixed] = high[fixed] = shift[fixed].round()
@@ -72,7 +83,7 @@ def _whole_minimum(
 def within_bounds(
     quadratic: Quadratic, radius: float, back: Array, low: Array, high: Array
 ) -> Array:
-    """The shift `back @ z` in [low, high] that is least, by a primal-dual active-set method."""
+    """Return the minimising shift `back @ z` in [low, high], by a primal-dual active set."""
     pinned = low == high
     side = 1.0 * pinned  # -1 or 1 where a coordinate is held at a bound
     shift = np.clip(0, low, high) if pinned.any() else back @ quadratic.minimum(radius)
@@ -84,12 +95,12 @@ def within_bounds(
             break
         held = side != 0
         at = np.where(side < 0, low, high)[held]
-        z, forces = _on_plane(
+        z, multipliers = _on_plane(
             quadratic, radius, back[held] / sizes[held, None], at / sizes[held], pinned.any()
         )
         shift = back @ z
         shift[held] = at
-        side[held] *= (forces * side[held] <= 0) | pinned[held]
+        side[held] *= (multipliers * side[held] <= 0) | pinned[held]
         if np.array_equal(side, before) and ((low <= shift) & (shift <= high)).all():
             break
     return np.clip(shift, low, high)
@@ -98,7 +109,7 @@ def within_bounds(
 def _on_plane(
     quadratic: Quadratic, radius: float, normals: Array, offsets: Array, extend: bool
 ) -> tuple[Array, Array]:
-    """The least z with normals @ z = offsets, and the slope along each normal there."""
+    """Return the minimiser with normals @ z = offsets, and its Lagrange multipliers."""
     k, d = normals.shape
     basis, triangle = np.linalg.qr(normals.T, mode="complete")
     z = basis[:, :k] @ np.linalg.solve(triangle[:k].T, offsets)

@@ -45,7 +45,7 @@ class Quadratic(Stored, record="Quadratic"):
         return ((Z @ self.H / 2 + self.g) * Z).sum(axis=-1)
 
     def minimum(self, radius: float) -> Array:
-        """The least point within `radius`, by Moré and Sorensen's iteration on a shift of H."""
+        """Return the minimiser within `radius`, by Moré and Sorensen's method."""
         curvatures, axes = np.linalg.eigh(self.H)
         slopes = self.g @ axes
         shift = max(0.0, float((np.abs(slopes) / radius - curvatures).max()))
@@ -60,7 +60,7 @@ class Quadratic(Stored, record="Quadratic"):
 
 
 def fit(Z: Array, costs: Array, axes: Array, former: Array) -> Quadratic:
-    """The model of some rising function of the costs.
+    """Return a quadratic model of the costs, or of a monotone transformation of them.
 
     Args:
         Z: The points, (n, d).
@@ -73,7 +73,7 @@ def fit(Z: Array, costs: Array, axes: Array, former: Array) -> Quadratic:
 
 
 def fit_values(Z: Array, Y: Array, axes: Array, former: Array) -> tuple[Array, list[Quadratic]]:
-    """Models of the columns of Y, (n, k), in their own units; and their values at z = 0.
+    """Return the value at z = 0 and a model of each column of Y, (n, k), in its own units.
 
     A plane is fitted first, since many constraints are one, and then it is found exactly.
     """
@@ -91,6 +91,8 @@ def fit_values(Z: Array, Y: Array, axes: Array, former: Array) -> tuple[Array, l
 
 
 class _Kernel:
+    """The prior covariance K of the values at the points Z. The arguments are those of `fit`."""
+
     def __init__(self, Z: Array, axes: Array, former: Array) -> None:
         n, d = Z.shape
         gram = Z @ Z.T
@@ -102,16 +104,11 @@ class _Kernel:
         K = simple @ simple.T + LEVEL**2 + GENERAL * gram**2
         K += _rough(np.sqrt(np.maximum(r2[:, None] + r2 - 2 * gram, 0)) / REACH)
         K.flat[:: n + 1] += NOISE * (1 + r2 / NEAR) ** FADING + 1e-13 * K.diagonal()
-        self.Z, self.axes, self.former, self.r2, self.simple, self.K = (
-            Z,
-            axes,
-            former,
-            r2,
-            simple,
-            K,
-        )
+        self.Z, self.axes, self.former = Z, axes, former
+        self.r2, self.simple, self.K = r2, simple, K
 
     def expansion(self, alpha: Array) -> Quadratic:
+        """Return the gradient and Hessian at 0 of the posterior mean, given alpha = K⁻¹y."""
         Z, axes, d = self.Z, self.axes, self.Z.shape[1]
         c = alpha @ self.simple
         e = np.sqrt(self.r2) / REACH
@@ -123,6 +120,7 @@ class _Kernel:
 
 
 def _rough(apart: Array) -> Array:
+    """The Matérn-5/2 kernel, for distances in units of REACH."""
     return (ROUGH + apart * (ROUGH + ROUGH / 3 * apart)) * np.exp(-apart)
 
 

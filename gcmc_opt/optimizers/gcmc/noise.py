@@ -26,13 +26,13 @@ FAINT = 1.5  # below this, f shows no shape at all
 # Wide pairs find the minimum of a smoothed f. So the floor is at most WIDEST, in units of sigma0,
 # and from generation ONSET that falls at Kiefer and Wolfowitz's rate.
 WIDEST, ONSET, DECAY = 0.5, 20, 1 / 6
-SMOOTHING = 0.3  # of what the probes measure
-UNTOUCHED = 0.005  # the two lowest values of a probe agree to this share of its range
-MOSTLY = 0.45  # that takes two such probes, close together
-OUTLIER_FLOOR = 1.5  # of σ: then the steps only average a little
+SMOOTHING = 0.3  # the weight of the latest probe in the running estimates
+# The noise is taken for outliers among true values if, in a smoothed share MOSTLY of the probes,
+# the two lowest values agree to UNTOUCHED of the range. The floor is then OUTLIER_FLOOR times σ.
+UNTOUCHED, MOSTLY, OUTLIER_FLOOR = 0.005, 0.45, 1.5
 LEAST_GAIN = 3.0  # σ is at least this share of the floor, over the number of sweeps so far
 SETTLED = 1e-3  # a change of f that is not worth doubling the run for, as a share of the noise
-FIRST_REVIEW = 100  # generation
+FIRST_REVIEW = 100  # the generation from which the mean's progress is compared with the noise
 
 
 class NoiseWatch(Stored, record="NoiseWatch"):
@@ -41,7 +41,7 @@ class NoiseWatch(Stored, record="NoiseWatch"):
     generation: int
     next_probe: int
     best_median: float
-    waited: int
+    waited: int  # generations since the median last improved
     last: Array  # the costs of the last ordinary generation
     signal_to_noise: float  # the smoothed signal over the noise; inf while there is no noise
     outliers: float  # how often the noise has left the lowest values untouched, smoothed
@@ -77,16 +77,21 @@ class NoiseWatch(Stored, record="NoiseWatch"):
         return self.generation >= self.next_probe and (self.found or stuck)
 
     def rows(self) -> int:
+        """Return how many rows the next probe needs."""
         return ROWS if self.found else 2
 
     def observe(self, costs: Array) -> None:
+        """Take the costs of an ordinary generation, and count how long they have not improved."""
         self.generation += 1
         middle = median(costs)
         self.waited = 0 if middle < self.best_median else self.waited + 1
         self.best_median, self.last = min(self.best_median, middle), costs
 
-    def follow(self, distribution: Distribution, sweep: float) -> None:
-        """After a step of the distribution, of which `sweep` try every direction once."""
+    def after_step(self, distribution: Distribution, sweep: float) -> None:
+        """Under noise, keep σ from shrinking too fast, and check whether the mean has settled.
+
+        `sweep` is the number of generations in which every direction is tried once.
+        """
         if not self.drowns_model:
             self.landmark, self.settled = None, False
             return
@@ -103,8 +108,8 @@ class NoiseWatch(Stored, record="NoiseWatch"):
     def begin_probe(self) -> None:
         self.next_probe = self.generation + INTERVAL
 
-    def probe(self, costs: Array, distribution: Distribution) -> None:
-        """Take the costs of rows that were all the mean."""
+    def measure(self, costs: Array, distribution: Distribution) -> None:
+        """Estimate the noise from the costs of a probe, and set the samples' least width by it."""
         centre, around = costs[costs < np.inf], self.last[self.last < np.inf]
         if len(centre) < 2 or not len(around):
             return

@@ -27,9 +27,10 @@ MODEL_DIMENSION = 96  # the model is on by default up to here
 FULL_DIMENSION = 1000  # and the full covariance up to here
 MAX_MODEL_DIMENSION = 300
 MAX_FULL_DIMENSION = 10_000
-# For restarts; tuned on BBOB's instances from 11 up.
+# For restarts; tuned on BBOB's instances from 11 up. A start ends early once its samples are
+# narrower than NARROW times sigma0, and their values span under HOPELESS of its gap to the best.
 NARROW, HOPELESS = 0.03, 0.003
-SCATTER = 0.5  # of the later starts about x0, in units of sigma0
+SCATTER = 0.5  # the standard deviation of later starts about x0, in units of sigma0
 
 
 class GCMC(Optimizer, record="GCMC"):
@@ -70,9 +71,9 @@ class GCMC(Optimizer, record="GCMC"):
 
     _takes_more = True
 
-    _x0: Array  # these two in the search's coordinates
+    _x0: Array  # this and `_sigma0` are in the search's coordinates
     _sigma0: Array
-    _restarts: int  # that are left
+    _restarts: int  # how many are left
     _model: bool
     _diagonal: bool
     _coupling: str
@@ -173,7 +174,7 @@ class GCMC(Optimizer, record="GCMC"):
         for each in generation.of(SAMPLES):
             self._fallback.observe(each.draw.told)
         self._start.update(generation)
-        self._start.conclude(self._rng, lambda: bool(self._signs()))
+        self._start.after_update(self._rng, lambda: bool(self._stop_tests()))
         reasons = self._reasons()
         if reasons.get("converged") == USED_UP or self._fall_back(bool(reasons)):
             return
@@ -181,15 +182,18 @@ class GCMC(Optimizer, record="GCMC"):
             self._restart(reasons)
 
     def _fall_back(self, ended: bool) -> bool:
+        """Start again from an earlier point if the search has got worse. Return whether it did."""
         # Where all are integers, the search goes back to its record by itself.
         if not (ended or self.noisy) or self._start.shared.distribution.is_discrete:
             return False
         space = self._start.shared.space
         origin = space.rows(space.fold(self._x0[None].copy())[0])
-        if place := self._fallback.place(self._best, origin, ended):
-            self._ledger.start_anew()
-            self._begin(space, space.unfold(space.points(place[0])), self._start, place[1])
-        return bool(place)
+        if (found := self._fallback.restart_point(self._best, origin, ended)) is None:
+            return False
+        row, sigma = found
+        self._ledger.start_anew()
+        self._begin(space, space.unfold(space.points(row)), self._start, sigma)
+        return True
 
     def _is_hopeless(self, merits: Array) -> bool:
         """Whether this start is polishing a minimum that is plainly worse than the best."""
@@ -219,17 +223,17 @@ class GCMC(Optimizer, record="GCMC"):
         return box.widen(stds, 0.0) if box else stds
 
     def _reasons(self) -> dict[str, str]:
-        return self._start.reasons(self._signs())
+        return self._start.stop_reasons(self._stop_tests())
 
-    def _signs(self) -> dict[str, str]:
-        """The reasons to stop, before the proposers have had their say."""
+    def _stop_tests(self) -> dict[str, str]:
+        """Return the reasons to stop, before any proposer has vetoed or added one."""
         reasons = super()._reasons()
         patience = self._progress.patience
         # A penalty moves under the costs, so there the best row has a say too.
         gaining = self._evaluations - self._best.evaluation < patience * self._popsize
         if self._start.shared.noise.hides_progress(patience) or (self._constraints and gaining):
             reasons.pop("stalled", None)
-        return reasons | self._tolerances.reasons(self._start.spread) | self._start.signs()
+        return reasons | self._tolerances.reasons(self._start.spread) | self._start.stop_tests()
 
 
 def default_popsize(d: int, model: bool | None = None) -> int:

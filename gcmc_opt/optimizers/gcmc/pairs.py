@@ -14,7 +14,7 @@ class Pairs(Stored, record="Pairs"):
 
     U: Array
     lengths: Array
-    grouping: Grouping | None  # of the coordinates that U is in
+    grouping: Grouping | None  # in the diagonal form, U has a column for each group
 
     def __init__(self, U: Array, lengths: Array, grouping: Grouping | None) -> None:
         self.U, self.lengths, self.grouping = U, lengths, grouping
@@ -27,7 +27,7 @@ class Pairs(Stored, record="Pairs"):
 
 
 def merged(parts: Sequence[Pairs]) -> Pairs:
-    """Pairs from several draws, as one."""
+    """Return the pairs of several draws as one `Pairs`."""
     if len(parts) == 1:
         return parts[0]
     grouping, lengths = parts[0].grouping, np.concatenate([part.lengths for part in parts])

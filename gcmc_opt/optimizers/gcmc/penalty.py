@@ -13,9 +13,9 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told, widened
 
-MULTIPLE = 2.0  # of the multiplier
+MULTIPLE = 2.0  # a weight aims at this many times its Lagrange multiplier
 INFEASIBLE_SHARE = 0.35  # below a half, so that some rows meet all the constraints at once
-RATE = 0.6  # of a weight's logarithm
+RATE = 0.6  # the learning rate of a weight's logarithm
 # The penalty's spread in a generation, over f's: a weight is raised to the first, and not raised
 # beyond the second.
 LEAST_SPREAD, MOST_SPREAD = 0.3, 30.0
@@ -42,12 +42,12 @@ class Penalty(Stored, record="Penalty"):
         return np.where(np.isnan(merits), np.inf, merits)
 
     def merits(self, told: Told) -> Array:
-        """For a ranking: a constraint with no weight yet must not let an infeasible row win."""
+        """Return the penalised costs; inf for a row that breaks a constraint with no weight yet."""
         G = widened(told.constraints, len(self.weights))
         return np.where((G[:, self.weights == 0] > 0).any(axis=1), np.inf, self(told.costs, G))
 
     def adapt(self, costs: Array, G: Array, sampled: np.ndarray, d: int) -> None:
-        """From a generation's rows. Those that are `sampled` are the pairs."""
+        """Adapt the weights to a generation's costs and constraints. `sampled` marks the pairs."""
         good = (costs < np.inf) & (np.inf > G).all(axis=1)
         violated = np.flatnonzero((G[good] > 0).any(axis=0))
         if not len(violated):
@@ -70,13 +70,14 @@ class Penalty(Stored, record="Penalty"):
         self.weights[violated] = weights
 
     def suggest(self, index: np.ndarray, multipliers: Array, trust: float) -> None:
-        """Move toward what a model says of the constraints that are active at its minimum."""
+        """Move the weights of the constraints `index` toward a model's multipliers, by `trust`."""
         index, wanted = index[multipliers > 0], MULTIPLE * multipliers[multipliers > 0]
         now = np.where(self.weights[index] > 0, self.weights[index], wanted)
         self.weights[index] = now ** (1 - trust) * wanted**trust
 
 
 def _two_sided(G: Array) -> np.ndarray:
+    """Mark the constraints that have an opposite, with which they make an equality."""
     centred = G - G.mean(axis=0)
     centred /= np.linalg.norm(centred, axis=0)
     return np.asarray((centred.T @ centred < OPPOSITE).any(axis=1))

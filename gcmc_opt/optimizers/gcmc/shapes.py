@@ -17,7 +17,7 @@ from gcmc_opt.sampling.directions import haar_rows, orthogonal_fixed
 
 COUPLINGS = ("sweep", "orthogonal", "iid")
 STRIP = 1 << 15  # entries of A updated at a time: they stay in the cache
-GROUPS = 256
+GROUPS = 256  # the directions in one sweep of the diagonal form
 MOST_NARROWED = 16  # coordinates in a generation, at O(d²) each; any others are simply scaled
 LEAST_KEPT = 0.25  # of the variance in any direction, by one rank-μ update
 
@@ -40,6 +40,7 @@ class Grouping(Stored, record="Grouping"):
 
 
 def lift(Z: Array, grouping: Grouping | None) -> Array:
+    """Map rows with a column for each group to rows with a column for each coordinate."""
     return Z if grouping is None else Z[..., grouping.group] * grouping.entry
 
 
@@ -56,7 +57,7 @@ class Shape(Stored, ABC):
         self.grouping = None
 
     def directions(self, rng: np.random.Generator, m: int) -> Array:
-        """m unit rows, orthogonal within each block of `size`."""
+        """Return m unit rows, orthogonal as far as the coupling and the dimension allow."""
         size = self.unused.shape[1]
         if self.coupling == "iid":
             rows = rng.standard_normal((m, size))
@@ -71,13 +72,13 @@ class Shape(Stored, ABC):
     @property
     @abstractmethod
     def curvature_rate(self) -> float:
-        """How fast the pairs' sums stretch it."""
+        """The learning rate at which the pairs' sums stretch the shape."""
 
     @abstractmethod
     def expand(
         self, Z: Array, grouping: Grouping | None, scale: Array, out: Array | None = None
     ) -> Array:
-        """The rows scale * (A z)."""
+        """Return scale * (A z) for each row z of Z."""
 
     @abstractmethod
     def learn(self, U: Array, grouping: Grouping | None, q: Array, c1: float) -> None:
@@ -96,6 +97,7 @@ class Shape(Stored, ABC):
         """Multiply each row of A by its factor."""
 
     def narrow(self, widest: Array) -> None:
+        """Shorten the rows of A that are longer than `widest`."""
         self.rescale(np.minimum(1, widest / self.stds()))
 
 
@@ -110,7 +112,7 @@ class FullShape(Shape, record="FullShape"):
 
     @property
     def curvature_rate(self) -> float:
-        """Lower in more dimensions, where the ranks' noise has more of A to disturb."""
+        # It is lower in more dimensions, where the ranks' noise has more of A to disturb.
         return max(0.1, 0.25 * min(1, math.sqrt(10 / len(self.A))))
 
     def expand(

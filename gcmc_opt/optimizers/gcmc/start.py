@@ -13,17 +13,17 @@ from gcmc_opt.optimizers.gcmc.shared import NEAR, Generation, Proposer, Ranked, 
 
 
 class Start(Stored, record="Start"):
+    """A search from its first generation until it stops or restarts."""
+
     shared: Shared
     proposers: list[Proposer]
-    stds: Array  # as of the last generation
+    stds: Array  # the samples' standard deviations at the end of the last generation
 
     def __init__(self, shared: Shared, earlier: "Start | None") -> None:
-        self.shared, self.stds = shared, shared.distribution.settle()
-        self.proposers = [made for kind in PROPOSERS if (made := kind.create(shared))]
-        before = {type(each): each for each in earlier.proposers} if earlier else {}
-        for proposer in self.proposers:
-            if type(proposer) in before:
-                proposer.follow(before[type(proposer)])
+        self.shared, self.stds = shared, shared.distribution.normalise()
+        previous = {type(each): each for each in earlier.proposers} if earlier else {}
+        created = [kind.create(shared, previous.get(kind)) for kind in PROPOSERS]
+        self.proposers = [proposer for proposer in created if proposer]
 
     @property
     def spread(self) -> Array:
@@ -33,27 +33,28 @@ class Start(Stored, record="Start"):
         return self.shared.distribution.spread(self.stds)
 
     def propose(self, rng: np.random.Generator, n: int, singly: bool) -> list[Draw]:
-        """A generation of n rows, with the pairs first; or `singly`, its next few."""
+        """Return a generation of n rows, pairs first; or with `singly`, only its next few rows."""
         request = Request(rng, singly, n, self.shared.pairs_needed)
         draws: list[Draw] = []
         for proposer in self.proposers:
-            if not (singly and draws):
-                draws += proposer.propose(self.shared, request)
-                request.room = n - sum(len(draw.rows) for draw in draws)
+            draws += proposer.propose(self.shared, request)
+            request.room = n - sum(len(draw.rows) for draw in draws)
+            if singly and draws:
+                break
         draws.sort(key=lambda draw: draw.kind != SAMPLES)
         for proposer in self.proposers:
-            proposer.amend(self.shared, request, draws)
+            proposer.repair(self.shared, request, draws)
         return draws
 
     def observe(self, told: Told, known: bool) -> None:
         self.shared.penalty.expect(told.constraints.shape[1])
         for proposer in self.proposers:
-            told = proposer.claim(self.shared, told)
-        for proposer in self.proposers if len(told) else ():
-            proposer.observe(self.shared, told, known)
+            told = proposer.observe(self.shared, told, known)
+            if not len(told):
+                break
 
     def ranked(self, draws: list[Draw]) -> list[Ranked]:
-        """Adapt the penalty to a generation, and apply it."""
+        """Adapt the constraints' penalty to a generation, and return its draws with merits."""
         penalty = self.shared.penalty
         if not len(penalty.weights):
             return [Ranked(draw, draw.costs) for draw in draws]
@@ -67,19 +68,20 @@ class Start(Stored, record="Start"):
 
     def update(self, generation: Generation) -> None:
         for proposer in self.proposers:
-            proposer.prepare(self.shared, generation)
-        for proposer in reversed(self.proposers) if generation.draws else ():
-            proposer.learn(self.shared, generation)
-        self.stds = self.shared.distribution.settle()
+            proposer.before_update(self.shared, generation)
+        if generation.draws:
+            for proposer in reversed(self.proposers):  # the pairs make the first move
+                proposer.update(self.shared, generation)
+        self.stds = self.shared.distribution.normalise()
 
-    def conclude(self, rng: np.random.Generator, ending: Callable[[], bool]) -> None:
+    def after_update(self, rng: np.random.Generator, would_stop: Callable[[], bool]) -> None:
         for proposer in self.proposers:
-            proposer.conclude(self.shared, rng, ending)
+            proposer.after_update(self.shared, rng, would_stop)
         if len(self.shared.space.integers):
             self.stds = self.shared.distribution.stds()
 
-    def signs(self) -> dict[str, str]:
-        """That the distribution has come to an end."""
+    def stop_tests(self) -> dict[str, str]:
+        """Return the reasons to stop that the distribution and the noise give."""
         distribution = self.shared.distribution
         if (self.stds / distribution.unit).max() > stopping.GROWTH_LIMIT:
             return {"diverging": f"the steps grew past {stopping.GROWTH_LIMIT:g} times sigma0"}
@@ -91,14 +93,15 @@ class Start(Stored, record="Start"):
             return {"stalled": "the mean's progress is far below the noise"}
         return {}
 
-    def reasons(self, signs: dict[str, str]) -> dict[str, str]:
+    def stop_reasons(self, reasons: dict[str, str]) -> dict[str, str]:
+        """Let each proposer veto or add to the reasons to stop."""
         for proposer in self.proposers:
-            signs = proposer.review(self.shared, signs)
-        return signs
+            reasons = proposer.stop_reasons(self.shared, reasons)
+        return reasons
 
 
 def _rank_by_violation(merits: list[Array], results: list[Told]) -> None:
-    """Rows that have no value but break a constraint go behind the others, the nearest first."""
+    """Rank rows that have no value but break a constraint last, by violation. Changes `merits`."""
     known = np.concatenate(merits)
     known = known[known < np.inf]
     for merit, told in zip(merits, results, strict=True):

@@ -15,15 +15,15 @@ from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
 
-MOST_POINTS = 200
-SMOOTHING = 0.35  # of the forecasts' score
+MOST_POINTS = 200  # in a fit, whose time grows with their cube
+SMOOTHING = 0.35  # the weight of the latest generation in the forecasts' score
 TRUST_SCORE = 0.39  # the score at which trust begins
 PAUSE_SCORE = 0.25  # below this score fits pause, ever longer
 LONGEST_PAUSE = 24  # generations
 FARTHEST = 1e4  # in radii; a point beyond says nothing, and its value would swamp the others
 NEAR_RANGES = 3  # a constraint is modelled within this many times the range of its values
-MOST_CONSTRAINTS = 2000  # that are modelled, the nearest first
-MOST_ENTRIES = 1_000_000  # of their Hessians
+MOST_CONSTRAINTS = 2000  # at most this many are modelled, the nearest first
+MOST_ENTRIES = 1_000_000  # in all the constraints' Hessians together
 MOST_SCORED = 200  # points in a generation, since Kendall's τ takes their square
 
 
@@ -43,6 +43,7 @@ class Surrogate(Stored, record="Surrogate"):
 
     @property
     def trust(self) -> float:
+        """How well the model has forecast lately: from 0, of no use, to 1, every rank right."""
         return max(0.0, self.score - TRUST_SCORE) / (1 - TRUST_SCORE)
 
     @property
@@ -51,17 +52,18 @@ class Surrogate(Stored, record="Surrogate"):
         d = self.archive.rows.shape[1]
         return min(MOST_POINTS, max(20, (d + 1) * (d + 2)))
 
-    def remember(self, points: Array, told: Told, popsize: int) -> None:
+    def add(self, points: Array, told: Told, popsize: int) -> None:
+        """Archive results under `points`, in units of sigma0, and drop the oldest."""
         kept = 2 * max(self.size, popsize)
         new = Told(points, told.costs, told.constraints)
         self.archive = joined([self.archive, new]).take(slice(-kept, None))
         self.unscored = min(kept, self.unscored + len(points))
 
-    def knows(self, point: Array) -> bool:
+    def contains(self, point: Array) -> bool:
         return bool((self.archive.rows == point).all(axis=1).any())
 
-    def review(self, penalty: Penalty) -> bool:
-        """Score the last fit on the points since, and say whether to fit again."""
+    def validate(self, penalty: Penalty) -> bool:
+        """Score the last fit on the points that came after it, and return whether to fit again."""
         n, self.unscored = self.unscored, 0
         if self.pause:
             self.pause -= 1
@@ -77,7 +79,7 @@ class Surrogate(Stored, record="Surrogate"):
         return not self.pause
 
     def fit(self, origin: Array, frame: Array) -> LocalModel | None:
-        """A model of the points nearest to `origin`, if any are near."""
+        """Return a model in z = frame @ (point - origin), or None if too few points are near."""
         measured = (self.archive.constraints < np.inf).all(axis=1)
         valued = measured & (self.archive.costs < np.inf)
         near = self._nearest(valued, origin, frame)
@@ -109,8 +111,8 @@ class Surrogate(Stored, record="Surrogate"):
             f, ConstraintModels(index, levels[1:], quadratics, caution), origin, frame
         )
 
-    def walled(self, fitted: LocalModel) -> LocalModel:
-        """`fitted`, with the wall of failures as its constraint if there is one, and no other."""
+    def with_failure_boundary(self, fitted: LocalModel) -> LocalModel:
+        """Return `fitted`, with a plane that cuts off nearby failures if it has no constraints."""
         failed = self.archive.costs == np.inf
         if self.archive.constraints.size or not failed.any():
             return fitted
@@ -119,7 +121,7 @@ class Surrogate(Stored, record="Surrogate"):
         return LocalModel(fitted.quadratic, found, fitted.origin, fitted.frame)
 
     def _nearest(self, usable: np.ndarray | np.bool_, origin: Array, frame: Array) -> Told:
-        """With their rows whitened."""
+        """Return the `usable` results that are nearest to `origin`, with their rows whitened."""
         good = np.flatnonzero(usable)
         Z = (self.archive.rows[good] - origin) @ frame.T
         near = np.abs(Z).max(axis=1) < FARTHEST
@@ -128,22 +130,22 @@ class Surrogate(Stored, record="Surrogate"):
         return self.archive.take(good[nearest], Z[nearest])
 
     def _score(self, last: LocalModel, new: Told, penalty: Penalty) -> None:
-        """The model does not forecast failures, so they do not count against it."""
+        """Update `score` by how `last` ranks the `new` points. Failed points do not count."""
         forecasts, valued = last(new.rows, penalty.weights), new.costs < np.inf
         costs = penalty(new.costs, new.constraints)
         if last.constraints:
             best = costs.argmin() if valued.all() else forecasts.argmin()
-            last.constraints.learn_caution(last.whitened(new.rows[best]), new.constraints[best])
+            last.constraints.update_margin(last.whitened(new.rows[best]), new.constraints[best])
         if valued.sum() > 1:
             self.score += SMOOTHING * (kendall(forecasts[valued], costs[valued]) - self.score)
 
-    def give_up(self) -> None:
-        """The points have merged or spread beyond what floats resolve."""
+    def discard_model(self) -> None:
+        """Drop the model and pause, after a fit that floating point could not resolve."""
         self.model, self.score, self.pause = None, 0.0, LONGEST_PAUSE
 
 
 def near_constraints(G: Array, d: int) -> np.ndarray:
-    """Those that vary among the points, and are violated or close to it."""
+    """Return the indices of the columns of G, (n, k), that vary and are violated or nearly so."""
     index = np.flatnonzero(np.isfinite(G).all(axis=0) & (G[0] != G).any(axis=0))
     distances = -G[:, index].max(axis=0) / np.ptp(G[:, index], axis=0)
     most = max(100, min(MOST_CONSTRAINTS, MOST_ENTRIES // d**2))

@@ -8,13 +8,13 @@ from gcmc_opt.optimizers.gcmc.local_model import FIRST_CAUTION, ConstraintModels
 from gcmc_opt.optimizers.gcmc.model import Quadratic
 
 # Tuned on BBOB with failures, on instances from 11 up.
-POINTS = (16, 8, 5)  # for each dimension
+POINTS = (16, 8, 5)  # how many of the nearest points a plane is tried on, for each dimension
 FEWEST_FAILURES = 2
 LEAST_MARGIN = 1e-4
 
 
 def between(Z: Array, failed: np.ndarray) -> ConstraintModels | None:
-    """The plane with the widest margin between the failures and the rest, if there is one.
+    """Return the plane with the widest margin between the failures and the rest, or None.
 
     Failures that come at random have none. The points are whitened, the nearest first.
     """

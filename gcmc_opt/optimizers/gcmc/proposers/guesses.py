@@ -1,6 +1,9 @@
-"""What a trusted model does to the search: guesses, free generations, and a better shape.
+"""What a trusted surrogate model does to the search.
 
-Its constants were tuned on BBOB's instances from 11 up, and on the Moré-Wild problems.
+It proposes its minima within trust regions ("guesses"), runs generations on its own values in place
+of f's ("replays"), and stretches the samples toward its inverse Hessian ("whitening").
+
+The constants were tuned on BBOB's instances from 11 up, and on the Moré-Wild problems.
 """
 
 import math
@@ -20,30 +23,31 @@ from gcmc_opt.optimizers.gcmc.shapes import FullShape
 from gcmc_opt.optimizers.gcmc.shared import GUESS, Generation, Proposer, Request, Shared, guess_rows
 from gcmc_opt.optimizers.gcmc.surrogate import Surrogate
 
-GUESSES = 3  # at least, in a generation that is asked row by row
-WIN_SHRINK = 0.75  # σ's factor when a guess wins from the samples' radius
-WIN_POWER = 0.16  # and the power of its distance in those radii
+GUESSES = 3  # under `ask(n)`, the model is fitted for a guess about this often in a generation
+# When a guess wins, σ is multiplied by WIN_SHRINK * distance ** WIN_POWER. The distance is in the
+# samples' radii, and is kept between NEAREST_WIN and FARTHEST_WIN.
+WIN_SHRINK, WIN_POWER = 0.75, 0.16
 NEAREST_WIN, FARTHEST_WIN = 0.01, 10.0
-REPLAYS = 12
-WHITENING = 0.22
+REPLAYS = 12  # at full trust; more adapt the samples sooner, and cost CPU time
+WHITENING = 0.22  # the power of the inverse Hessian at full trust; 0.5 would make it round at once
 FLATTEST = 0.005  # the least curvature that whitening believes, as a share of the greatest
-WIDEST_IDLE = 1.0  # in units of sigma0
+WIDEST_IDLE = 1.0  # whitening widens a direction that f ignores only to this, in units of sigma0
 IDLE_SHRINK = 0.8  # the most that a direction which f ignores narrows in a generation
 BOUND_REPLAYS = 20  # where constraints hold the minimum, and whitening has no Hessian to go by
 WALL_REPLAYS = 4  # since a wall of failures is known only roughly
-MANY_FAILURES = 1 / 3  # of the last four generations
-KNOWN_BATCHES = 6
-STREAK = 2  # guesses that may follow one that beats the record
-STREAK_GAIN = 0.05  # by at least this share of its lead over the recent rows
+MANY_FAILURES = 1 / 3  # there are no replays if this share of the last four generations failed
+KNOWN_BATCHES = 6  # the most batches in which injected results are fitted and forecast
+# STREAK more guesses may follow one that beats the record by STREAK_GAIN of its lead on the median.
+STREAK, STREAK_GAIN = 2, 0.05
 LONGEST_STREAK = 4  # since only pairs can lengthen the steps, and a slope would never end it
 
 
 class Guesses(Proposer, record="Guesses"):
-    """The model's least points. Points are as they are evaluated."""
+    """Proposes the model's minima. Its points are folded into the bounds, and rounded."""
 
     guesses: Array  # not yet handed out
-    awaited: Array | None  # the last one that went out alone
-    since_guess: int  # pairs handed out; or negative, the guesses since the last pair
+    awaited: Array | None  # under `ask(n)`, the latest guess, until its value is told
+    since_guess: int  # pairs since the last guess; if negative, guesses since the last pair
     unfitted: int  # values that the last fit has not seen
     streak: int  # guesses that may follow without a pair between them
 
@@ -52,20 +56,29 @@ class Guesses(Proposer, record="Guesses"):
         self.since_guess = self.unfitted = self.streak = 0
 
     @classmethod
-    def create(cls, shared: Shared) -> Self | None:
+    def create(cls, shared: Shared, previous: Self | None) -> Self | None:
         return cls(len(shared.distribution.x)) if shared.surrogate else None
 
     def propose(self, shared: Shared, request: Request) -> list[Draw]:
-        if request.closed or (request.singly and shared.noise.drowns_model):
+        if request.pairs_only or (request.singly and shared.noise.drowns_model):
             return []
         points = self._next(shared) if request.singly else self._take(guess_rows(request.room))
         return [Draw(GUESS, shared.space.rows(points))] if len(points) else []
 
-    def observe(self, shared: Shared, told: Told, known: bool) -> None:
-        """A guess that sets a record becomes the mean at once, and another may follow it."""
-        if known:
-            return None if shared.noise.drowns_model else self._study(shared, told)
-        points, surrogate, penalty = shared.space.points(told.rows), _of(shared), shared.penalty
+    def observe(self, shared: Shared, told: Told, known: bool) -> Told:
+        if not known:
+            self._add_asked(shared, told)
+        elif not shared.noise.drowns_model:
+            self._add_known(shared, told)
+        return told
+
+    def _add_asked(self, shared: Shared, told: Told) -> None:
+        """Archive results. A guess that sets a record becomes the mean, and another may follow."""
+        points, surrogate, penalty = (
+            shared.space.points(told.rows),
+            _surrogate(shared),
+            shared.penalty,
+        )
         costs = penalty(told.costs, told.constraints)
         best = int(costs.argmin())
         if self.awaited is not None and (points[best] == self.awaited).all():
@@ -76,18 +89,16 @@ class Guesses(Proposer, record="Guesses"):
                 goes_on = gain > STREAK_GAIN * lead and -self.since_guess < LONGEST_STREAK
                 self.streak = STREAK if goes_on else 0
             self.awaited = None
-        surrogate.remember(points / shared.distribution.unit, told, shared.popsize)
+        surrogate.add(points / shared.distribution.unit, told, shared.popsize)
         self.unfitted += len(points)
 
-    def prepare(self, shared: Shared, generation: Generation) -> None:
-        if generation.draws:
-            self._take(0)
-
-    def learn(self, shared: Shared, generation: Generation) -> None:
-        distribution, surrogate, winner = shared.distribution, _of(shared), generation.winner
-        if not generation.learnt or shared.noise.drowns_model:
+    def update(self, shared: Shared, generation: Generation) -> None:
+        """Score and refit the model; then guess, replay and whiten as far as it is trusted."""
+        self._take(0)  # the old guesses were made about the old mean
+        distribution, surrogate, winner = shared.distribution, _surrogate(shared), generation.winner
+        if not generation.updated or shared.noise.drowns_model:
             return
-        if not surrogate.review(shared.penalty):
+        if not surrogate.validate(shared.penalty):
             return
         with self._fitting(surrogate):
             frame, trust = _whitening(distribution), surrogate.trust
@@ -101,7 +112,7 @@ class Guesses(Proposer, record="Guesses"):
             model = surrogate.model = _fit(shared, frame)
             self.unfitted = 0
             if model and trust:
-                model = surrogate.walled(model)
+                model = surrogate.with_failure_boundary(model)
                 bound = self._guess(shared, model, max(1, guess_rows(shared.popsize)))
                 replays = int((BOUND_REPLAYS if bound else REPLAYS) * trust)
                 if model.constraints and not len(shared.penalty.weights):
@@ -113,12 +124,12 @@ class Guesses(Proposer, record="Guesses"):
                     _whiten(model, distribution, trust)
 
     def _take(self, count: int) -> Array:
-        """Up to `count` guesses. The others are dropped."""
+        """Return up to `count` of the waiting guesses, and drop the others."""
         points, self.guesses = self.guesses[:count], self.guesses[:0]
         return points
 
     def _next(self, shared: Shared) -> Array:
-        """For rows that are asked one by one: a guess from all values so far, or none for now."""
+        """Under `ask(n)`, return one guess from all values so far, or no row if a pair is due."""
         if self.unfitted and (self.streak or self.since_guess * GUESSES >= shared.pairs_needed):
             self._guess_again(shared)
         points = self._take(1)
@@ -129,63 +140,66 @@ class Guesses(Proposer, record="Guesses"):
         return points
 
     def _guess_again(self, shared: Shared) -> None:
-        """Between generations. This fit is not kept, since its forecasts would be too easy."""
-        self.unfitted, surrogate = 0, _of(shared)
+        """Guess from a new fit within a generation. It is not scored, which would be too easy."""
+        self.unfitted, surrogate = 0, _surrogate(shared)
         if surrogate.trust and not surrogate.pause:
             with self._fitting(surrogate):
                 if model := _fit(shared, _whitening(shared.distribution)):
-                    self._guess(shared, surrogate.walled(model), 1)
+                    self._guess(shared, surrogate.with_failure_boundary(model), 1)
 
-    def _study(self, shared: Shared, told: Told) -> None:
-        """Take the best of some known points in batches, and so earn trust as in a run."""
-        surrogate, penalty, unit = _of(shared), shared.penalty, shared.distribution.unit
+    def _add_known(self, shared: Shared, told: Told) -> None:
+        """Fit the best of some injected results in batches, so that trust is earned as in a run."""
+        surrogate, penalty, unit = _surrogate(shared), shared.penalty, shared.distribution.unit
         best = np.sort(np.lexsort((told.costs, told.violations()))[: 2 * surrogate.size])
         batches = min(KNOWN_BATCHES, len(best) // max(shared.popsize, len(unit)))
         for batch in np.array_split(best, max(1, batches)):
             part, unscored = told.take(batch), surrogate.unscored
-            surrogate.remember(shared.space.points(part.rows) / unit, part, shared.popsize)
+            surrogate.add(shared.space.points(part.rows) / unit, part, shared.popsize)
             if batches < 2:
                 surrogate.unscored = unscored
                 break
             penalty.adapt(part.costs, part.constraints, np.zeros(len(batch), bool), len(unit))
-            if surrogate.review(penalty):
+            if surrogate.validate(penalty):
                 with self._fitting(surrogate):
                     surrogate.model = _fit(shared, _whitening(shared.distribution))
         self._guess_again(shared)
 
     def _guess(self, shared: Shared, model: LocalModel, count: int) -> bool:
-        """Make guesses, and say whether constraints hold them back."""
-        at, surrogate = shared.distribution, _of(shared)
+        """Make up to `count` guesses, and return whether a constraint is active or broken there."""
+        at, surrogate = shared.distribution, _surrogate(shared)
         radii = minima.RADII[:count]
-        points, forces = minima.least_points(model, at.point, at.unit, at.space, radii)
+        points, multipliers = minima.least_points(model, at.point, at.unit, at.space, radii)
         if model.constraints and len(shared.penalty.weights):
-            shared.penalty.suggest(model.constraints.index, forces, surrogate.trust)
-        self.guesses = points[[not surrogate.knows(point / at.unit) for point in points]]
-        return bool(model.constraints and (forces.any() or model.constraints.level.max() > 0))
+            shared.penalty.suggest(model.constraints.index, multipliers, surrogate.trust)
+        self.guesses = points[[not surrogate.contains(point / at.unit) for point in points]]
+        return bool(model.constraints and (multipliers.any() or model.constraints.level.max() > 0))
 
     @contextmanager
     def _fitting(self, surrogate: Surrogate) -> Iterator[None]:
+        """If the arithmetic of the block breaks down, drop the model and its guesses."""
         try:
             with np.errstate(all="raise", under="ignore"):
                 yield
         except (np.linalg.LinAlgError, FloatingPointError):
             self._take(0)
-            surrogate.give_up()
+            surrogate.discard_model()
 
 
-def _of(shared: Shared) -> Surrogate:
+def _surrogate(shared: Shared) -> Surrogate:
     assert shared.surrogate is not None
     return shared.surrogate
 
 
 def _many_fail(shared: Shared) -> bool:
-    return bool((_of(shared).archive.costs[-4 * shared.popsize :] == np.inf).mean() > MANY_FAILURES)
+    return bool(
+        (_surrogate(shared).archive.costs[-4 * shared.popsize :] == np.inf).mean() > MANY_FAILURES
+    )
 
 
 def _fit(shared: Shared, frame: Array) -> LocalModel | None:
-    """Near a bound the fold crowds the points, and the model's frame undoes that."""
+    """Fit about the mean. Near a bound the fold crowds the points, so the frame undoes that."""
     at = shared.distribution
-    return _of(shared).fit(at.point / at.unit, frame / at.space.slopes(at.x, at.stds()))
+    return _surrogate(shared).fit(at.point / at.unit, frame / at.space.slopes(at.x, at.stds()))
 
 
 def _whitening(distribution: Distribution) -> Array:
@@ -195,7 +209,7 @@ def _whitening(distribution: Distribution) -> Array:
 
 
 def _replay(model: LocalModel, shared: Shared, count: int, rng: np.random.Generator) -> None:
-    """Go on searching on the model's values, which cost no evaluation."""
+    """Run `count` generations on the model's values, which cost no evaluation."""
     distribution = shared.distribution
     for _ in range(count):
         pairs = distribution.draw(rng, shared.popsize // 2)
@@ -210,9 +224,8 @@ def _whiten(model: LocalModel, distribution: Distribution, trust: float) -> None
     assert isinstance(shape, FullShape)
     change = model.frame * distribution.space.slopes(distribution.x, distribution.stds()) @ shape.A
     hessian = change.T @ quadratic.H @ change
-    if (
-        bends := distribution.space.bends(distribution.x)
-    ).any():  # against a bound, the fold makes slope a curvature
+    bends = distribution.space.bends(distribution.x)
+    if bends.any():  # against a bound, the fold turns a slope into a curvature
         point = distribution.point / distribution.unit
         slope = (quadratic.g + quadratic.H @ model.frame @ (point - model.origin)) @ model.frame
         hessian += shape.A.T * np.maximum(slope * bends * distribution.unit, 0) @ shape.A

@@ -1,4 +1,4 @@
-"""The user's own rows. The ledger hands them out; here one that wins becomes the mean."""
+"""Rows that the user has injected: one that is the best of its generation becomes the mean."""
 
 import numpy as np
 
@@ -6,11 +6,11 @@ from gcmc_opt.core.draws import INJECTED
 from gcmc_opt.core.stopping import median
 from gcmc_opt.optimizers.gcmc.shared import Generation, Proposer, Shared
 
-LUCK = 2.0  # under noise, the lead that an injected row needs, in the samples' own lead
+LUCK = 2.0  # under noise it must beat the best sample by this times that one's lead on the median
 
 
 class Injections(Proposer, record="Injections"):
-    def learn(self, shared: Shared, generation: Generation) -> None:
+    def update(self, shared: Shared, generation: Generation) -> None:
         if not generation.of(INJECTED) or (winner := generation.winner).draw.kind != INJECTED:
             return
         bar, noise = np.inf, shared.noise

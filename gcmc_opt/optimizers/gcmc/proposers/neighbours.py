@@ -21,21 +21,21 @@ from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.shared import NEIGHBOUR, PROBE, Generation, Proposer, Request, Shared
 
 SETTLED = 0.15  # the standard deviation below which an integer is held still
-RESOLVED = 0.7  # and below which samples mostly reach the nearest integers
+RESOLVED = 0.7  # the one below which samples mostly reach only the nearest integers
 NOISY_STD = 0.3  # under noise one row proves nothing, so integers keep at least this spread
 FIRST_WAIT = 4  # generations between two rounds of the neighbours; it doubles
-MOST_VISITED = 20_000
-WALK = 60  # steps in which to find a point that is new
-MOST_SEARCHED = 5000  # points, where that fails
-PATIENCE = 12  # where all are integers: new points without a record for each, before a stop
-LEAST_PATIENCE = 100
+MOST_VISITED = 20_000  # points that are remembered; beyond that, an old one may be asked again
+WALK = 60  # steps of a random walk from a visited point to a new one
+MOST_SEARCHED = 5000  # points of the nearest-first search that follows if the walk fails
+# Where all coordinates are integers, it stops after this many rows without a record:
+PATIENCE, LEAST_PATIENCE = 12, 100  # for each coordinate, and at least
 USED_UP = "every point has been evaluated"
-ROWS_PER_PAIR = 6  # of a generation, for each pair of neighbours
+ROWS_PER_PAIR = 6  # a generation has two neighbours for each this many of its rows
 SEARCHING, LAST_ROUND, DONE = "searching", "last round", "done"
 
 
 class Neighbours(Proposer, record="Neighbours"):
-    """Points are as they are evaluated."""
+    """Proposes the mean with one integer changed. Its points are folded and rounded."""
 
     moves: Array  # the rest of this round: a coordinate and a step in each row
     wait: int  # generations until the next round
@@ -45,9 +45,9 @@ class Neighbours(Proposer, record="Neighbours"):
     visited: np.ndarray  # fingerprints
     best: Array | None
     record_cost: float
-    since_record: int  # rows
-    unanswered: np.ndarray  # those of them that have no value yet
-    exhausted: bool
+    since_record: int  # rows since the best one
+    unanswered: np.ndarray  # fingerprints of the visited points that have no value yet
+    exhausted: bool  # every point of the space has been visited
 
     def __init__(self) -> None:
         self.moves, self.wait, self.last_wait, self.phase = np.empty((0, 2)), 0, 0, SEARCHING
@@ -56,15 +56,17 @@ class Neighbours(Proposer, record="Neighbours"):
         self.record_cost, self.since_record, self.exhausted = np.inf, 0, False
 
     @classmethod
-    def create(cls, shared: Shared) -> Self | None:
-        return cls() if len(shared.space.integers) else None
-
-    def follow(self, earlier: Self) -> None:
-        self.visited = earlier.visited
+    def create(cls, shared: Shared, previous: Self | None) -> Self | None:
+        if not len(shared.space.integers):
+            return None
+        proposer = cls()
+        if previous:
+            proposer.visited = previous.visited
+        return proposer
 
     def propose(self, shared: Shared, request: Request) -> list[Draw]:
-        """Some of the rows that are left; all but one pair in the round before a stop."""
-        if request.closed or (request.singly and not shared.round_is_over):
+        """Take a third of the room, or in the last round before a stop, all but one pair."""
+        if request.pairs_only or (request.singly and not shared.round_is_over):
             return []
         if request.singly:
             shared.round_is_over = False
@@ -80,7 +82,7 @@ class Neighbours(Proposer, record="Neighbours"):
                 points.append(point)
         return [Draw(NEIGHBOUR, shared.space.rows(np.array(points)))] if points else []
 
-    def amend(self, shared: Shared, request: Request, draws: list[Draw]) -> None:
+    def repair(self, shared: Shared, request: Request, draws: list[Draw]) -> None:
         """Where all are integers, walk each point that was asked before to one that was not."""
         if not shared.distribution.is_discrete or shared.noise.drowns_model:
             return
@@ -91,13 +93,14 @@ class Neighbours(Proposer, record="Neighbours"):
                 self.unanswered = np.append(self.unanswered, self._visit(shared, point[None]))
             draw.told.rows = shared.space.rows(points)
 
-    def observe(self, shared: Shared, told: Told, known: bool) -> None:
+    def observe(self, shared: Shared, told: Told, known: bool) -> Told:
         if shared.distribution.is_discrete:
             self._visit(shared, points := shared.space.points(told.rows))
             told_now = [fingerprint(point, np.float64) for point in points]
             self.unanswered = np.setdiff1d(self.unanswered[-MOST_VISITED:], told_now)
+        return told
 
-    def learn(self, shared: Shared, generation: Generation) -> None:
+    def update(self, shared: Shared, generation: Generation) -> None:
         if shared.noise.drowns_model:
             return
         distribution, winner = shared.distribution, generation.winner
@@ -117,10 +120,13 @@ class Neighbours(Proposer, record="Neighbours"):
             self.wait, self.last_wait, self.phase = 0, 0, SEARCHING
             distribution.move_to(point)
 
-    def conclude(self, shared: Shared, rng: np.random.Generator, signs: Callable[[], bool]) -> None:
+    def after_update(
+        self, shared: Shared, rng: np.random.Generator, would_stop: Callable[[], bool]
+    ) -> None:
+        """Hold the integers that have settled, and begin a round of neighbours if one is due."""
         distribution, integers = shared.distribution, shared.space.integers
         stds, resting = distribution.stds(), distribution.resting
-        ending = signs() or self._is_spent(distribution)
+        ending = would_stop() or self._has_stalled(distribution)
         if shared.noise.drowns_model:
             factors = np.ones(len(stds))
             factors[integers] = np.maximum(1, NOISY_STD / stds[integers])
@@ -149,16 +155,18 @@ class Neighbours(Proposer, record="Neighbours"):
             tried = integers if ending else integers[held]
             self.moves = rng.permutation([(i, step) for i in tried for step in (-1.0, 1.0)])
 
-    def review(self, shared: Shared, signs: dict[str, str]) -> dict[str, str]:
+    def stop_reasons(self, shared: Shared, reasons: dict[str, str]) -> dict[str, str]:
+        """Veto convergence until a last round of neighbours has found nothing better."""
         if self.exhausted and not len(self.unanswered) and not shared.noise.found:
             return {"converged": USED_UP}
         if self.phase != DONE:
-            return {name: signs[name] for name in ("diverging", "failed") if name in signs}
-        if self._is_spent(shared.distribution):
-            return signs | {"converged": "no better point lies near the best"}
-        return signs
+            return {name: reasons[name] for name in ("diverging", "failed") if name in reasons}
+        if self._has_stalled(shared.distribution):
+            return reasons | {"converged": "no better point lies near the best"}
+        return reasons
 
     def _walk(self, point: Array, lower: Array, upper: Array, rng: np.random.Generator) -> None:
+        """Move `point`, in place, to a nearby one that has not been visited, if there is one."""
         for _ in range(WALK):
             if not self._has_seen(point):
                 return
@@ -178,7 +186,7 @@ class Neighbours(Proposer, record="Neighbours"):
                     heapq.heappush(queue, (float(np.linalg.norm(other - point)), tuple(other)))
 
     def _visit(self, shared: Shared, points: Array) -> np.ndarray:
-        """Returns the fingerprints that are new."""
+        """Mark `points` as visited, and return the fingerprints of those that were not."""
         new = sorted({fingerprint(point, np.float64) for point in points} - self._seen)
         self._seen.update(new)
         self.visited = np.append(self.visited, np.array(new, np.int64))
@@ -193,8 +201,8 @@ class Neighbours(Proposer, record="Neighbours"):
     def _has_seen(self, point: Array) -> bool:
         return fingerprint(point, np.float64) in self._seen
 
-    def _is_spent(self, distribution: Distribution) -> bool:
-        """Whether more points are unlikely to help."""
+    def _has_stalled(self, distribution: Distribution) -> bool:
+        """Whether the local search about the best point has gone too long without a record."""
         return distribution.resting and self.since_record >= _patience(distribution)
 
     @cached_property

@@ -25,9 +25,9 @@ class Probes(Proposer, record="Probes"):
             enough = pairs >= (1 if shared.distribution.is_discrete else FEWEST_PAIRS)
             rows = n - 2 * pairs if enough else n
         noise.begin_probe()
-        request.closed = True
+        request.pairs_only = True
         return [Draw(PROBE, np.tile(shared.mean, (rows, 1)))]
 
-    def prepare(self, shared: Shared, generation: Generation) -> None:
+    def before_update(self, shared: Shared, generation: Generation) -> None:
         for probe in generation.take(PROBE):
-            shared.noise.probe(probe.merits, shared.distribution)
+            shared.noise.measure(probe.merits, shared.distribution)

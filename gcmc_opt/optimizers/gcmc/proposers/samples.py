@@ -11,14 +11,14 @@ from gcmc_opt.optimizers.gcmc.pairs import Pairs, merged
 from gcmc_opt.optimizers.gcmc.shared import SPARE, Generation, Proposer, Request, Shared
 
 # These were tuned on step functions and on regions of failures.
-PLATEAU_GROWTH = 1.3
-WIDEST_PLATEAU = 1e3  # in units of sigma0
-RETREAT_SHRINK = 0.85
-SCOUTING = 0.1  # how fast log σ swings out while no value has been finite
+PLATEAU_GROWTH = 1.3  # the factor on σ after a generation of equal values
+WIDEST_PLATEAU = 1e3  # σ grows no further than this on a plateau, in units of sigma0
+RETREAT_SHRINK = 0.85  # the factor on σ after a generation in which every row failed
+SWING = 0.1  # while no value has been finite, log σ swings this much further each generation
 
 
 class Samples(Proposer, record="Samples"):
-    unasked: Pairs | None  # the rest of the pairs that are handed out one by one
+    unasked: Pairs | None  # under `ask(n)`, the pairs of this generation not yet handed out
 
     def __init__(self) -> None:
         self.unasked = None
@@ -27,13 +27,14 @@ class Samples(Proposer, record="Samples"):
         distribution = shared.distribution
         if request.singly:  # each pair is placed by the distribution as it then is
             pairs = self.unasked or distribution.draw(request.rng, request.pairs)
-            self.unasked, shared.round_is_over = pairs[1:] or None, len(pairs) == 1
+            self.unasked = pairs[1:] or None
+            shared.round_is_over = self.unasked is None
             return [_placed(shared, pairs[:1])]
         m, odd = divmod(request.room, 2)
         draws = [_placed(shared, distribution.draw(request.rng, m))] if m else []
         return draws + ([_spare(shared, request.rng)] if odd else [])
 
-    def learn(self, shared: Shared, generation: Generation) -> None:
+    def update(self, shared: Shared, generation: Generation) -> None:
         distribution, samples = shared.distribution, generation.of(SAMPLES)
         if not samples:
             return
@@ -60,8 +61,8 @@ class Samples(Proposer, record="Samples"):
         ages = np.array([generation.number - each.draw.generation for each in samples])
         distribution.update(merged([each.draw.made_from for each in samples]), paired, ages)
         distribution.reflect()
-        shared.noise.follow(distribution, 2 * len(distribution.x) / len(paired))
-        generation.learnt = True
+        shared.noise.after_step(distribution, 2 * len(distribution.x) / len(paired))
+        generation.updated = True
 
 
 def _rows(shared: Shared, Y: Array) -> Array:
@@ -73,16 +74,16 @@ def _placed(shared: Shared, pairs: Pairs) -> Draw:
 
 
 def _spare(shared: Shared, rng: np.random.Generator) -> Draw:
-    """The odd row: the mean, or a point near it if the mean's value is known."""
+    """Return the row that an odd population has left: the mean, or if that is known, one nearby."""
     at = shared.distribution
-    if shared.surrogate and shared.surrogate.knows(at.point / at.unit):
+    if shared.surrogate and shared.surrogate.contains(at.point / at.unit):
         z = rng.standard_normal((1, len(at.x))) / 2
         return Draw(SPARE, _rows(shared, at.x + at.shape.expand(z, None, at.width * at.unit)))
     return Draw(SPARE, shared.mean[None])
 
 
 def _retreat(shared: Shared) -> None:
-    """After a generation that failed whole."""
+    """After a generation in which every row has failed, move or resize toward finite values."""
     distribution = shared.distribution
     shared.failures += 1
     if shared.last_good is not None:
@@ -90,5 +91,5 @@ def _retreat(shared: Shared) -> None:
         distribution.resize(RETREAT_SHRINK)
     else:
         # Finite values may lie further out or further in: try both, ever further.
-        swing = SCOUTING * min(shared.failures, stopping.FAILED_GENERATIONS)
+        swing = SWING * min(shared.failures, stopping.FAILED_GENERATIONS)
         distribution.resize(math.exp(swing * (-1) ** shared.failures) / distribution.sigma)
