@@ -131,7 +131,8 @@ class GCMC(Optimizer, record="GCMC"):
 
     @classmethod
     def _migrate(cls, version: int, state: Tree) -> None:
-        migrations.STEPS[version](state)
+        if step := migrations.STEPS.get(version):
+            step(state)
 
     def _begin(
         self, space: Space, x: Array, earlier: Start | None = None, sigma: float = 1
@@ -191,7 +192,7 @@ class GCMC(Optimizer, record="GCMC"):
         if (found := self._fallback.restart_point(self._best, origin, ended)) is None:
             return False
         row, sigma = found
-        self._ledger.start_anew()
+        self._discard_draws()
         self._begin(space, space.unfold(space.points(row)), self._start, sigma)
         return True
 
@@ -213,7 +214,7 @@ class GCMC(Optimizer, record="GCMC"):
             old.noise.settled, old.popsize = False, self._popsize
             self._progress = stopping.Progress(len(self._x0), self._popsize)
             return
-        self._ledger.start_anew()
+        self._discard_draws()
         x = self._x0 + SCATTER * self._sigma0 * self._rng.standard_normal(len(self._x0))
         self._begin(old.space, x, self._start)
         self._start.shared.distribution.reflect()
