@@ -79,7 +79,7 @@ class Descent(Stored, record="Descent"):
         return self.out[first:]
 
     def take(self, told: Told, places: list[int]) -> None:
-        """The results for these `places` among the points that are out."""
+        """Learn from the results of awaited points; `places` are their indices in `out`."""
         before, forecasts = self.centre, self.forecasts[places]
         self.out, self.forecasts = (np.delete(a, places, 0) for a in (self.out, self.forecasts))
         if len(steps := np.flatnonzero(~np.isnan(forecasts))):

@@ -9,8 +9,7 @@ one has left no residual, the distribution moves there to finish the work.
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told
-from gcmc_opt.core.ledger import OLDEST
+from gcmc_opt.core.draws import APART, OLDEST, SAMPLES, Draw, Told
 from gcmc_opt.optimizers.gcmc.descent import POINTS, Descent
 from gcmc_opt.optimizers.gcmc.shared import Generation, Proposer, Request, Shared
 
@@ -22,7 +21,7 @@ LAST_STEP = 1e-7  # in units of sigma0
 
 
 class Fits(Proposer, record="Fits"):
-    """Points are in units of sigma0."""
+    """Runs the descents, and keeps the rows that they learn from, in units of sigma0."""
 
     archive: list[Told]  # single rows, which are never copied, since they may be long
     descent: Descent | None
@@ -57,7 +56,7 @@ class Fits(Proposer, record="Fits"):
             return []
         return [Draw(APART, shared.space.rows(_within(shared, points * at.unit)))]
 
-    def claim(self, shared: Shared, told: Told) -> Told:
+    def observe(self, shared: Shared, told: Told, known: bool) -> Told:
         if not told.residuals.size or shared.distribution.is_discrete:
             return told
         unit, descent = shared.distribution.unit, self.descent
@@ -76,13 +75,13 @@ class Fits(Proposer, record="Fits"):
                 self._end(shared)
         return told.take(others) if mine else told
 
-    def prepare(self, shared: Shared, generation: Generation) -> None:
+    def before_update(self, shared: Shared, generation: Generation) -> None:
         generation.take(APART)
         self.silence += 1
         if self.descent and self.silence > 2 * OLDEST and generation.of(SAMPLES):
             self._end(shared)  # its rows have been lost
 
-    def learn(self, shared: Shared, generation: Generation) -> None:
+    def update(self, shared: Shared, generation: Generation) -> None:
         if self.last_step:
             self._settle(shared)
             self.last_step = 0.0
