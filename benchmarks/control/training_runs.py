@@ -14,8 +14,7 @@ from gymnasium.spaces import Box
 from threadpoolctl import threadpool_limits
 
 from gcmc_opt import GCMC, LinearPolicy, PolicyEvaluator, load_policy
-from gcmc_opt.rl.aids import rewards as aids
-from gcmc_opt.rl.aids import steadying
+from gcmc_opt.rl.aids import horizon, rewards, spread_floor, weight_penalty
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.run_files import LAST, POLICY
 from gcmc_opt.training.running import opening
@@ -30,12 +29,12 @@ PLAIN = "plain"
 # For each variant: the settings that it changes, and the constants that switch a rule off.
 VARIANTS: dict[str, tuple[dict[str, Any], list[tuple[Any, str, Any]]]] = {
     "defaults": ({}, []),
-    "the horizon": ({}, [(aids, "PAID_SHARE", math.inf)]),
-    "the outlook": ({}, [(aids, "_outlook", lambda episode, horizon: 0.0)]),
-    "no pay for standing": ({}, [(aids, "HEADROOM", math.inf)]),
+    "the horizon": ({}, [(rewards, "PAID_SHARE", math.inf)]),
+    "the outlook": ({}, [(horizon, "_outlook", lambda episode, horizon: 0.0)]),
+    "no pay for standing": ({}, [(rewards, "HEADROOM", math.inf)]),
     "the first step size": ({"sigma0": 0.1}, []),
-    "the floor": ({}, [(steadying, "FLOOR", 0.0)]),
-    "the penalty": ({}, [(steadying, "FREE_REACH", math.inf)]),
+    "the floor": ({}, [(spread_floor, "FLOOR", 0.0)]),
+    "the penalty": ({}, [(weight_penalty, "FREE_REACH", math.inf)]),
 }
 
 

@@ -2,9 +2,13 @@
 
 from gcmc_opt._workers import WorkerError
 from gcmc_opt.rl.evaluator import PolicyEvaluator
-from gcmc_opt.rl.policies.feedforward import LinearPolicy, MLPPolicy, load_policy
-from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
-from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies import (
+    LinearPolicy,
+    MLPPolicy,
+    OscillatorPolicy,
+    RecurrentPolicy,
+    load_policy,
+)
 
 __all__ = [
     "LinearPolicy",

@@ -1,5 +1,6 @@
 """From a generation of parameter vectors to their returns."""
 
+import copy
 import logging
 from collections.abc import Iterable
 from functools import partial
@@ -13,11 +14,13 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import open_pool
-from gcmc_opt.rl.aids.coach import Coach, by_candidate
-from gcmc_opt.rl.aids.rewards import Aids, first_step_size
+from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.rl.aids import trees as aid_trees
+from gcmc_opt.rl.aids.aid_set import AidSet
+from gcmc_opt.rl.aids.base import Generation
 from gcmc_opt.rl.play.environments import EnvMaker, EnvSource
+from gcmc_opt.rl.play.episodes import DEFAULT_MAX_STEPS, Episode, Terms
 from gcmc_opt.rl.play.player import Batching, Player
-from gcmc_opt.rl.play.single_loop import DEFAULT_MAX_STEPS, Episode, Terms
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.statistics import Statistics
 
@@ -87,10 +90,9 @@ class PolicyEvaluator:
         self.episodes = checks.count("episodes", episodes)
         self.generation = self.episodes_run = self.steps = self.horizon = 0
         self.returns: Array = np.zeros(0)
-        self._coach = Coach(Aids(experience=policy.statistics.count)) if aids else None
+        self._aids = AidSet(experience=policy.statistics.count) if aids else None
         self._entropy = int(checks.generator(seed).integers(2**63))
         self._warned = False
-        self._scores_trail = False  # a trainer that scores the mean says so
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
         scoring = None if score_env is None else EnvMaker(score_env)
         setup = partial(Player, EnvMaker(env), policy, max_steps, scoring, timeout is not None)
@@ -105,13 +107,25 @@ class PolicyEvaluator:
     @property
     def aids(self) -> tuple[str, ...]:
         """The names of the aids that are on. Each goes off once it is seen to mislead."""
-        return self._coach.on if self._coach else ()
+        return tuple(aid.description for aid in self._aids.on) if self._aids else ()
 
-    def __call__(self, X: ArrayLike) -> Array:
+    @property
+    def aids_dropped(self) -> int:
+        """How many aids have been seen to mislead. When it grows, a new search may do better."""
+        return len(self._aids.dropped) if self._aids else 0
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which aids went off in the last generation and why, in words."""
+        return tuple(self._aids.notes) if self._aids else ()
+
+    def __call__(self, X: ArrayLike, *, scores_falling: bool = False) -> Array:
         """Play one generation. If that raises, the evaluator and the policy stay as they were.
 
         Args:
             X: The candidates, shape (n, d), as an array or a list of rows.
+            scores_falling: Say that the latest policies score below an earlier one. Aids that
+                have stopped helping then go off.
 
         Returns:
             Their mean returns, or with `aids` their values, shape (n,). A candidate that met a
@@ -128,31 +142,28 @@ class PolicyEvaluator:
             )
         if not np.isfinite(rows).all():
             raise ValueError("X must be finite")
-        policy, seeds, coach = self.policy, self._seeds(), self._coach
+        policy, seeds, aids = self.policy, self._seeds(), copy.deepcopy(self._aids)
         spent: list[Episode] = []
 
         def play(rows: Array, horizon: int | None) -> list[Episode]:
-            terms = Terms(policy.statistics, horizon, detailed=bool(coach))
+            terms = Terms(policy.statistics, horizon, detailed=bool(aids))
             spent.extend(played := self._play(rows, seeds, terms))
             return played
 
-        if coach:
-            coach, values, played, horizon = coach.generation(
-                rows, policy, play, self._scores_trail
-            )
+        if aids:
+            generation, values = aids.run(rows, policy, play, scores_falling)
         else:
-            played, horizon = play(rows, None), None
-        returns = by_candidate([episode.total for episode in played], len(rows))
-        policy.statistics = self._statistics(played, np.isnan(returns))
-        for name in self.aids:
-            if coach and name not in coach.on:
-                log.info("%s", coach.why_off(name))
-        self._coach, self.returns = coach, returns.copy()
-        self.horizon = min(played[0].limit, horizon or played[0].limit)
+            generation = Generation(rows, policy, played_rows=rows, episodes=play(rows, None))
+            values = generation.returns
+        policy.statistics = _statistics_after(generation)
+        self._aids, self.returns = aids, generation.returns
+        self.horizon = min(generation.limit, generation.horizon or generation.limit)
         self.steps += sum(episode.length for episode in spent)
         self.episodes_run += len(spent)
         self.generation += 1
-        return values if coach else returns
+        for note in self.notes:
+            log.info("%s", note)
+        return values
 
     def score(
         self, params: ArrayLike | Policy, seeds: Iterable[int]
@@ -167,11 +178,15 @@ class PolicyEvaluator:
         Returns:
             The environment's own returns and the lengths, each of shape (k,).
         """
-        played = self._scored(params, seeds)
+        played = self.score_episodes(params, seeds)
         lengths = np.array([episode.length for episode in played], dtype=np.int64)
         return np.array([episode.total for episode in played]), lengths
 
-    def _scored(self, params: ArrayLike | Policy, seeds: Iterable[int]) -> list[Episode]:
+    def score_episodes(self, params: ArrayLike | Policy, seeds: Iterable[int]) -> list[Episode]:
+        """As `score`, but returns a record of each episode: its `total`, `length` and `success`.
+
+        `success` is what the last `info` said, or None.
+        """
         statistics = self.policy.statistics
         if isinstance(params, Policy):
             statistics, params = params.statistics, params.params
@@ -192,7 +207,7 @@ class PolicyEvaluator:
             "episodes_run": self.episodes_run,
             "steps": self.steps,
             "statistics": self.policy.statistics.to_tree(),
-            **(self._coach.to_tree() if self._coach else {"aids": None}),
+            **(aid_trees.to_tree(self._aids) if self._aids else {"aids": None}),
         }
 
     def restore(self, tree: Tree) -> None:
@@ -203,9 +218,9 @@ class PolicyEvaluator:
         entropy = checks.count("entropy", tree["entropy"], minimum=0)
         size = self.policy.statistics.mean.size
         # The first release had no aids.
-        coach = Coach.from_tree(tree, self.policy.params.size) if tree.get("aids") else None
+        aids = aid_trees.from_tree(tree, self.policy.params.size) if tree.get("aids") else None
         self.policy.statistics = Statistics.from_tree(tree["statistics"], size)
-        self._coach = coach
+        self._aids = aids
         self.generation, self.episodes_run, self.steps = counts
         self._entropy, self.episodes = entropy, episodes
 
@@ -223,19 +238,6 @@ class PolicyEvaluator:
         """This generation's seeds. They have 31 bits, for simulators that keep one in a C int."""
         sequence = np.random.SeedSequence(self._entropy, spawn_key=(self.generation,))
         return (sequence.generate_state(self.episodes) >> 1).tolist()
-
-    def _statistics(self, played: list[Episode], failed: NDArray[np.bool_]) -> Statistics:
-        """The policy's statistics with those of the candidates that did not fail."""
-        statistics = before = self.policy.statistics
-        if self.policy.normalize:
-            for episode, lost in zip(played, failed.repeat(self.episodes), strict=True):
-                if episode.statistics and not lost:
-                    statistics = statistics.merged(episode.statistics)
-        # A coordinate that stirs for the first time must be let in, or it would read zero for ever.
-        holds = self._coach and self._coach.steadying.holds_statistics
-        if holds and statistics.varying == before.varying:
-            return before
-        return statistics
 
     def _play(self, rows: Array, seeds: list[int], terms: Terms) -> list[Episode]:
         self._batchings = self._batchings or self._pool.map([None], terms)[0]
@@ -266,3 +268,18 @@ class PolicyEvaluator:
                 f"{DEFAULT_MAX_STEPS:,}",
             )
         return played
+
+
+def _statistics_after(generation: Generation) -> Statistics:
+    """The policy's statistics, merged with those of the candidates that did not fail."""
+    statistics = before = generation.policy.statistics
+    if generation.policy.normalize:
+        failed = np.isnan(generation.returns)
+        each = len(generation.episodes) // len(failed)
+        for episode, lost in zip(generation.episodes, failed.repeat(each), strict=True):
+            if episode.statistics and not lost:
+                statistics = statistics.merged(episode.statistics)
+    # A coordinate that stirs for the first time must be let in, or it would read zero for ever.
+    if generation.holds_statistics and statistics.varying == before.varying:
+        return before
+    return statistics

@@ -10,7 +10,10 @@ from tests.cli import stage
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
     """A finished run that nothing stopped. Tests must not change it."""
-    return stage.train(tmp_path_factory.mktemp("runs") / "première étape", steps=2000)
+    folder = stage.train(tmp_path_factory.mktemp("runs") / "première étape", steps=2000)
+    before = stage.contents(folder)
+    yield folder
+    assert stage.contents(folder) == before
 
 
 @pytest.fixture

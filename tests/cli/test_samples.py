@@ -9,6 +9,8 @@ Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
 gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
 The comparison of format 3 adds `--widen --optimizers gcmc,ars` to the first.
 `run-aided-v2` and `run-v3` are `gcmc train Pendulum-v1 --steps 12000 --env-arg render_mode=None`.
+The other `run-*-v3` each hold one state of the aids or kind of policy; their config.toml has the
+settings. `continued.csv` is the progress.csv that release 44c59d8 wrote when it extended them.
 """
 
 import csv
@@ -20,6 +22,9 @@ import pytest
 
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.experiments import compare, report
+import numpy as np
+from gcmc_opt._support import stored
+from gcmc_opt.training.running import checkpoint
 from tests.cli.stage import ROOT, gcmc, outcome, refusal, score
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -65,11 +70,30 @@ def test_a_stored_run_with_aids_opens_whole_and_goes_on(tmp_path, no_plots, name
     assert table(run)[: len(rows)] == rows != table(run)
 
 
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("run-*/continued.csv")), ids=lambda p: p.parent.name)
+def test_a_stored_run_goes_on_as_its_own_release_did(tmp_path, no_plots, path):
+    wanted = np.genfromtxt(path, delimiter=",", names=True)
+    run = shutil.copytree(path.parent, tmp_path / "run")
+    for steps in wanted["steps"][[-2, -1]]:  # the second part starts from today's format
+        assert gcmc("train", "--resume", run, "--steps", int(steps)).exit_code == 0
+    found = np.genfromtxt(run / "progress.csv", delimiter=",", names=True)
+    for column in set(wanted.dtype.names) - {"seconds"}:
+        np.testing.assert_allclose(found[column], wanted[column], rtol=1e-6, atol=1e-6)
+
+
+def test_the_stored_fields_are_those_of_this_version():
+    """If this fails, raise the version, add a migration, and write a new list beside the old."""
+    listed = json.loads((SAMPLES / f"training-fields-v{checkpoint.VERSION}.json").read_text())
+    parts = "gcmc_opt.rl.", "gcmc_opt.training."
+    ours = [name for name, kind in stored.CLASSES.items() if kind.__module__.startswith(parts)]
+    assert {name: list(stored.fields(name)) for name in ours} == listed
+
+
 @pytest.mark.parametrize("name", ["comparison-v1", "comparison-v2", "comparison-v3"])
 def test_a_stored_comparison_is_reported_and_extended(tmp_path, name):
     folder = shutil.copytree(SAMPLES / name, tmp_path / "comparison")
     with open(folder / "summary.csv") as file:
-        stored = {row["optimizer"]: float(row["iqm"]) for row in csv.DictReader(file)}
-    assert {row["optimizer"]: row["iqm"] for row in report(folder)} == pytest.approx(stored)
+        wanted = {row["optimizer"]: float(row["iqm"]) for row in csv.DictReader(file)}
+    assert {row["optimizer"]: row["iqm"] for row in report(folder)} == pytest.approx(wanted)
     assert {row["seeds"] for row in compare(out=folder, seeds=3, workers=1)} == {3}
     assert Plan.load(folder).setup.aids == (name != "comparison-v1")

@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcmc_opt import GCMC, LinearPolicy, OscillatorPolicy, PolicyEvaluator
-from gcmc_opt.rl.aids import rewards as aids
-from gcmc_opt.rl.aids.steadying import Steadying
-from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl import aids
+from gcmc_opt.rl.aids.base import Generation
+from gcmc_opt.rl.aids.survival_bonus import SurvivalBonus
+from gcmc_opt.rl.aids.weight_penalty import WeightPenalty
+from gcmc_opt.rl.play.episodes import Episode
 from tests.rl import toys
 
 LIMIT = 600
@@ -138,7 +140,8 @@ def test_standing_stops_paying_until_the_policy_has_outgrown_it():
 def test_falling_never_pays_while_going_on_earns_more_than_standing(rewards, standing):
     rewards = np.array([*rewards[:-1], standing + rewards[-1]])
     episodes = [Episode(part.sum(), len(part), rewards=part) for part in (rewards[:-1], rewards)]
-    short, long = aids.Aids(standing=standing).values(episodes, None)
+    generation = Generation(rows([0, 0]), None, None, episodes=episodes)
+    short, long = SurvivalBonus(standing).episode_values(generation, generation.returns)
     assert 0 <= short < long
 
 
@@ -173,11 +176,13 @@ def test_candidates_are_played_no_closer_than_the_floor():
 @given(st.integers(0, 99), st.sampled_from([1e-9, 1, 1e9]))
 def test_the_penalty_breaks_ties_towards_the_start_and_only_far_from_it(seed, unit):
     near = np.random.default_rng(seed).normal(0, 0.1, (6, 4))
-    steadying, ties = Steadying().begun(near, 3, 0.1, True), np.full(6, unit)
-    assert steadying.penalised(near, ties).tolist() == ties.tolist()
+    policy = LinearPolicy(Box(-1, 1, (3,)), Box(-1, 1, (1,)))
+    penalty, ties, start = WeightPenalty(), np.full(6, unit), near.mean(axis=0)
+    penalty.prepare(first := Generation(near, policy, near, start=start, is_first=True))
+    assert penalty.candidate_values(first, ties).tolist() == ties.tolist()
     far = near + 50
-    order = np.linalg.norm(far - near.mean(axis=0), axis=1).argsort()
-    assert (-steadying.penalised(far, ties)).argsort().tolist() == order.tolist()
+    values = penalty.candidate_values(Generation(far, policy, far, start=start), ties)
+    assert (-values).argsort().tolist() == np.linalg.norm(far - start, axis=1).argsort().tolist()
 
 
 def test_statistics_are_held_while_the_returns_set_no_record():

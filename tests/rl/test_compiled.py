@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from gcmc_opt import LinearPolicy, OscillatorPolicy
 from gcmc_opt.rl.play import compiled
-from gcmc_opt.rl.play.single_loop import SinglePlayer, Terms
+from gcmc_opt.rl.play.episodes import Terms
+from gcmc_opt.rl.play.single_loop import SinglePlayer
 from gcmc_opt.rl.policies.actions import BoxAction
 from gcmc_opt.rl.policies.statistics import Statistics
 from tests.rl import toys

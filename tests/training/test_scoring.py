@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt._support import stored
+from gcmc_opt.rl.play.episodes import Episode
 from gcmc_opt.training.running.scoring import Scoreboard, next_score
 from tests.rl import toys
 
@@ -49,7 +50,8 @@ def test_a_policy_that_fails_comes_last():
 def test_where_seeds_only_shift_the_return_the_best_is_kept_and_stored(levels):
     board = contest(*[lambda n, level=level: level + 100 * (n % 3) for level in levels])
     assert levels[int(board.best.params[0])] == max(levels)
-    np.testing.assert_equal(Scoreboard.from_tree(board.to_tree()).to_tree(), board.to_tree())
+    again = stored.decode(stored.encode(board), Scoreboard, "board")
+    np.testing.assert_equal([again.best.params, again.returns], [board.best.params, board.returns])
 
 
 @given(st.integers(0, 10**12), st.floats(0, 1e7))

@@ -6,14 +6,12 @@ the aids that shaped that generation go for good.
 """
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
-from gcmc_opt._support.trees import Tree
+from gcmc_opt._support.stored import Stored
 
 # Tuned on the tuning half of the small tasks, and on the Minitaur.
 SHORTEST_BLOCK, BLOCK_SHARE = 4, 0.25  # of generations, whose mean level is compared with the last
@@ -21,37 +19,39 @@ LEAST_RISE = 0.03  # from one block to the next, as a share of the whole rise so
 LEAST_AGREEMENT = 0.5  # the correlation of the two rankings
 
 
-@dataclass(frozen=True)
-class Audit:
-    """Each generation gives a new one. A level is a generation's mean stand-in for each step."""
+@dataclass
+class Audit(Stored, record="Audit"):
+    """Watches the *level* of each generation: its mean value for each step.
+
+    Attributes:
+        generations: How many it has seen.
+        first: The level of the first.
+        last: The mean level of the last block of generations.
+        total: The sum of the levels in the present block.
+        count: Their number.
+        due: Whether the last block was no better than the one before it.
+    """
 
     generations: int = 0
-    first: float = math.nan  # the level of the first generation
-    last: float = math.nan  # the mean level of the last block
-    total: float = 0.0  # of the levels in this block
+    first: float = math.nan
+    last: float = math.nan
+    total: float = 0.0
     count: int = 0
     due: bool = False
 
-    def after(self, level: float) -> Self:
+    def observe(self, level: float) -> None:
         if not math.isfinite(level):
-            return self
-        generations, total, count = self.generations + 1, self.total + level, self.count + 1
-        audit = replace(self, generations=generations, total=total, count=count, due=False)
-        audit = audit if self.generations else replace(audit, first=level)
-        if count < max(SHORTEST_BLOCK, BLOCK_SHARE * generations):
-            return audit
-        mean = total / count
-        stalled = mean - self.last <= LEAST_RISE * max(mean - audit.first, 0)
-        return replace(audit, last=mean, total=0.0, count=0, due=stalled)
-
-    def to_tree(self) -> Tree:
-        return asdict(self)
-
-    @classmethod
-    def from_tree(cls, tree: Tree) -> Self:
-        generations, count = (checks.count(n, tree[n], 0) for n in ("generations", "count"))
-        first, last, total = (float(tree[name]) for name in ("first", "last", "total"))
-        return cls(generations, first, last, total, count, bool(tree["due"]))
+            return
+        if not self.generations:
+            self.first = level
+        self.generations += 1
+        self.total += level
+        self.count += 1
+        self.due = False
+        if self.count >= max(SHORTEST_BLOCK, BLOCK_SHARE * self.generations):
+            mean = self.total / self.count
+            self.due = mean - self.last <= LEAST_RISE * max(mean - self.first, 0)
+            self.last, self.total, self.count = mean, 0.0, 0
 
 
 def agreement(values: Array, returns: Array) -> float:

@@ -5,7 +5,6 @@ Beside a compiled simulator, a dozen NumPy calls on tiny arrays are a third of t
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,9 +14,8 @@ from numba import types
 from numba.extending import register_jitable
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.policies import batches
 from gcmc_opt.rl.policies.actions import BoxAction
-from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.layers import Affine, Phase
 from gcmc_opt.rl.policies.statistics import Statistics
 
 
@@ -26,14 +24,12 @@ def decider(
 ) -> Callable[[np.ndarray, int, Any], np.ndarray | None]:
     """What `SinglePlayer._decider` returns, for observations of shape (n,)."""
     inputs, outputs, step = _tables(layer, statistics, box)
-    size, dtype, phase = box.outputs, box.dtype, 0.0
+    size, dtype, phase = box.outputs, box.dtype, Phase(step)
     kernel = _kernel(box.dtype.name, batched=False)
 
     def decide(observation: np.ndarray, row: int, mask: Any = None) -> np.ndarray | None:
-        nonlocal phase
-        action, sin, cos = np.empty(size, dtype), 0.0, 0.0
-        if step:  # Numba's sine need not round as Python's does
-            sin, cos, phase = math.sin(phase), math.cos(phase), (phase + step) % math.tau
+        sin, cos = phase.advance() if step else (0.0, 0.0)
+        action = np.empty(size, dtype)
         square = kernel(observation, block, row, inputs, outputs, sin, cos, action)
         return action if square < largest_square else None
 
@@ -54,12 +50,10 @@ def batch_decider(
         box.read_many(np.zeros((len(live), box.outputs))),
         _kernel(box.dtype.name, True),
     )
-    beats, phases, waves = steps.any(), np.zeros(len(live)), np.zeros((2, len(live)))
+    beats, phases, still = steps.any(), Phase(steps), np.zeros((2, len(live)))
 
     def decide(observations: np.ndarray, flat: Array, mask: Any) -> tuple[np.ndarray, bool]:
-        nonlocal phases, waves
-        if beats:
-            waves, phases = batches.waves(phases), (phases + steps) % math.tau
+        waves = phases.advance() if beats else still
         actions = neutral.copy()
         square = kernel(observations, flat, live, inputs, outputs, waves, actions)
         return actions, square < largest_square

@@ -8,8 +8,8 @@ from gymnasium.spaces import Discrete, MultiDiscrete
 
 METHOD, KEY = "action_masks", "action_mask"
 
-Source = Callable[[Any], Any]
-"""From the last `info` to the mask for the next action, or to None."""
+Source = Callable[[Any, Any], Any]
+"""From the last observation and `info` to the mask for the next action, or to None."""
 
 
 def takes_masks(space: gymnasium.Space) -> bool:
@@ -21,7 +21,7 @@ def source(env: gymnasium.Env) -> Source | None:
         return None
     if env.has_wrapper_attr(METHOD):
         method = env.get_wrapper_attr(METHOD)
-        return lambda _: method()
+        return lambda *_: method()
     return _from_info
 
 
@@ -31,11 +31,11 @@ def vector_source(env: Any) -> Source | None:
         return None
     bare = env.unwrapped
     if method := getattr(env, METHOD, None) or getattr(bare, METHOD, None):
-        return lambda _: method()
+        return lambda *_: method()
     if hasattr(bare, "call") and all(bare.call("has_wrapper_attr", METHOD)):
-        return lambda _: bare.call(METHOD)
+        return lambda *_: bare.call(METHOD)
     return _from_info
 
 
-def _from_info(info: Any) -> Any:
+def _from_info(observation: Any, info: Any) -> Any:
     return info.get(KEY) if info else None

@@ -12,7 +12,8 @@ from gymnasium.vector import VectorEnv
 from gcmc_opt._support.checks import Array
 from gcmc_opt.rl.play import environments, vectors
 from gcmc_opt.rl.play.environments import EnvMaker, Metered
-from gcmc_opt.rl.play.single_loop import Episode, SinglePlayer, Terms, block_rows
+from gcmc_opt.rl.play.episodes import Episode, Terms, block_rows
+from gcmc_opt.rl.play.single_loop import SinglePlayer
 from gcmc_opt.rl.play.vector_loop import VectorPlay
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.statistics import Statistics
@@ -42,7 +43,10 @@ class Batching(NamedTuple):
 
 
 class Player:
-    """Is given tasks; or None, and then says how it would have those of training and scoring."""
+    """A worker's side of the evaluator: it is called with a task, and returns its episodes.
+
+    Called with None, it returns the `Batching` that it wants in training, and that in scoring.
+    """
 
     def __init__(
         self,
@@ -53,26 +57,26 @@ class Player:
         singly: bool = False,
     ) -> None:
         self._policy = policy = copy.deepcopy(policy)
-        self._stages: list[_Stage] = []
+        self._environments: list[_Environment] = []
         with contextlib.ExitStack() as stack:
             for make in filter(None, (make_env, make_score_env)):
                 stack.callback((env := make()).close)
                 policy.check_spaces(env.observation_space, env.action_space)
-                self._stages.append(stage := _Stage(env, policy, max_steps))
-                stack.callback(stage.close)
-                stage.choose(singly)
+                self._environments.append(opened := _Environment(env, policy, max_steps))
+                stack.callback(opened.close)
+                opened.choose(singly)
             self.close = stack.pop_all().close
 
     def __call__(self, terms: Terms, task: Task | None) -> Any:
         if task is None:
-            scoring = self._stages[-1].batching
-            return self._stages[0].batching, scoring if scoring.alike else Batching()
+            scoring = self._environments[-1].batching
+            return self._environments[0].batching, scoring if scoring.alike else Batching()
         raw, seeds = task
         rows = np.frombuffer(raw).reshape(len(seeds), -1)
-        return self._stages[-terms.scoring].play(terms, rows, seeds)
+        return self._environments[-1 if terms.scoring else 0].play(terms, rows, seeds)
 
 
-class _Stage:
+class _Environment:
     """One environment, and the vector environments that play for it."""
 
     def __init__(self, env: gymnasium.Env, policy: Policy, max_steps: int | None) -> None:
@@ -100,9 +104,8 @@ class _Stage:
                 self.close()
         if self.batching.most > 1 and self._envs(2).metadata.get("numba"):  # so that it compiles
             terms = Terms(Statistics.empty(size), horizon=1)
-            VectorPlay(self._envs(2), self._policy, terms, self._policy.params[None], 1, None).play(
-                0
-            )
+            rows = self._policy.params[None]
+            VectorPlay(self._envs(2), self._policy, terms, rows, 1, None).play(0)
 
     def play(self, terms: Terms, rows: Array, seeds: list[int]) -> list[Episode]:
         most, alike = self.batching
@@ -110,9 +113,8 @@ class _Stage:
         if most == 1 or (len(rows) == 1 if alike else terms.scoring):
             return [self._single(terms, *each) for each in zip(rows, seeds, strict=True)]
         envs = self._envs(len(rows))
-        seed = (
-            (seeds + seeds[-1:] * envs.num_envs)[: envs.num_envs] if self._takes_lists else seeds[0]
-        )
+        padded = seeds + seeds[-1:] * (envs.num_envs - len(seeds))
+        seed = padded if self._takes_lists else seeds[0]
         declared = self._single.declared
         return VectorPlay(envs, self._policy, terms, rows, declared, self._spend).play(seed)
 

@@ -1,4 +1,4 @@
-"""Playing many episodes at once on a vector environment, as `rollouts` would play each."""
+"""Playing many episodes at once on a vector environment, as `single_loop` would play each."""
 
 import math
 from collections.abc import Callable
@@ -10,18 +10,17 @@ from gymnasium.vector import VectorEnv
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.rl.play import masks, vectors
-from gcmc_opt.rl.play.single_loop import (
+from gcmc_opt.rl.play.episodes import (
     DEFAULT_MAX_STEPS,
     FLOATS,
     LARGEST_SQUARE,
     Episode,
+    ObservationLog,
     Terms,
-    block_rows,
-    compiled_actions,
 )
+from gcmc_opt.rl.play.single_loop import compiled_actions
 from gcmc_opt.rl.policies import masking, spaces
 from gcmc_opt.rl.policies.base import Policy
-from gcmc_opt.rl.policies.statistics import Statistics
 
 Decide = Callable[[np.ndarray, Array, Any], tuple[np.ndarray, bool]]
 """From flat observations, where to keep them, and masks, to actions and whether all were finite."""
@@ -52,28 +51,27 @@ class VectorPlay:
         self._rows = rows[np.minimum(np.arange(n), len(rows) - 1)]
         self._live, self._playing = np.arange(n) < len(rows), len(rows)
         self._retire = getattr(envs, "retire", None)
-        self._block, self._row = np.empty((block_rows(size), n, size)), 0
+        self._log = ObservationLog(size, n)
         self._rewards, self._length = np.empty((256, n)), 0
-        self._seen = [Statistics.empty(size)] * len(rows)
         self._episodes = [Episode(math.nan, 0)] * len(rows)
         self._masked = False
 
     def play(self, seed: Any) -> list[Episode]:
-        envs, live, spend, block = self._envs, self._live, self._spend, self._block
+        envs, live, spend, log = self._envs, self._live, self._spend, self._log
         decide, source = self._decider(), masks.vector_source(envs)
         last = min(self._limit, self._terms.horizon or self._limit)
-        plain = isinstance(envs.single_observation_space, Box) and block.shape[1:]
+        plain = isinstance(envs.single_observation_space, Box) and log.block.shape[1:]
         observations, infos = envs.reset(seed=seed)
         if self._retire:
             self._retire(~live)
         while self._playing:
+            mask = source(observations, infos) if source else None
             if getattr(observations, "shape", None) != plain or observations.dtype not in FLOATS:
                 observations = vectors.flattened(envs, observations).astype(float)
-            mask = source(infos) if source else None
             self._masked = self._masked or mask is not None
-            actions, finite = decide(observations, block[self._row], mask)
+            actions, finite = decide(observations, log.block[log.row], mask)
             if not finite:
-                self._end(np.flatnonzero(live & ~_is_finite(block[self._row])), None, None, {})
+                self._end(np.flatnonzero(live & ~_is_finite(log.block[log.row])), None, None, {})
                 if not self._playing:
                     break
             if spend:
@@ -97,14 +95,11 @@ class VectorPlay:
             raise ValueError(
                 f"a vector environment must give one reward for each environment, got {rewards!r}"
             ) from error
-        self._length, self._row = self._length + 1, self._row + 1
-        if self._row == len(self._block):
-            for i in np.flatnonzero(self._live):
-                self._seen[i] = self._seen[i].merged(Statistics.of(self._block[:, i]))
-            self._row = 0
+        self._length += 1
+        self._log.advance(self._live)
 
     def _end(self, which: np.ndarray, done: Any, observations: Any, infos: Any) -> None:
-        """Close the books of these episodes. With no `done`, they have failed."""
+        """Record the outcome of these episodes. With no `done`, they have failed."""
         length, limit = self._length, self._limit
         rewards = self._rewards[:length, which].T.copy()
         with np.errstate(all="ignore"):
@@ -121,7 +116,7 @@ class VectorPlay:
             self._episodes[i] = Episode(
                 float(totals[j, -1]),
                 length,
-                self._seen[i].merged(Statistics.of(self._block[: self._row, i])),
+                self._log.statistics(i),
                 length == limit and not (self._declared or done[i]),
                 rewards[j] if self._terms.detailed else None,
                 limit,

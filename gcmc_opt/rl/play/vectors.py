@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
-from gcmc_opt.rl.play import masks
+from gcmc_opt.rl.play import masks, single_loop
 from gcmc_opt.rl.policies import masking, spaces
 from gcmc_opt.rl.policies.actions import action_reader
 
@@ -41,7 +41,7 @@ class FirstOf(gymnasium.Env[Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
         observations, infos = self.envs.reset(seed=seed, options=options)
-        return self._first(observations), self._info(infos)
+        return self._first(observations), self._info(observations, infos)
 
     def step(self, action: Any) -> Any:
         envs, space, reader = self.envs, self.action_space, self._reader
@@ -58,7 +58,13 @@ class FirstOf(gymnasium.Env[Any, Any]):
             infos = infos.get("final_info", infos)
         elif done.any():
             _, infos = restart(envs, done, observations, infos)
-        return observation, rewards[0], bool(terminated[0]), bool(truncated[0]), self._info(infos)
+        return (
+            observation,
+            rewards[0],
+            bool(terminated[0]),
+            bool(truncated[0]),
+            self._info(observations, infos),
+        )
 
     def render(self) -> Any:
         frames = self.envs.render()
@@ -70,9 +76,9 @@ class FirstOf(gymnasium.Env[Any, Any]):
     def _first(self, observations: Any) -> Any:
         return copy.deepcopy(next(iter(iterate(self.envs.observation_space, observations))))
 
-    def _info(self, infos: Any) -> dict[str, Any]:
+    def _info(self, observations: Any, infos: Any) -> dict[str, Any]:
         info = {} if (said := success(infos, 0)) is None else {"is_success": said}
-        self._mask = self._masks(infos) if self._masks else None
+        self._mask = self._masks(observations, infos) if self._masks else None
         if self._mask is not None:
             info[masks.KEY] = masking.rows(self._mask, (self.envs.num_envs, self._reader.outputs))[
                 0
@@ -146,16 +152,17 @@ def trace(
     env: gymnasium.Env, seed: int, steps: int
 ) -> Iterator[tuple[np.ndarray, Any, float, bool]]:
     """At each step: what was seen, a random action, and what came of it."""
-    reader, source = action_reader(env.action_space), masks.source(env)
-    rng, (observation, info) = np.random.default_rng(seed), env.reset(seed=seed)
-    for _ in range(steps):
-        outputs, mask = rng.uniform(-1, 1, reader.outputs), source(info) if source else None
+    reader, rng = action_reader(env.action_space), np.random.default_rng(seed)
+    chosen: list[tuple[np.ndarray, Any]] = []
+
+    def act(observation: Any, mask: Any) -> Any:
+        outputs = rng.uniform(-1, 1, reader.outputs)
         action = reader.read(outputs if mask is None else masking.applied(outputs, mask, reader))
-        seen = spaces.flatten(env.observation_space, observation).copy()
-        observation, reward, terminated, truncated, info = env.step(action)
-        yield seen, action, float(reward), bool(terminated or truncated)
-        if terminated or truncated:
-            return
+        chosen.append((spaces.flatten(env.observation_space, observation).copy(), action))
+        return action
+
+    for _, reward, ended, _ in single_loop.steps(env, act, seed, steps):
+        yield *chosen.pop(), reward, bool(ended)
 
 
 def _repeats(envs: VectorEnv, seeds: list[int], traces: list[Any]) -> bool:

@@ -2,5 +2,16 @@
 
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.feedforward import LinearPolicy, MLPPolicy
+from gcmc_opt.rl.policies.loading import load_policy, policy_from_tree
+from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
+from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
 
-__all__ = ["LinearPolicy", "MLPPolicy", "Policy"]
+__all__ = [
+    "LinearPolicy",
+    "MLPPolicy",
+    "OscillatorPolicy",
+    "Policy",
+    "RecurrentPolicy",
+    "load_policy",
+    "policy_from_tree",
+]

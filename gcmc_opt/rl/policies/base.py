@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -13,8 +13,8 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.policies import batches, masking, spaces
 from gcmc_opt.rl.policies import files as policy_files
+from gcmc_opt.rl.policies import layers, masking, networks, spaces
 from gcmc_opt.rl.policies.actions import action_reader
 from gcmc_opt.rl.policies.layers import Affine
 from gcmc_opt.rl.policies.space_trees import space_from_tree, space_to_tree
@@ -139,24 +139,24 @@ class Policy(ABC):
     def _mask_rows(self, mask: Any, n: int) -> Sequence[Any]:
         return [None] * n if mask is None else [*masking.rows(mask, (n, self._outputs))]
 
-    def _batch(self, rows: Array) -> batches.Batch:
+    def _batch(self, rows: Array) -> networks.Network:
         """The networks that have these rows as their parameters."""
-        if layers := self._affines(rows):
-            return batches.Affines(layers)
+        if affines := self._affines(rows):
+            return networks.OneLayer(layers.stack(affines))
         twins = [copy.deepcopy(self) for _ in rows]
         for twin, row in zip(twins, rows, strict=True):
             twin._set_params(row.copy())
-        return batches.Separate([twin._network() for twin in twins])
+        return networks.Separate([twin._network() for twin in twins])
 
     def _affines(self, rows: Array) -> list[Affine]:
         """`affine()` for each row of parameters; empty if the policy has none."""
         if not self.affine():
             return []
-        layers, twin = [], copy.deepcopy(self)
+        affines, twin = [], copy.deepcopy(self)
         for row in rows:
             twin._set_params(row)
-            layers.append(twin.affine())
-        return [layer for layer in layers if layer]
+            affines.append(twin.affine())
+        return [layer for layer in affines if layer]
 
     def _unbatch(self, observation: Any) -> list[Any] | None:
         try:
@@ -209,6 +209,11 @@ class Policy(ABC):
         sizes = f"{self._inputs} inputs, {self._outputs} outputs, {self.params.size} parameters"
         return f"<{type(self).__name__}: {sizes}>"
 
+    @classmethod
+    def _untrained(cls, tree: Tree, observation_space: Space, action_space: Space) -> Self:
+        """A new policy of the shape that `_network_tree` has described in `tree`."""
+        raise NotImplementedError
+
     def _restore(self, tree: Tree) -> None:
         self.params = tree["params"]
         self.statistics = Statistics.from_tree(tree["statistics"], self._inputs)
@@ -238,6 +243,12 @@ def check_size(size: int) -> None:
             f"this policy would have {size:,} parameters and need {8 * size / 2**30:,.1f} GiB "
             f"for each candidate; the limit is {MAX_PARAMETERS:,}"
         )
+
+
+def check_stored_size(size: int, tree: Tree) -> None:
+    """Refuse a stored policy whose layers need more parameters than it holds."""
+    if size > tree["params"].size:
+        raise ValueError(f"its layers need {size} parameters, but it holds {tree['params'].size}")
 
 
 def spaces_from_tree(tree: Tree) -> tuple[Space, Space]:

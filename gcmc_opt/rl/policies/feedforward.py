@@ -1,25 +1,19 @@
 """Linear and multi-layer policies in NumPy."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Space
 
-from gcmc_opt._support import archive, checks
+from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.policies import batches, recurrent, spaces
-from gcmc_opt.rl.policies import files as policy_files
+from gcmc_opt.rl.policies import networks, spaces
 from gcmc_opt.rl.policies.actions import action_reader
-from gcmc_opt.rl.policies.base import Policy, check_size, spaces_from_tree
-from gcmc_opt.rl.policies.layers import Affine
-from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
-
-POLICIES = ("linear", "mlp", "oscillator", "recurrent")
+from gcmc_opt.rl.policies.base import Policy, check_size, check_stored_size
+from gcmc_opt.rl.policies.layers import Affine, split
 
 
 class _Layers(Policy):
@@ -42,19 +36,10 @@ class _Layers(Policy):
         return self._params
 
     def _set_params(self, params: Array) -> None:
-        self._params = params
-        layers = batches.split(params, [*pairwise((self._inputs, *self.hidden, self._outputs))])
-        self._hidden_layers, self._last_layer = layers[:-1], layers[-1]
+        self._params, self._layers = params, self._split(params)
 
-    def _network(self) -> Callable[[Array], Array]:
-        hidden, (last_weights, last_biases) = self._hidden_layers, self._last_layer
-
-        def forward(inputs: Array) -> Array:
-            for weights, biases in hidden:
-                inputs = np.tanh(weights.dot(inputs) + biases)
-            return last_weights.dot(inputs) + last_biases
-
-        return forward
+    def _split(self, params: Array) -> list[Affine]:
+        return split(params, [*pairwise((self._inputs, *self.hidden, self._outputs))])
 
 
 class LinearPolicy(_Layers):
@@ -77,13 +62,18 @@ class LinearPolicy(_Layers):
         super().__init__(observation_space, action_space, (), normalize)
 
     def affine(self) -> Affine:
-        return Affine(*self._last_layer)
+        return self._layers[0]
 
-    def _network(self) -> Callable[[Array], Array]:
-        return self.affine().network()
+    def _network(self) -> networks.Network:
+        return networks.OneLayer(self.affine())
 
     def _network_tree(self) -> Tree:
         return {"type": "linear"}
+
+    @classmethod
+    def _untrained(cls, tree: Tree, observation_space: Space, action_space: Space) -> Self:
+        check_stored_size(_parameter_count(observation_space, action_space, ()), tree)
+        return cls(observation_space, action_space)
 
 
 class MLPPolicy(_Layers):
@@ -111,55 +101,27 @@ class MLPPolicy(_Layers):
     ) -> None:
         rng = checks.generator(seed)
         super().__init__(observation_space, action_space, _widths(hidden), normalize)
-        for weights, _ in self._hidden_layers:
+        for weights, *_ in self._layers[:-1]:
             weights[:] = rng.standard_normal(weights.shape) / np.sqrt(weights.shape[1])
 
     def layers(self) -> list[Affine]:
         """The weights and biases of each layer, from the first to the last."""
-        return [Affine(*layer) for layer in (*self._hidden_layers, self._last_layer)]
+        return list(self._layers)
 
-    def _batch(self, rows: Array) -> batches.Batch:
-        return batches.Layers(rows, (self._inputs, *self.hidden, self._outputs))
+    def _network(self) -> networks.Network:
+        return networks.FeedForward(self._layers)
+
+    def _batch(self, rows: Array) -> networks.Network:
+        return networks.FeedForward(self._split(rows))
 
     def _network_tree(self) -> Tree:
         return {"type": "mlp", "hidden": list(self.hidden)}
 
-
-def load_policy(path: PathLike) -> Policy:
-    """Restore what `policy.save(path)` wrote, with its spaces and observation statistics.
-
-    Raises:
-        ValueError: The file is cut, damaged, foreign or from a newer version.
-    """
-    tree = policy_files.read(path)
-    if tree.get("type") == "torch":
-        raise ValueError(
-            f"{os.fspath(path)} holds the weights of a PyTorch module but not its code: restore "
-            "it with gcmc_opt.integrations.torch_policy.TorchPolicy.load(path, module)"
-        )
-    with archive.damaged(path):
-        return policy_from_tree(tree)
-
-
-def policy_from_tree(tree: Tree) -> Policy:
-    """The inverse of `policy.to_tree()`."""
-    kind = checks.choice("policy type", tree["type"], POLICIES)
-    hidden = _widths(tree["hidden"]) if kind in ("mlp", "recurrent") else []
-    both = spaces_from_tree(tree)
-    size = _parameter_count(*both, hidden)
-    if (size := recurrent.parameter_count(*both, *hidden) if kind == "recurrent" else size) > tree[
-        "params"
-    ].size:
-        raise ValueError(f"its layers need {size} parameters, but it holds {tree['params'].size}")
-    policy: Policy
-    if kind == "oscillator":
-        policy = OscillatorPolicy(*both, period=tree["period"])
-    elif kind == "recurrent":
-        policy = recurrent.RecurrentPolicy(*both, hidden[0])
-    else:
-        policy = MLPPolicy(*both, hidden) if kind == "mlp" else LinearPolicy(*both)
-    policy._restore(tree)
-    return policy
+    @classmethod
+    def _untrained(cls, tree: Tree, observation_space: Space, action_space: Space) -> Self:
+        hidden = _widths(tree["hidden"])
+        check_stored_size(_parameter_count(observation_space, action_space, hidden), tree)
+        return cls(observation_space, action_space, hidden)
 
 
 def _widths(hidden: Iterable[int] | int) -> list[int]:

@@ -26,6 +26,7 @@ def applied(outputs: Array, mask: Any, reader: ActionReader, live: Any = True) -
 
 
 def rows(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """A checked `mask` as booleans of this shape."""
     flat = _flat(mask)
     if flat.dtype.kind not in "biuf" or not ((flat == 0) | (flat == 1)).all():
         raise ValueError(f"an action mask holds only true and false, or 1 and 0; got {mask!r}")

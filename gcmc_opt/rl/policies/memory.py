@@ -1,7 +1,6 @@
 """What the policies with a state of their own have in common."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.networks import Network
 
 
 class PolicyWithMemory(Policy):
@@ -57,26 +57,13 @@ class PolicyWithMemory(Policy):
         return action, (np.reshape([later for _, later in decided], states.shape),)
 
     def _decide(self, observation: Any, state: Array, mask: Any) -> tuple[Any, Array]:
-        def network(inputs: Array) -> Array:
-            nonlocal state
-            outputs, state = self._step(inputs, state)
-            return outputs
-
-        return self._act(network, observation, mask), state
-
-    def _network(self) -> Callable[[Array], Array]:
-        state = np.zeros_like(self.state)
-
-        def forward(inputs: Array) -> Array:
-            nonlocal state
-            outputs, state = self._step(inputs, state)
-            return outputs
-
-        return forward
+        """The action and the next state."""
+        network = self._network()
+        network.state = state
+        return self._act(network, observation, mask), network.state
 
     @abstractmethod
-    def _step(self, inputs: Array, state: Array) -> tuple[Array, Array]:
-        """The outputs, and the next state."""
+    def _network(self) -> Network: ...
 
 
 def _rows(name: str, value: Any, n: int, width: int) -> Array:

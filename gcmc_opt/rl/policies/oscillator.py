@@ -4,7 +4,7 @@ After Iscen et al. (2018), "Policies Modulating Trajectory Generators".
 """
 
 import math
-from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -13,9 +13,11 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl.policies import spaces
-from gcmc_opt.rl.policies.base import check_size
+from gcmc_opt.rl.policies.actions import action_reader
+from gcmc_opt.rl.policies.base import check_size, check_stored_size
 from gcmc_opt.rl.policies.layers import Affine, Rhythm
 from gcmc_opt.rl.policies.memory import PolicyWithMemory
+from gcmc_opt.rl.policies.networks import Network, OneLayer
 
 # What one unit of a parameter is worth, so that one step size suits them all. Tuned on the
 # Minitaur. A policy file's parameters are in these units, so they belong to its format.
@@ -96,11 +98,17 @@ class OscillatorPolicy(PolicyWithMemory):
     def _set_params(self, params: Array) -> None:
         self._params = params
 
-    def _network(self) -> Callable[[Array], Array]:
-        return self.affine().network()
-
-    def _step(self, inputs: Array, state: Array) -> tuple[Array, Array]:
-        return self.affine().network(float(state[0]))(inputs), (state + self.phase_step) % math.tau
+    def _network(self) -> Network:
+        return OneLayer(self.affine())
 
     def _network_tree(self) -> Tree:
         return {"type": "oscillator", "period": self.period}
+
+    @classmethod
+    def _untrained(cls, tree: Tree, observation_space: Space, action_space: Space) -> Self:
+        inputs, outputs = (
+            spaces.observation_size(observation_space),
+            action_reader(action_space).outputs,
+        )
+        check_stored_size(inputs * outputs, tree)
+        return cls(observation_space, action_space, period=tree["period"])

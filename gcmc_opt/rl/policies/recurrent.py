@@ -1,16 +1,19 @@
 """A policy with a learnt memory, after Elman (1990)."""
 
+from typing import Self
+
 import numpy as np
 from gymnasium.spaces import Space
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.policies import batches, spaces
+from gcmc_opt.rl.policies import spaces
 from gcmc_opt.rl.policies.actions import action_reader
-from gcmc_opt.rl.policies.base import check_size
-from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.base import check_size, check_stored_size
+from gcmc_opt.rl.policies.layers import Affine, split
 from gcmc_opt.rl.policies.memory import PolicyWithMemory
+from gcmc_opt.rl.policies.networks import Elman, Network
 
 HIDDEN = 8
 LONGEST_ECHO = 2.0  # a unit's weight on itself; above 1 it holds its sign until it is pushed
@@ -44,7 +47,7 @@ class RecurrentPolicy(PolicyWithMemory):
         seed: Seed = 0,
     ) -> None:
         self.hidden, rng = checks.count("hidden", hidden), checks.generator(seed)
-        check_size(size := parameter_count(observation_space, action_space, self.hidden))
+        check_size(size := _parameter_count(observation_space, action_space, self.hidden))
         super().__init__(observation_space, action_space, normalize)
         self._params, self.state = np.zeros(size), np.zeros(self.hidden)
         weights, inputs = self.layers()[0].weights, self._inputs
@@ -53,9 +56,11 @@ class RecurrentPolicy(PolicyWithMemory):
 
     def layers(self) -> list[Affine]:
         """`A` and `a`, then `B` and `b`."""
+        return self._split(self._params)
+
+    def _split(self, params: Array) -> list[Affine]:
         seen = self._inputs + self.hidden
-        sizes = [(seen, self.hidden), (seen, self._outputs)]
-        return [Affine(*layer) for layer in batches.split(self._params, sizes)]
+        return split(params, [(seen, self.hidden), (seen, self._outputs)])
 
     def _get_params(self) -> Array:
         return self._params
@@ -63,19 +68,23 @@ class RecurrentPolicy(PolicyWithMemory):
     def _set_params(self, params: Array) -> None:
         self._params = params
 
-    def _step(self, inputs: Array, state: Array) -> tuple[Array, Array]:
-        first, last = self.layers()
-        state = np.tanh(first.weights.dot(np.concatenate([inputs, state])) + first.biases)
-        return last.weights.dot(np.concatenate([inputs, state])) + last.biases, state
+    def _network(self) -> Network:
+        return Elman(self.layers())
 
-    def _batch(self, rows: Array) -> batches.Batch:
-        return batches.Recurrent(rows, self._inputs, self.hidden, self._outputs)
+    def _batch(self, rows: Array) -> Network:
+        return Elman(self._split(rows))
 
     def _network_tree(self) -> Tree:
         return {"type": "recurrent", "hidden": [self.hidden]}
 
+    @classmethod
+    def _untrained(cls, tree: Tree, observation_space: Space, action_space: Space) -> Self:
+        (hidden,) = [checks.count("hidden", size) for size in tree["hidden"]]
+        check_stored_size(_parameter_count(observation_space, action_space, hidden), tree)
+        return cls(observation_space, action_space, hidden)
 
-def parameter_count(observation_space: Space, action_space: Space, hidden: int) -> int:
+
+def _parameter_count(observation_space: Space, action_space: Space, hidden: int) -> int:
     inputs, outputs = (
         spaces.observation_size(observation_space),
         action_reader(action_space).outputs,

@@ -5,14 +5,13 @@ from typing import TypedDict, cast
 
 import numpy as np
 
-from gcmc_opt._support import archive
+from gcmc_opt._support import archive, stored
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._support.versions import Migrations
-from gcmc_opt.training.running.scoring import Scoreboard, ScoreboardTree
 from gcmc_opt.training.settings import config
 
-KIND, VERSION = "training checkpoint", 3
+KIND, VERSION = "training checkpoint", 4
 
 
 class Checkpoint(TypedDict):
@@ -24,18 +23,18 @@ class Checkpoint(TypedDict):
     optimizer: Tree
     policy: Tree  # the latest mean
     evaluator: Tree
-    scoreboard: ScoreboardTree
-    recovered: int  # how many dropped aids the search has been started anew for
+    trainer: Tree  # a `TrainerState`
     progress: Array  # a row for each generation, with the columns of progress.csv
 
 
 def _from_1(tree: Tree) -> Tree:
     """Version 1 had no aids and never scored its mean."""
     rows = tree["progress"].reshape(-1, 8)
+    board: Tree = {"best": None, "returns": [], "latest": np.nan, "length": 1.0}
     return tree | {
         "settings": config.MIGRATIONS[1](tree["settings"]),
         "start": None,
-        "scoreboard": Scoreboard().to_tree(),
+        "scoreboard": board | {"steps": 0, "episodes": 0, "due": 0},
         "progress": np.hstack([rows, np.full((len(rows), 2), np.nan)]),
     }
 
@@ -51,7 +50,20 @@ def _from_2(tree: Tree) -> Tree:
     }
 
 
-MIGRATIONS: Migrations = {1: _from_1, 2: _from_2}
+def _from_3(tree: Tree) -> Tree:
+    """Version 3 kept the trainer's state in separate entries."""
+    board = dict(tree["scoreboard"])
+    board["best_tree"] = board.pop("best")
+    trainer = stored.record(
+        "TrainerState",
+        board=stored.record("Scoreboard", **board),
+        origin=tree["evaluator"].get("steadying", {}).get("start"),
+        recovered=tree["recovered"],
+    )
+    return tree | {"trainer": trainer}
+
+
+MIGRATIONS: Migrations = {1: _from_1, 2: _from_2, 3: _from_3}
 
 
 def write(path: Path, checkpoint: Checkpoint) -> None:

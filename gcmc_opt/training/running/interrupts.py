@@ -20,6 +20,7 @@ def exit_code() -> int:
 @contextlib.contextmanager
 def caught() -> Iterator[None]:
     """Raise `KeyboardInterrupt` on either signal. For the main thread."""
+    _State.last = signal.SIGINT
     before = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield

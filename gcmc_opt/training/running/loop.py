@@ -3,21 +3,37 @@
 import contextlib
 import copy
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
 from gcmc_opt.optimizers.registry import mean_of
 from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.play.episodes import Episode
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.running.scoring import Scoreboard
 
 SHARES = (1, 0.5, 0.25, 0.1)  # of the way from the start, at which policies are tried in a recovery
-DOUBT = 0.5  # the least step size after it, as a share of the way that the best policy has come
+LEAST_STEP = 0.5  # after a recovery, as a share of the way that the best policy has come
 LOSSES = 2  # scores in a row that trail the best, from which on they speak against the aids
+
+
+@dataclass
+class TrainerState(Stored, record="TrainerState"):
+    """What a `Trainer` knows beside its search and its evaluator.
+
+    Attributes:
+        board: The scores, and the best policy.
+        origin: The centre of the first generation whose rows differed.
+        recovered: For how many dropped aids the search has been started anew.
+    """
+
+    board: Scoreboard = field(default_factory=Scoreboard)
+    origin: Array | None = None
+    recovered: int = 0
 
 
 class Trainer:
@@ -44,9 +60,12 @@ class Trainer:
         waiting: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext,
     ) -> None:
         self.search, self.evaluator, self.policy = search, evaluator, evaluator.policy
-        self.board = Scoreboard()
-        self.recovered = 0  # of the aids that were dropped
+        self.state = TrainerState()
         self._seed, self._restart, self._waiting = seed, restart, waiting
+
+    @property
+    def board(self) -> Scoreboard:
+        return self.state.board
 
     @property
     def steps(self) -> int:
@@ -67,9 +86,11 @@ class Trainer:
     def generation(self) -> Array:
         """Ask, play and tell once. Returns what the candidates earned in the environment."""
         X = self.search.ask()
-        self.evaluator._scores_trail = self.board.losses >= LOSSES
+        rows = np.asarray(X, dtype=float)
         with self._waiting():
-            values = self.evaluator(np.asarray(X, dtype=float))
+            values = self.evaluator(rows, scores_falling=self.board.losses >= LOSSES)
+        if self.state.origin is None and np.ptp(rows, axis=0).any():
+            self.state.origin = rows.mean(axis=0)
         maximize = getattr(self.search, "maximize", False)
         self.search.tell(X, (values if maximize else -values).tolist())
         self.policy.params = mean_of(self.search)
@@ -77,12 +98,11 @@ class Trainer:
 
     def score(self) -> None:
         """Score the mean on whole episodes, and keep it if it is the best so far."""
-        self.board = self.board.scored(self.policy, self._play, self._seed, self.steps)
+        self.state.board = self.board.scored(self.policy, self._play, self._seed, self.steps)
 
     @property
     def must_recover(self) -> bool:
-        coach = self.evaluator._coach
-        return bool(coach and self._restart and len(coach.dropped) > self.recovered)
+        return bool(self._restart and self.evaluator.aids_dropped > self.state.recovered)
 
     def recover(self) -> None:
         """Search anew from the best policy, once an aid has been dropped.
@@ -90,22 +110,20 @@ class Trainer:
         The aid may have led far past a better one, and into actions that are all clipped. So the
         way back to the start is scored too.
         """
-        coach, board, steps = self.evaluator._coach, self.board, self.evaluator.steps
-        assert coach and self._restart
-        last, start = self.policy.params, coach.steadying.start
+        assert self._restart
+        board, steps = self.board, self.evaluator.steps
+        last, start = self.policy.params, self.state.origin
         for share in SHARES if start is not None else SHARES[:1]:
             policy = copy.deepcopy(self.policy)
             policy.params = last if start is None else start + share * (last - start)
             board = board.scored(policy, self._play, self._seed, steps + board.steps)
         assert board.best is not None
         way = 0.0 if start is None else float(np.sqrt(np.mean((board.best.params - start) ** 2)))
-        self.search = self._restart(np.array(board.best.params), DOUBT * way)
+        self.search = self._restart(np.array(board.best.params), LEAST_STEP * way)
         self.policy.params, self.policy.statistics = board.best.params, board.best.statistics
-        self.board, self.recovered = (
-            replace(board, losses=0, latest=board.best_return),
-            len(coach.dropped),
-        )
+        self.state.board = replace(board, losses=0, latest=board.best_return)
+        self.state.recovered = self.evaluator.aids_dropped
 
     def _play(self, policy: Policy, seeds: list[int]) -> list[Episode]:
         with self._waiting():
-            return self.evaluator._scored(policy, seeds)
+            return self.evaluator.score_episodes(policy, seeds)

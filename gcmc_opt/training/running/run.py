@@ -16,18 +16,18 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gcmc_opt._support import archive, checks
+from gcmc_opt._support import archive, stored
 from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
 from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.rl.aids.rewards import first_step_size
-from gcmc_opt.rl.policies import feedforward as policies
+from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.rl.policies import policy_from_tree
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.outputs import curves, progress, tensorboard
 from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, CURVE, EVENTS, LAST, POLICY, PROGRESS
 from gcmc_opt.training.running import checkpoint, interrupts
 from gcmc_opt.training.running.checkpoint import Checkpoint
-from gcmc_opt.training.running.loop import Trainer
+from gcmc_opt.training.running.loop import Trainer, TrainerState
 from gcmc_opt.training.running.scoring import Scoreboard
 from gcmc_opt.training.settings import config as configs
 from gcmc_opt.training.settings import limits, networks
@@ -110,14 +110,14 @@ class Run:
 
     def news(self) -> list[str]:
         """What has become of the aids since the last call, in words."""
-        coach, before = self.evaluator._coach, self._announced
-        if not coach or coach.on == before:
+        if not self.config.aids:
             return []
-        self._announced, at = coach.on, f"At {self.last['steps']:,.0f} steps"
-        lines = [f"{at}, {coach.why_off(name)}." for name in before or () if name not in coach.on]
-        if before is None or set(coach.on) - set(before):
-            lines.append(f"Aids on: {', '.join(coach.on) or 'none'}.")
-        return [*dict.fromkeys(lines)]
+        on, before = self.evaluator.aids, self._announced
+        self._announced = on
+        lines = [f"At {self.last['steps']:,.0f} steps, {note}." for note in self.evaluator.notes]
+        if before is None or set(on) - set(before):
+            lines.append(f"Aids on: {', '.join(on) or 'none'}.")
+        return lines
 
     def plot(self) -> None:
         if self.generations:
@@ -184,8 +184,7 @@ class Run:
             "optimizer": SEARCHES[self.config.optimizer].save(self._trainer.search),
             "policy": policy.to_tree(),
             "evaluator": evaluator,
-            "scoreboard": self.board.to_tree(),
-            "recovered": self._trainer.recovered,
+            "trainer": stored.encode(self._trainer.state),
             "progress": np.array(self.rows, dtype=float),
         }
         checkpoint.write(self.folder / CHECKPOINT, saved)
@@ -217,15 +216,16 @@ class Run:
                 )
         start = self._first_policy().params if saved["start"] is None else saved["start"]
         with archive.damaged(path):
-            policy = policies.policy_from_tree(saved["policy"])
+            policy = policy_from_tree(saved["policy"])
             self.rows = saved["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
             search = self._new_search(np.array(start), float(saved["least_step"]))
             search = SEARCHES[self.config.optimizer].restore(search, saved["optimizer"])
         self._make_trainer(policy, search)
         with archive.damaged(path):
             self._trainer.evaluator.restore(saved["evaluator"])
-            self._trainer.board = Scoreboard.from_tree(saved["scoreboard"])
-            self._trainer.recovered = checks.count("recovered", saved["recovered"], minimum=0)
+            self._trainer.state = stored.decode(saved["trainer"], TrainerState, "trainer")
+            if best := self.board.best:  # read now, while the file can be blamed
+                best.check_spaces(policy.observation_space, policy.action_space)
 
     def _first_policy(self) -> Policy:
         config = self.config

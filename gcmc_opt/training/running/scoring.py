@@ -4,19 +4,19 @@ Every policy plays the same episodes, so luck with the seeds cancels. A new one 
 and goes on only while it keeps up with the best one. To take its place it must play them all.
 """
 
-import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self, TypedDict
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from gcmc_opt._support import checks
+from gcmc_opt._support.stored import Stored
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.play.single_loop import Episode
+from gcmc_opt.rl.play.episodes import Episode
+from gcmc_opt.rl.policies import policy_from_tree
 from gcmc_opt.rl.policies.base import Policy
-from gcmc_opt.rl.policies.feedforward import policy_from_tree
 from gcmc_opt.training.settings.tasks import fresh_seeds
 
 SHARE = 0.1  # of the steps, for scoring
@@ -31,24 +31,12 @@ LANDMARKS = (1, 2, 3, 5, 10)
 Play = Callable[[Policy, list[int]], list[Episode]]
 
 
-class ScoreboardTree(TypedDict):
-    best: Tree | None
-    returns: list[float]
-    latest: float
-    length: float
-    success: float
-    steps: int
-    episodes: int
-    due: int
-    losses: int
-
-
-@dataclass(frozen=True)
-class Scoreboard:
+@dataclass
+class Scoreboard(Stored, record="Scoreboard"):
     """Scoring gives a new board, so one that is cut short changes nothing.
 
     Attributes:
-        best: The best policy so far.
+        best_tree: The best policy so far, as its file holds it.
         returns: What it earned, seed by seed.
         latest: The mean return of the policy that was scored last.
         length: The mean length of its episodes.
@@ -59,8 +47,8 @@ class Scoreboard:
         losses: How many policies in a row have failed to beat the best.
     """
 
-    best: Policy | None = None
-    returns: tuple[float, ...] = ()
+    best_tree: Tree | None = None
+    returns: list[float] = field(default_factory=list)
     latest: float = math.nan
     length: float = 1.0
     success: float = math.nan
@@ -68,6 +56,10 @@ class Scoreboard:
     episodes: int = 0
     due: int = 0
     losses: int = 0
+
+    @cached_property
+    def best(self) -> Policy | None:
+        return policy_from_tree(self.best_tree) if self.best_tree else None
 
     @property
     def best_return(self) -> float:
@@ -107,8 +99,8 @@ class Scoreboard:
             theirs = more(self.best, theirs, min(panel, len(theirs) + half))
         return replace(
             self,
-            best=copy.deepcopy(policy) if won else self.best,
-            returns=tuple(ours if won else theirs),
+            best_tree=policy.to_tree() if won else self.best_tree,
+            returns=ours if won else theirs,
             latest=float(np.mean(ours)),
             length=float(np.mean([episode.length for episode in own])),
             success=_success(own),
@@ -116,33 +108,6 @@ class Scoreboard:
             episodes=self.episodes + len(lengths),
             due=next_score(steps + sum(lengths), panel * length),
             losses=0 if won else self.losses + 1,
-        )
-
-    def to_tree(self) -> ScoreboardTree:
-        return {
-            "best": self.best.to_tree() if self.best else None,
-            "returns": list(self.returns),
-            "latest": self.latest,
-            "length": self.length,
-            "success": self.success,
-            "steps": self.steps,
-            "episodes": self.episodes,
-            "due": self.due,
-            "losses": self.losses,
-        }
-
-    @classmethod
-    def from_tree(cls, tree: ScoreboardTree) -> Self:
-        return cls(
-            policy_from_tree(tree["best"]) if tree["best"] else None,
-            tuple(map(float, tree["returns"])),
-            float(tree["latest"]),
-            float(tree["length"]),
-            float(tree["success"]),
-            checks.count("steps", tree["steps"], minimum=0),
-            checks.count("episodes", tree["episodes"], minimum=0),
-            checks.count("due", tree["due"], minimum=0),
-            checks.count("losses", tree["losses"], minimum=0),
         )
 
 

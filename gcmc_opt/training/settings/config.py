@@ -13,10 +13,9 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import BACKENDS
 from gcmc_opt.estimators.gradients import ESTIMATORS
 from gcmc_opt.optimizers.registry import GRADIENT_SETTINGS, SEARCHES, SIGMA0
-from gcmc_opt.rl.policies.feedforward import POLICIES
 from gcmc_opt.sampling.directions import SAMPLERS
 from gcmc_opt.training.settings import limits, literals, tagged, text
-from gcmc_opt.training.settings.networks import layers
+from gcmc_opt.training.settings.networks import POLICIES, layers
 from gcmc_opt.training.settings.search_options import checked_options
 from gcmc_opt.training.settings.tasks import MINITAUR, STEPS, Task, registered
 

@@ -11,8 +11,8 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
-from gcmc_opt.rl.play import environments, masks
-from gcmc_opt.rl.play.single_loop import DEFAULT_MAX_STEPS, as_number, time_limit
+from gcmc_opt.rl.play import environments, single_loop
+from gcmc_opt.rl.play.episodes import DEFAULT_MAX_STEPS, time_limit
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.settings import limits, literals, wrapper_state
 
@@ -158,17 +158,15 @@ def rewards(
     env: gymnasium.Env, act: Act, seed: int, longest: int = DEFAULT_MAX_STEPS
 ) -> Iterator[float]:
     """Play one episode, pausing after each step. `longest` stands in for a missing time limit."""
-    observation, info = env.reset(seed=seed)
-    source = masks.source(env) if isinstance(act, Policy) else None
     if reset := getattr(act, "reset", None):
         reset()
-    for _ in range(time_limit(env) or longest):
-        mask = source(info) if source else None
-        action = act(observation) if mask is None else act(observation, mask)
-        observation, reward, terminated, truncated, info = env.step(action)
-        yield as_number(reward)
-        if terminated or truncated:
-            return
+    takes_masks = isinstance(act, Policy)
+
+    def choose(observation: Any, mask: Any) -> Any:
+        return act(observation, mask) if takes_masks and mask is not None else act(observation)
+
+    for _, reward, _, _ in single_loop.steps(env, choose, seed, time_limit(env) or longest):
+        yield reward
 
 
 def play(

@@ -1,5 +1,0 @@
-"""Forwards to `rl.play`, until `comparison` imports from there."""
-
-from gcmc_opt.rl.play import Metered
-
-__all__ = ["Metered"]
