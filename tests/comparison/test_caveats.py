@@ -26,7 +26,7 @@ def notes(folder, centres, versions=lambda name, seed: {}):
         ({"a": 0, "b": 5, "c": 10}, []),
         ({"a": 0, "b": 0.1, "c": 0.2}, ["All the intervals overlap"]),
         ({"a": 0, "b": 0.1, "c": 10}, ["Intervals overlap among b, a"]),
-        ({"a": 0, "b": 1.2, "c": 2.4}, ["Intervals overlap among c, b, a"]),
+        ({"a": 0, "b": 2, "c": 4}, ["Intervals overlap among c, b, a"]),
         ({"a": 0, "b": 1, "c": 9, "d": 10}, ["Intervals overlap among d, c; and among b, a"]),
     ],
 )

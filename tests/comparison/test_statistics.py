@@ -25,11 +25,11 @@ def test_the_probability_of_beating_is_mann_and_whitneys(ours, theirs):
 
 
 def test_the_interval_agrees_with_scipys_bootstrap():
-    values = np.random.default_rng(0).standard_normal(30)
+    values = np.random.default_rng(0).standard_normal(100)
     theirs = stats.bootstrap(
         [values], lambda x, axis: stats.trim_mean(x, 0.25, axis), method="percentile", rng=1
     )
-    assert statistics.iqm_interval(values) == pytest.approx(theirs.confidence_interval, abs=0.02)
+    assert statistics.iqm_interval(values) == pytest.approx(theirs.confidence_interval, abs=0.015)
 
 
 @pytest.mark.parametrize(
