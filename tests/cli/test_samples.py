@@ -18,12 +18,12 @@ import json
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
 
+from gcmc_opt._support import stored
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.experiments import compare, report
-import numpy as np
-from gcmc_opt._support import stored
 from gcmc_opt.training.running import checkpoint
 from tests.cli.stage import ROOT, gcmc, outcome, refusal, score
 
@@ -70,7 +70,9 @@ def test_a_stored_run_with_aids_opens_whole_and_goes_on(tmp_path, no_plots, name
     assert table(run)[: len(rows)] == rows != table(run)
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES.glob("run-*/continued.csv")), ids=lambda p: p.parent.name)
+@pytest.mark.parametrize(
+    "path", sorted(SAMPLES.glob("run-*/continued.csv")), ids=lambda p: p.parent.name
+)
 def test_a_stored_run_goes_on_as_its_own_release_did(tmp_path, no_plots, path):
     wanted = np.genfromtxt(path, delimiter=",", names=True)
     run = shutil.copytree(path.parent, tmp_path / "run")
