@@ -23,6 +23,8 @@ from gcmc_opt.rl.play.episodes import (
 from gcmc_opt.rl.policies.actions import BoxAction
 from gcmc_opt.rl.policies.base import Policy
 
+SHORT = 16  # up to so many inputs, Python takes a norm more quickly than NumPy does
+
 Step = tuple[Any, float, bool, Any]
 """What came of an action: the observation, the reward, whether it was the last, and `info`."""
 
@@ -114,13 +116,15 @@ class SinglePlayer:
             from gcmc_opt.rl.play import compiled
 
             return compiled.decider(layer, policy.statistics, self._box, block, LARGEST_SQUARE)
-        act = policy._actor()
+        act, is_short = policy._actor(), self._inputs <= SHORT
+        largest = math.sqrt(LARGEST_SQUARE) if is_short else LARGEST_SQUARE
 
         def decide(observation: np.ndarray, row: int, mask: Any) -> Any:
             flat = block[row]
             flat[...] = observation
-            # One product finds NaN and infinity alike; vdot does not warn when it overflows.
-            return act(flat, mask) if np.vdot(flat, flat) < LARGEST_SQUARE else None
+            # One norm finds NaN and infinity alike, and neither of these warns when it overflows.
+            norm = math.hypot(*flat.tolist()) if is_short else np.vdot(flat, flat)
+            return act(flat, mask) if norm < largest else None
 
         return decide
 

@@ -186,6 +186,8 @@ class Policy(ABC):
         """
         normalize, reader, read = self.statistics.normalizer(), self._reader, self._reader.read
         forward = network or self._network()
+        if isinstance(forward, networks.Network):
+            forward = forward.__call__
 
         def act(flat: Array, mask: Any = None) -> Any:
             outputs = forward(normalize(flat))
