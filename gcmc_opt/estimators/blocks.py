@@ -1,13 +1,14 @@
 """Means and standard errors from independent blocks of coupled samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.sampling.arguments import finite, vector
+from gcmc_opt.estimators import regression
+from gcmc_opt.sampling.arguments import finite, has_masked, vector
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,24 @@ class Estimate:
     degrees_of_freedom: int
     samples: int
     coefficients: Array | None = None
+    # What a fit of the coefficients does to the estimate; 0 without one.
+    _bias: float | Array = field(default=0.0, repr=False)
+    _skewness: float | Array = field(default=0.0, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float | Array, float | Array]:
-        """The lower and upper ends of Student's confidence interval."""
+        """Return the lower and upper ends of Student's confidence interval.
+
+        With fitted coefficients, it is widened on one side for the estimate's bias and skew.
+        """
         from scipy.special import stdtrit
 
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, got {level!r}")
-        half = float(stdtrit(self.degrees_of_freedom, (1 + level) / 2)) * self.standard_error
-        return self.value - half, self.value + half
+        t = float(stdtrit(self.degrees_of_freedom, (1 + level) / 2))
+        half = t * self.standard_error
+        # The Cornish-Fisher term of a studentised mean, after Johnson (1978).
+        shift = self._skewness * (2 * t**2 + 1) / 6 * self.standard_error - self._bias
+        return self.value - half + shift * (shift < 0), self.value + half + shift * (shift > 0)
 
 
 def block_mean(
@@ -51,7 +61,7 @@ def block_mean(
     Args:
         values: f at the samples, (blocks, size), or (blocks, size, ...) if f returns arrays.
             Samples may be coupled within a block, but blocks must be independent. Shape (n,)
-            means n independent samples.
+            means n independent samples. The masked entries of a masked array are left out.
         controls: h at the same samples: (blocks, size) or (n,), with a last axis of length k for
             several.
         control_means: E h, a number or (k,).
@@ -61,33 +71,117 @@ def block_mean(
     Returns:
         The estimate.
     """
-    f = finite("values", values)
+    f, present = _unmasked("values", values)
     if f.ndim == 0 or len(f) < 2 or not f.size:
         raise ValueError(f"a standard error needs at least 2 blocks of values, got shape {f.shape}")
-    layout, shape, blocks = f.shape[:2], f.shape[2:], len(f)
-    means = f.reshape(blocks, -1, math.prod(shape)).mean(axis=1)
-    fitted, leverage, c = 0, 0.0, None
+    layout, shape = f.shape[:2], f.shape[2:]
     expected = check_controls(controls is not None, control_means, coefficients)
+    gaps = None
     if expected is not None:
-        k = len(expected)
-        h = control_array(controls, layout, k).reshape(blocks, -1, k)
-        gaps = h.mean(axis=1) - expected
+        h, measured = _unmasked("controls", controls)
+        h = control_array(h, layout, len(expected))
+        gaps = BlockSums.of(h, measured.reshape(h.shape), expected.shape)
+    return summarise(BlockSums.of(f, present, shape), gaps, expected, coefficients)
+
+
+class BlockSums:
+    """For each block, the sum and the count of its samples. It keeps no sample.
+
+    Args:
+        blocks: How many there are.
+        shape: That of one sample's value.
+        samples: The most samples that any block will have.
+    """
+
+    def __init__(self, blocks: int, shape: tuple[int, ...], samples: int) -> None:
+        self.shape, width = shape, math.prod(shape)
+        # The sums are kept times this power of two, which costs no digit, so that none overflows.
+        self._factor = 0.5 ** samples.bit_length()
+        self._sums = np.zeros((blocks, width))
+        self.counts = np.zeros((blocks, 1), int)  # with masks, a column for each output
+        self.largest = np.zeros(width)  # of the samples' absolute values
+
+    @classmethod
+    def of(cls, values: Array, present: np.ndarray, shape: tuple[int, ...]) -> "BlockSums":
+        """Sum `values`, (blocks, [size,] *shape). Those that are not `present` must be 0."""
+        blocks, width = len(values), math.prod(shape)
+        size = values.size // (blocks * width)
+        sums = cls(blocks, shape, size)
+        sums.add(np.repeat(np.arange(blocks), size), values.reshape(blocks * size, *shape))
+        if not present.all():
+            sums.counts = present.reshape(blocks, size, width).sum(axis=1)
+        return sums
+
+    def add(self, owners: np.ndarray, values: Array) -> None:
+        """Add n values, (n, *shape), each to the block whose index `owners` gives."""
+        values = values.reshape(len(values), -1)
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        np.add.at(self._sums, owners[starts], np.add.reduceat(values * self._factor, starts))
+        self.counts[:, 0] += np.bincount(owners, minlength=len(self.counts))
+        self.largest = np.maximum(self.largest, np.abs(values).max(axis=0))
+
+    @property
+    def unit(self) -> Array:
+        """For each output, a power of two near its largest sample. Squares in it stay finite."""
+        return np.ldexp(0.5, np.frexp(self.largest)[1])
+
+    def means(self) -> Array:
+        """Return each block's mean in units of `unit`, (blocks, outputs).
+
+        Where blocks differ in size, each one's departure from the overall mean is weighted by its
+        size, as in a ratio estimator. The mean of the rows is still that of all the samples.
+        """
+        sums = self._sums / self.unit / self._factor
+        if (self.counts == self.counts[0]).all():
+            return sums / self.counts
+        overall = sums.sum(axis=0) / self.counts.sum(axis=0)
+        return overall + (sums - overall * self.counts) / self.counts.mean(axis=0)
+
+
+def summarise(
+    f: BlockSums, h: BlockSums | None, expected: Array | None, coefficients: ArrayLike | None
+) -> Estimate:
+    """Return the estimate from the sums of f, and of any controls h with means `expected`."""
+    filled = np.count_nonzero(f.counts, axis=0)  # for each output, the blocks that have a value
+    if filled.min() < 2:
+        raise ValueError("a standard error needs at least 2 blocks of values that are not masked")
+    means, unit, blocks = f.means(), f.unit, len(f.counts)
+    c, rank, bias, skewness = None, 0, np.zeros(len(unit)), np.zeros(len(unit))
+    if h is not None and expected is not None:
+        if not h.counts.any(axis=0).all():
+            raise ValueError("a control is masked at every sample")
+        k, gaps = len(expected), h.means() - expected / h.unit
         if coefficients is None:
-            check_fit(blocks, k)
-            c, fitted, leverage = _fit(means, gaps, np.abs(h).max(axis=(0, 1)))
+            check_fit(int(filled.min()), k)
+            value, c, rank, error, bias, skewness = regression.fit(means, gaps)
+            with np.errstate(over="ignore"):  # the estimate does not depend on these units
+                c = c * unit / h.unit[:, None]
         else:
             c = np.atleast_1d(finite("coefficients", coefficients))
-            if c.shape[1:] not in ((), shape):
-                raise ValueError(f"coefficients must have shape {(k, *shape)}, got {c.shape}")
-            c = c.reshape(k, -1) * np.ones(means.shape[1])
-        means = means + gaps @ c
-        c = c.reshape(k, *shape)
-    value = means.mean(axis=0).reshape(shape)
-    error = (means.std(axis=0, ddof=1 + fitted) * math.sqrt(1 / blocks + leverage)).reshape(shape)
-    freedom, samples = blocks - 1 - fitted, math.prod(layout)
-    if shape:
-        return Estimate(value, error, freedom, samples, c)
-    return Estimate(float(value), float(error), freedom, samples, c)
+            if c.shape[1:] not in ((), f.shape):
+                raise ValueError(f"coefficients must have shape {(k, *f.shape)}, got {c.shape}")
+            c = c.reshape(k, -1) * np.ones(len(unit))
+            shifts = gaps * h.unit @ c
+            larger = np.maximum(unit, np.abs(shifts).max(axis=0))
+            means, unit = means * (unit / larger) + shifts / larger, larger
+        c = c.reshape(k, *f.shape)
+    if c is None or coefficients is not None:
+        value, error = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(blocks)
+    # A block that is wholly masked gives no degree of freedom.
+    error *= np.sqrt(filled / (filled - 1) * (blocks - 1) / blocks)
+
+    def shaped(array: Array) -> float | Array:
+        return array.reshape(f.shape) if f.shape else float(array[0])
+
+    return Estimate(
+        value=shaped(value * unit),
+        standard_error=shaped(error * unit),
+        degrees_of_freedom=int(filled.min()) - 1 - rank,
+        samples=int(f.counts.max(axis=1).sum()),
+        coefficients=c,
+        _bias=shaped(bias * unit),
+        _skewness=shaped(skewness),
+    )
 
 
 def check_controls(
@@ -127,14 +221,10 @@ def check_fit(blocks: int, k: int) -> None:
         )
 
 
-def _fit(means: Array, gaps: Array, sizes: Array) -> tuple[Array, int, float]:
-    """Least squares: the coefficients, how many were fitted, and what they add to the variance."""
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    scaled = gaps / sizes
-    offset = scaled.mean(axis=0)
-    u, s, vt = np.linalg.svd(scaled - offset, full_matrices=False)
-    # A coupling may integrate a control exactly. What is left is rounding: do not fit to it.
-    keep = s > 1e-13 * math.sqrt(len(gaps))
-    whiten = vt[keep].T / s[keep]
-    c = -whiten @ (u[:, keep].T @ (means - means.mean(axis=0)))
-    return c / sizes[:, None], int(keep.sum()), float(((offset @ whiten) ** 2).sum())
+def _unmasked(name: str, values: ArrayLike | None) -> tuple[Array, np.ndarray]:
+    """Return finite values with 0 in place of any that are masked, and where they are not."""
+    if not has_masked(values):
+        array = finite(name, values)
+        return array, np.ones(array.shape, bool)
+    masked = np.ma.stack(list(values)) if isinstance(values, list | tuple) else np.ma.array(values)
+    return finite(name, masked.filled(0)), ~np.ma.getmaskarray(masked)

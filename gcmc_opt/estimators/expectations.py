@@ -11,21 +11,24 @@ from numpy.typing import ArrayLike
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.estimators.blocks import (
+    BlockSums,
     Estimate,
-    block_mean,
     check_controls,
     check_fit,
     control_array,
+    summarise,
 )
 from gcmc_opt.estimators.gaussian import mean_vector, transport
-from gcmc_opt.sampling.arguments import finite
+from gcmc_opt.sampling.arguments import finite, values_at
 from gcmc_opt.sampling.directions import FIXED_LENGTH
 from gcmc_opt.sampling.pairings import check_scheme, direction_count, draw
 
 Integrand = Callable[[Array], Any]
 
 _BLOCKS = 16  # with this many, Student's interval is 9% wider than with a known variance
-_CHUNK = 1 << 20  # the numbers drawn at a time, unless one block has more
+_CHUNK = 1 << 20  # about how many numbers are drawn, and how many evaluated, at a time
+_MOST_SUMS = 1 << 20  # about how many numbers the sums of the blocks may hold
+_FIRST_POINTS = 256  # evaluated before the size of f's values is known
 
 
 def expectation(
@@ -57,7 +60,8 @@ def expectation(
         controls: Control variates h: like f, but returns a number or (k,).
         control_means: E h, a number or (k,).
         coefficients: c in f + c · (h - E h), as in `block_mean`. The default is to fit it.
-        vectorized: Whether f and h take many points, (points, d), and return a row for each.
+        vectorized: Whether f and h take many points, (points, d), and return a row for each. They
+            are called several times, with about a million numbers in or out each time.
         seed: An int, a `Generator` or None.
 
     Returns:
@@ -68,15 +72,16 @@ def expectation(
     expected = check_controls(controls is not None, control_means, coefficients)
     fitted = len(expected) if expected is not None and coefficients is None else 0
     plan = _plan(n, len(centre), sampler, pairing, blocks, fitted)
-    values, helpers = [], []
-    for rows in plan.chunks(checks.generator(seed)):
-        points = move(rows)
+
+    def evaluate(rows: Array) -> list[Array]:
+        points, h = move(rows), []
         if controls is not None and expected is not None:
             found = _evaluate("controls", controls, points, vectorized)
-            helpers.append(control_array(found, points.shape[:2], len(expected)))
-        values.append(_evaluate("f", f, points, vectorized))
-    h = np.concatenate(helpers) if helpers else None
-    return block_mean(np.concatenate(values), h, control_means, coefficients)
+            h = [control_array(found, (len(points),), len(expected))]
+        return [_evaluate("f", f, points, vectorized), *h]
+
+    values, *h = _sums(plan, seed, evaluate, fitted)
+    return summarise(values, h[0] if h else None, expected, coefficients)
 
 
 def expected_difference(
@@ -121,32 +126,44 @@ def expected_difference(
         )
     move_f = transport(centre, cov)
     move_g = transport(np.full(len(centre), centre_g), cov if cov_g is None else cov_g, "cov_g")
-    gaps = []
-    for rows in _plan(n, len(centre), sampler, pairing, blocks).chunks(checks.generator(seed)):
+
+    def evaluate(rows: Array) -> list[Array]:
         left = _evaluate("f", f, move_f(rows), vectorized)
         right = _evaluate("g", g, move_g(rows), vectorized)
         if left.shape != right.shape:
             raise ValueError(
-                f"f and g must return the same shape, got {left.shape[2:]} and {right.shape[2:]}"
+                f"f and g must return the same shape, got {left.shape[1:]} and {right.shape[1:]}"
             )
-        gaps.append(left - right)
-    return block_mean(np.concatenate(gaps))
+        return [finite("the differences of f and g", left - right)]
+
+    (differences,) = _sums(_plan(n, len(centre), sampler, pairing, blocks), seed, evaluate)
+    return summarise(differences, None, None, None)
 
 
 @dataclass(frozen=True)
 class _Plan:
+    """Independent blocks, each of m directions in d dimensions and any partners."""
+
     blocks: int
     m: int
     d: int
     sampler: str
     pairing: str | None
 
-    def chunks(self, rng: np.random.Generator) -> Iterator[Array]:
-        """All the blocks, a few at a time: (blocks, size, d)."""
-        most = max(1, _CHUNK // (self.m * self.d))
-        for done in range(0, self.blocks, most):
-            batch = (min(most, self.blocks - done),)
-            yield draw(rng, self.m, self.d, self.sampler, self.pairing, batch)
+    def chunks(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, Array]]:
+        """Yield all the rows, some at a time: the index of each one's block, (n,), and (n, d)."""
+        together = max(1, _CHUNK // (self.m * self.d))
+        # A large block is drawn in parts, if its sampler couples no more than d rows at once.
+        coupled = {"iid": 1, "halton": self.m, "sobol": self.m}.get(self.sampler, self.d)
+        part = (
+            self.m if self.m * self.d <= _CHUNK else coupled * max(1, _CHUNK // (coupled * self.d))
+        )
+        for first in range(0, self.blocks, together):
+            owners = np.arange(first, min(first + together, self.blocks))
+            for done in range(0, self.m, part):
+                m = min(part, self.m - done)
+                rows = draw(rng, m, self.d, self.sampler, self.pairing, owners.shape)
+                yield np.repeat(owners, rows.shape[1]), rows.reshape(-1, self.d)
 
 
 def _plan(
@@ -179,14 +196,43 @@ def _plan(
     return _Plan(count, m, d, sampler, pairing)
 
 
+def _sums(
+    plan: _Plan, seed: Seed, evaluate: Callable[[Array], list[Array]], fitted: int = 0
+) -> list[BlockSums]:
+    """Sum each array that `evaluate` gives for rows of noise, in memory that does not grow with n.
+
+    Where the sums of all the blocks would be too large, several blocks share one.
+    """
+    sums: list[BlockSums] = []
+    step, groups = _FIRST_POINTS, 0
+    for owners, rows in plan.chunks(checks.generator(seed)):
+        while len(rows):
+            arrays, done = evaluate(rows[:step]), owners[:step]
+            owners, rows = owners[step:], rows[step:]
+            if not sums:  # only now is the size of a value known
+                width = sum(array[0].size for array in arrays)
+                step = max(1, _CHUNK // width)
+                groups = min(plan.blocks, max(_MOST_SUMS // width, 4 * (_BLOCKS + 4 * fitted)))
+                sums = [BlockSums(groups, a.shape[1:], 2 * plan.m * plan.blocks) for a in arrays]
+            for total, array in zip(sums, arrays, strict=True):
+                if array.shape[1:] != total.shape:
+                    raise ValueError(
+                        f"the values must all have one shape, got {total.shape} and "
+                        f"{array.shape[1:]}"
+                    )
+                total.add(done % groups, array)
+    return sums
+
+
 def _evaluate(name: str, f: Integrand, points: Array, vectorized: bool) -> Array:
-    """f at points (blocks, size, d), as (blocks, size, ...). It may change what it is given."""
-    flat, label = points.reshape(-1, points.shape[-1]).copy(), f"the values of {name}"
-    # Each value is copied at once, since f may reuse one buffer.
-    values = finite(label, f(flat) if vectorized else [checks.floats(label, f(x)) for x in flat])
-    if values.shape[:1] != (len(flat),):
+    """Return f at n points, (n, ...). f may change what it is given, and reuse its result."""
+    label = f"the values of {name}"
+    values = finite(label, f(points.copy())) if vectorized else values_at(label, f, points)
+    if values.shape[:1] != (len(points),):
         raise ValueError(
-            f"a vectorized {name} must return one row for each of its {len(flat)} points, "
+            f"a vectorized {name} must return one row for each of its {len(points)} points, "
             f"got shape {values.shape}"
         )
-    return values.reshape(*points.shape[:2], *values.shape[1:])
+    if not values.size:
+        raise ValueError(f"{name} must return at least one number, got shape {values.shape[1:]}")
+    return values

@@ -1,8 +1,9 @@
 """Coupled samples for PyTorch: noise for reparameterised samples, and binary latent variables."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 
 from gcmc_opt._support.extras import require
 from gcmc_opt.estimators.binary import PAIRED, sample_count
@@ -69,7 +70,8 @@ def bernoulli_expectation(
 
     Args:
         f: Called once. Takes bits (n, ..., d) in the dtype of `logits`, and returns (n, ...).
-            Each value must depend on its own bit vector alone.
+            Each value must depend on its own bit vector alone. If half precision has rounded the
+            values' differences away, f is called a second time, with float32 bits.
         logits: (..., d). Each item of the leading axes gets its own coupled samples. They may be
             infinite.
         n: The number of samples for each item: at least 2, and even for `"arm"` and `"disarm"`.
@@ -91,13 +93,40 @@ def bernoulli_expectation(
             f"f must return a tensor of shape {tuple(bits.shape[:-1])}, one value for each "
             f"sample and item, got {got}"
         )
-    if not values.is_floating_point():
-        values = values.to(logits.dtype)
-    told = values.detach().to(torch.promote_types(values.dtype, source.dtype))
+    if _rounded_away(values.detach(), bits):
+        values = _in_float32(f, bits, values)
+    if values.is_floating_point():
+        told = values.detach().to(torch.promote_types(values.dtype, source.dtype))
+    else:  # the differences of large integers are exact only while they are integers
+        told = (values.long() - values[0].long()).to(source.dtype)
+        values = values.to(source.dtype)
     gradient = ((told - told.mean(0))[..., None] * scores).sum(0)
     # Zero, with that gradient. Infinite logits have none, and would make it NaN.
     finite = logits.nan_to_num()
     return values.mean(0) + (gradient * (finite - finite.detach())).sum(-1).to(values.dtype)
+
+
+def _rounded_away(values: Tensor, bits: Tensor) -> bool:
+    """Whether half-precision values differ by little more than rounding, though their bits do."""
+    if values.dtype not in (torch.float16, torch.bfloat16):
+        return False
+    varied = values[:, (bits != bits[0]).any(-1).any(0)].float()
+    spread = (varied.amax(0) - varied.amin(0)).sum()
+    return bool(spread < 2 * torch.finfo(values.dtype).eps * varied.abs().amax(0).sum())
+
+
+def _in_float32(f: Callable[[Tensor], Tensor], bits: Tensor, rounded: Tensor) -> Tensor:
+    """Return f's values for float32 bits. If f has no such precision, warn and return `rounded`."""
+    with suppress(RuntimeError):  # as from a layer whose weights are in half precision
+        if (values := f(bits.float())).dtype != rounded.dtype:
+            return values
+    warnings.warn(
+        f"the values of f differ by no more than the rounding of {rounded.dtype}, so the gradient "
+        "in the logits may be lost: compute f's last sum in float32, or take off its constant part",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+    return rounded
 
 
 def _draw_bits(

@@ -9,8 +9,16 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 
 
+def has_masked(value: Any) -> bool:
+    """Whether `value`, or an item of it if it is a list, is a masked array that hides an entry."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, np.ma.MaskedArray) and np.ma.is_masked(item) for item in items)
+
+
 def finite(name: str, value: Any) -> Array:
-    """A float64 array without NaN or infinity."""
+    """A new float64 array without NaN, infinity or masked entries."""
+    if has_masked(value):
+        raise ValueError(f"{name} must be finite, got a masked entry")
     array = checks.floats(name, value)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)].flat[0]}")
@@ -25,9 +33,18 @@ def vector(name: str, value: Any) -> Array:
     return array
 
 
+def values_at(label: str, f: Callable[[Any], Any], points: np.ndarray) -> Array:
+    """f at each of the n points, (n, ...). It may change its argument, and reuse its result."""
+    values = []
+    for point in points:
+        value = f(point.copy())
+        values.append(value if isinstance(value, float) else finite(label, value))
+    return finite(label, values)
+
+
 def scalar_values(f: Callable[[Any], Any], points: np.ndarray) -> Array:
-    """f at each of the n points, (n,). It gets copies, which it may change."""
-    values = finite("the values of f", [f(point.copy()) for point in points])
+    """As `values_at`, for an f that must return one number: (n,)."""
+    values = values_at("the values of f", f, points)
     if values.size != len(points):
         raise ValueError(f"f must return one number, got shape {values.shape[1:]}")
     return values.ravel()

@@ -106,3 +106,10 @@ def test_a_certain_bit_has_no_gradient(estimator):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         bernoulli_gradient(np.sum, *arguments)
+
+
+def test_f_may_reuse_its_result():
+    out = np.empty(())
+    found = bernoulli_gradient(lambda b: np.sum(b, out=out), [0.3, 0.6], 8, seed=0)
+    assert found.tolist() == bernoulli_gradient(np.sum, [0.3, 0.6], 8, seed=0).tolist()
+    assert found.any()

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,6 +40,87 @@ def test_intervals_cover_with_sobol_points():
 def test_intervals_cover_with_coefficients_fitted_to_few_blocks():
     options = {"controls": lambda x: x, "control_means": MEAN}
     assert 0.92 < coverage(500, n=960, blocks=8, **options) < 0.975
+
+
+@pytest.mark.parametrize(
+    ("f", "exact", "d"),
+    [
+        (lambda s: np.exp(s / 2), np.exp(1 / 8), 1),
+        (lambda s: -np.exp(s / 2), -np.exp(1 / 8), 3),
+        (lambda s: np.maximum(s, 0), (2 * np.pi) ** -0.5, 1),
+        (np.tanh, 0, 1),
+    ],
+)
+def test_intervals_cover_where_a_fitted_control_leaves_a_skewed_residual(f, exact, d):
+    options = {"controls": lambda x: x, "control_means": np.zeros(d), "vectorized": True}
+    covered, rng = [], np.random.default_rng(0)
+    for _ in range(1000):
+        estimate = expectation(
+            lambda x: f(x.sum(axis=1)), np.zeros(d), 1 / d, 64, "iid", seed=rng, **options
+        )
+        low, high = estimate.interval()
+        covered.append(low < exact < high)
+    assert 0.93 < np.mean(covered) < 0.985  # it only ever widens Student's interval
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e160])
+def test_the_relative_error_is_the_same_at_any_scale(scale):
+    plain, scaled = (
+        expectation(lambda x, a=a: a * np.exp(x[0]), 0, 1, 64, seed=0) for a in (1, scale)
+    )
+    assert scaled.standard_error / scale == pytest.approx(plain.standard_error)
+
+
+@pytest.mark.parametrize(
+    ("d", "options"),
+    [
+        (1, {"blocks": 16}),
+        (1, {}),
+        (1, {"controls": np.sum, "control_means": 0}),
+        (100, {"blocks": 2}),
+    ],
+)
+def test_memory_does_not_grow_with_the_samples(d, options, monkeypatch):
+    def peak(n):
+        tracemalloc.start()
+        estimate = expectation(
+            lambda x: np.cos(x[0] * slopes), np.zeros(d), 1, n, seed=0, **options
+        )
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert estimate.samples == n
+        assert np.abs(estimate.value - np.exp(-(slopes**2) / 2)).max() < 0.06
+        return most
+
+    monkeypatch.setattr(expectations, "_CHUNK", 20_000)
+    monkeypatch.setattr(expectations, "_MOST_SUMS", 20_000)
+    slopes = np.linspace(0.1, 1, 100)
+    small = peak(1024)
+    assert peak(6144) < 1.2 * small
+
+
+def test_blocks_that_share_a_sum_give_the_same_value_and_intervals_that_cover(monkeypatch):
+    apart = expectation(wave, MEAN, COV, 300, "iid", seed=0)
+    monkeypatch.setattr(expectations, "_MOST_SUMS", 70)
+    shared = expectation(wave, MEAN, COV, 300, "iid", seed=0)
+    assert (shared.value, shared.degrees_of_freedom) == (pytest.approx(apart.value), 69)
+    assert 0.92 < coverage(300, n=100, sampler="iid") < 0.98
+
+
+def test_a_block_that_is_drawn_in_parts_stays_coupled(monkeypatch):
+    monkeypatch.setattr(expectations, "_CHUNK", 40)
+    with pytest.warns(UserWarning, match="not Gaussian"):
+        estimate = expectation(
+            lambda x: x[0] + x[1] ** 2,
+            np.zeros(3),
+            1,
+            120,
+            "orthogonal-fixed",
+            "antithetic",
+            blocks=2,
+            seed=0,
+        )
+    assert (estimate.value, estimate.samples) == (pytest.approx(1), 120)
 
 
 def test_the_standard_error_sees_when_a_coupling_helps_and_when_it_hurts():
@@ -98,6 +181,7 @@ def test_no_more_than_n_evaluations_are_spent(half, sampler):
 def test_vectorizing_and_chunking_change_nothing(monkeypatch):
     whole = expectation(wave, MEAN, COV, 300, vectorized=True, seed=0)
     monkeypatch.setattr(expectations, "_CHUNK", 70)
+    monkeypatch.setattr(expectations, "_FIRST_POINTS", 7)
     pieces = expectation(wave, MEAN, COV, 300, seed=0)
     assert pieces.interval() == pytest.approx(whole.interval())
 
@@ -153,6 +237,9 @@ def test_common_random_numbers_resolve_a_small_difference():
         ({"n": 8, "blocks": 5, "pairing": "antithetic"}, "n must be at least 10"),
         ({"blocks": 1}, "blocks must be a whole number of at least 2"),
         ({"f": lambda x: np.inf}, "values of f must be finite"),
+        ({"f": np.ma.log, "seed": 0}, "values of f must be finite, got a masked entry"),
+        ({"f": np.ma.log, "seed": 0, "vectorized": True}, "got a masked entry"),
+        ({"f": lambda x: []}, "at least one number"),
         ({"f": np.sum, "vectorized": True}, "one row for each"),
         ({"controls": np.sum}, "controls need control_means"),
         ({"control_means": 0}, "need controls"),

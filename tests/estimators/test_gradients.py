@@ -78,3 +78,13 @@ def test_a_whole_basis_gives_the_exact_gradient_of_a_quadratic(sampler):
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         gaussian_gradient(**{"f": wave, "x": X, "sigma": 0.1, "m": 2} | change)
+
+
+@pytest.mark.parametrize("buffer", [np.empty(()), np.empty(1), [0.0]])
+def test_f_may_reuse_its_result(buffer):
+    def reusing(x):
+        buffer[0 if np.ndim(buffer) else ()] = wave(x)
+        return buffer
+
+    expected = gaussian_gradient(wave, X, SIGMA, 5, seed=0)
+    assert gaussian_gradient(reusing, X, SIGMA, 5, seed=0).tolist() == expected.tolist()

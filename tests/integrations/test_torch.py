@@ -195,3 +195,31 @@ def test_a_sampler_that_only_numpy_has_serves_torch_too(monkeypatch):
     assert torch.equal(rows, noise((3, 5), 4, "signs"))
     with pytest.raises(ValueError, match="did you mean 'signs'"):
         noise((3, 5), 4, "sings")
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda b: 5000 + b.sum(-1),
+        lambda b: 5000 + b.long().sum(-1),
+        lambda b: 10**12 + b.long().sum(-1),
+        lambda b: (200 + b.sum(-1).int()).to(torch.uint8),
+    ],
+)
+def test_a_large_offset_does_not_round_the_gradient_away(f, dtype):
+    logits = torch.zeros(2000, 2, dtype=dtype, requires_grad=True)
+    value = bernoulli_expectation(f, logits, 4, generator=seeded())
+    value.sum().backward()
+    np.testing.assert_allclose(logits.grad.float().mean(0), 0.25, atol=0.015)
+    exact = f(torch.tensor([0.0, 1.0])).item()
+    assert value.mean().item() == pytest.approx(exact, rel=1e-6, abs=0.03)
+
+
+def test_an_f_that_has_only_half_precision_is_told_when_that_is_too_little():
+    logits, weights = torch.zeros(50, 2, dtype=torch.float16), torch.ones(2, dtype=torch.float16)
+    with pytest.warns(RuntimeWarning, match="rounding of torch.float16"):
+        bernoulli_expectation(lambda b: 5000 + b @ weights, logits, 4, generator=seeded())
+    calls = []
+    bernoulli_expectation(lambda b: calls.append(b) or b @ weights, logits, 4, generator=seeded())
+    assert [bits.dtype for bits in calls] == [torch.float16]
