@@ -1,5 +1,6 @@
 """Gradient descent on estimates from coupled samples."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from gcmc_opt.optimizers.shaping import centred_ranks, finite
 from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
 from gcmc_opt.sampling.directions import SAMPLERS
 from gcmc_opt.space.box import Box
+
+STILL_GENERATIONS = 10  # with negligible steps, before it stops
+CRAWL = 1e-6  # of sigma0: on a slope, first steps this short show too small a learning rate
+OUTAGE = 3  # this many generations in a row must fail whole before the mean is taken to be lost
+SWING = 0.1  # while no value has been finite, log σ swings this much further each generation
 
 
 class GradientES(Optimizer, record="GradientES"):
@@ -120,6 +126,11 @@ class GradientES(Optimizer, record="GradientES"):
     def _propose(self, n: int) -> list[Draw]:
         m, rows = designs.perturbations(self._rng, n, len(self._x), self._sampler, self._estimator)
         source = rows[: m if self._estimator == "antithetic" else n].copy()
+        if self._best.x is None and (failed := self._progress.failed):
+            # Finite values may lie further out or further in: try both, ever further.
+            width = math.exp(SWING * min(failed, stopping.FAILED_GENERATIONS) * (-1) ** failed)
+            rows *= width
+            source /= width  # so that the estimate is still of the gradient
         rows *= self._sigma
         rows += self._x
         X = self._box.fold(rows) if self._box else rows
@@ -133,12 +144,25 @@ class GradientES(Optimizer, record="GradientES"):
         return self._popsize - gradients.evaluations(0, self._estimator)
 
     def _update(self, draws: list[Draw]) -> None:
-        self._progress.observe(np.concatenate([draw.costs for draw in draws]))
+        costs = np.concatenate([draw.costs for draw in draws])
+        self._progress.observe(costs)
         if any(draw.kind == SAMPLES for draw in draws):
             self._descend(*designs.gather(draws, self._estimator))
-        if (row := winning_injection(draws)) is not None:
-            self._x = self._box.unfold(row) if self._box else row
-            self._reach = max(self._reach, 1e3 * float(np.abs(self._x / self._sigma).max()))
+        if self._best.x is not None and self._is_lost(costs):
+            self._move_to(self._best.x)
+        elif (row := winning_injection(draws)) is not None:
+            self._move_to(row)
+
+    def _is_lost(self, costs: Array) -> bool:
+        """Whether the mean seems to lie where f fails, with no gradient to lead it out."""
+        good = costs[costs < np.inf]
+        on_plateau = 2 <= len(good) <= len(costs) / 2 and good.min() == good.max()
+        mostly_failed_from_start = np.isinf(self._progress.medians.rows).all()
+        return bool(on_plateau or mostly_failed_from_start or self._progress.failed >= OUTAGE)
+
+    def _move_to(self, row: Array) -> None:
+        self._x = self._box.unfold(row) if self._box else row.copy()
+        self._reach = max(self._reach, 1e3 * float(np.abs(self._x / self._sigma).max()))
 
     def _admit(self, X: Array) -> None:
         if self._box:
@@ -157,8 +181,23 @@ class GradientES(Optimizer, record="GradientES"):
             self._diverged = not np.abs(x / self._sigma).max() < self._reach
         if not self._diverged:
             self._x = self._box.restrain(self._x, x) if self._box else x
-            tiny = 0 < np.abs(step / self._sigma).max() < stopping.STEP_TOLERANCE
-            self._still = self._still + 1 if tiny else self._still * (not step.any())
+            self._count_still(float(np.abs(step / self._sigma).max()), costs)
+
+    def _count_still(self, length: float, costs: Array) -> None:
+        """Count a step of this length, in units of sigma0, if it is negligible."""
+        least = stopping.STEP_TOLERANCE
+        if self._still == self._iterations - 1 and length < CRAWL and self._slopes(costs):
+            least = CRAWL  # it has never moved, and not because it is at a minimum
+        if length:  # a plateau says nothing either way
+            self._still = self._still + 1 if length < least else 0
+
+    def _slopes(self, costs: Array) -> bool:
+        """Whether the gradient accounts for a fair part of how much the costs differ."""
+        assert self._gradient is not None
+        costs = finite(costs)
+        return bool(
+            np.abs(self._gradient * self._sigma).max() > costs.max() / 1e3 - costs.min() / 1e3
+        )
 
     def _stds(self) -> Array:
         return (self._box.widen(self._sigma, 0.0) if self._box else self._sigma).copy()
@@ -166,6 +205,11 @@ class GradientES(Optimizer, record="GradientES"):
     def _reasons(self) -> dict[str, str]:
         if self._diverged:
             return {"diverging": "the step is huge: f is unbounded, or learning_rate too large"}
-        if self._still >= 10:
+        if self._still == self._iterations >= STILL_GENERATIONS:
+            return {
+                "stalled": f"every step has been below {CRAWL:g} of sigma0: learning_rate is too "
+                "small for the scale of f, unless x0 is already a minimum"
+            }
+        if self._still >= STILL_GENERATIONS:
             return {"converged": f"the steps are below {stopping.STEP_TOLERANCE:g} of sigma0"}
         return super()._reasons()
