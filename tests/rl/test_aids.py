@@ -212,3 +212,95 @@ def test_weights_that_would_diverge_reach_the_goal_and_stay():
             # The best is -1.7, and a policy that only ever steps at full speed earns -11.
             assert evaluate.score(opt.mean, range(50))[0].mean() > -2.5
             assert np.abs(opt.mean).max() < 30
+
+
+def test_a_lump_that_shows_only_later_ends_the_horizon():
+    with evaluator(lambda time, action: action + 500 * (action > 0.5 and time == 9)) as evaluate:
+        evaluate(rows())
+        evaluate(rows(ACTIONS + 0.25))
+        assert evaluate.horizon == 150
+        assert "short episodes: single steps" in evaluate.notes[0]
+        evaluate(rows())
+        assert (evaluate.horizon, evaluate.aids_dropped, evaluate.notes) == (LIMIT, 0, ())
+
+
+def test_the_outlook_ends_at_the_time_limit():
+    with evaluator(lambda time, action: action, max_steps=200) as evaluate:
+        evaluate(rows())
+        assert evaluate(rows()) == pytest.approx(200 * ACTIONS)
+        assert evaluate.horizon == 150
+
+
+def test_those_that_earn_less_than_standing_are_ranked_by_their_returns():
+    episodes = [Episode(0.5 * length, length) for length in (10, 20)]
+    generation = Generation(rows([0, 0]), None, None, episodes=episodes)
+    early, late = SurvivalBonus(1.0).episode_values(generation, generation.returns)
+    assert 0 < early < late
+
+
+def test_raw_observations_get_no_floor_and_no_penalty():
+    with evaluator(lambda time, action: -abs(action)) as evaluate:
+        evaluate.policy.normalize = False
+        evaluate(rows())
+        assert evaluate.aids == ()
+
+
+def stall(evaluate, X):
+    """Play `X` until the next generation is audited."""
+    while not evaluate.to_tree()["audit"]["due"]:
+        evaluate(X)
+
+
+@pytest.mark.parametrize("falling", [False, True])
+def test_aids_that_agree_with_the_returns_go_only_if_the_scores_fall(falling):
+    with evaluator(lambda time, action: action) as evaluate:
+        stall(evaluate, rows())
+        evaluate(rows(), scores_falling=falling)
+        assert ("short episodes" in evaluate.aids, evaluate.aids_dropped) == (not falling, falling)
+        assert evaluate.returns == pytest.approx(ACTIONS * (LIMIT if falling else 150))
+        assert (evaluate.to_tree()["steadying"]["record"] == -np.inf) == falling
+
+
+def test_equal_rows_say_nothing_against_the_aids():
+    with evaluator(lambda time, action: action) as evaluate:
+        stall(evaluate, rows())
+        evaluate(rows([0.1] * 3))
+        assert evaluate.aids_dropped == 0
+
+
+def test_a_floor_that_misleads_goes_off():
+    def reward(time, action):
+        return -1 + (action if abs(action) < 1e-3 else -action)
+
+    with evaluator(reward, max_steps=5) as evaluate:
+        evaluate(rows())
+        stall(evaluate, rows(1e-3 * ACTIONS))
+        assert evaluate(rows(1e-3 * ACTIONS)) == pytest.approx(5 * (1e-3 * ACTIONS - 1))
+        assert evaluate.aids == ("a penalty on large weights",)
+
+
+def test_a_generation_that_raises_leaves_the_aids_as_they_were():
+    with evaluator(lambda time, action: 1 / int(action < 0.9)) as evaluate:
+        before = evaluate.to_tree()
+        with pytest.raises(ZeroDivisionError):
+            evaluate(rows([0, 1]))
+        np.testing.assert_equal(evaluate.to_tree(), before)
+
+
+def test_held_statistics_let_in_a_coordinate_that_stirs():
+    seen = [0.0]
+
+    def make():
+        env = Scripted(lambda time, action: action - 2, lambda action: 2)
+        return gymnasium.wrappers.TransformObservation(env, lambda x: x + seen, None)
+
+    policy = LinearPolicy(Scripted.observation_space, Scripted.action_space)
+    with PolicyEvaluator(make, policy, workers=1, seed=0, aids=True) as evaluate:
+        for shift in [0, *[0.1] * 22]:
+            evaluate(rows(ACTIONS + shift))
+        held = policy.statistics
+        evaluate(rows())
+        assert policy.statistics is held
+        seen[0] = 1.0
+        evaluate(rows())
+        assert policy.statistics.std > 0
