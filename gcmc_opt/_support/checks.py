@@ -66,6 +66,12 @@ def generator(seed: Seed) -> np.random.Generator:
 def _detached(value: Any) -> Any:
     if hasattr(value, "detach"):
         return value.detach().double().numpy()
-    if isinstance(value, list | tuple) and any(hasattr(item, "detach") for item in value):
+    if isinstance(value, np.ma.MaskedArray):
+        return value.astype(float).filled(np.nan)  # a masked number is a missing one
+    if isinstance(value, list | tuple) and any(map(_is_wrapped, value)):
         return [_detached(item) for item in value]
     return value
+
+
+def _is_wrapped(item: Any) -> bool:
+    return hasattr(item, "detach") or isinstance(item, np.ma.MaskedArray)

@@ -76,13 +76,13 @@ class Draw(Stored, record="Draw"):
     kind: str
     told: Told
     source: Stored | Array | None  # what the optimizer made them from
-    handed: int  # how many of the rows have been handed out
-    generation: int  # the counts of the search when the first one was
+    ids: list[int]  # of the trials of its first rows, which have been handed out one by one
+    generation: int  # the counts of the search when the first row was handed out
     evaluations: int
 
     def __init__(self, kind: str, rows: Array, source: Stored | Array | None = None) -> None:
         self.kind, self.told, self.source = kind, Told(rows, np.full(len(rows), np.nan)), source
-        self.handed = self.generation = self.evaluations = 0
+        self.ids, self.generation, self.evaluations = [], 0, 0
 
     @property
     def rows(self) -> Array:

@@ -5,6 +5,7 @@ the classes do. What only one optimizer stores is left to its `_migrate`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -73,4 +74,72 @@ def _from_version_2(tree: Tree) -> Tree:
     return tree | {"version": 3}
 
 
-MIGRATIONS: Migrations = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(tree: Tree) -> Tree:
+    optimizer_from_version_3(tree["optimizer"])
+    return tree | {"version": 4}
+
+
+def optimizer_from_version_3(optimizer: Tree) -> None:
+    """Version 4 has one record of trials, in which each has an id."""
+    state = optimizer["state"]
+    if "ledger" in state:
+        _split_ledger(state, state.pop("ledger")["state"])
+    CLASSES[optimizer["class"]]._migrate(3, state)
+
+
+def record_of_version_4(state: Tree, queued: np.ndarray, **fields: Any) -> Tree:
+    """A record of trials with these fields. It takes the counts and the best out of `state`."""
+    moved = ("best", "evaluations", "iterations", "constraints", "residuals")
+    empty: Tree = {"batch": queued[:0], "batch_start": 0, "jobs": {}, "generation": []}
+    empty |= {"recently_told": np.empty(0, np.int64), "table": None, "largest_ask": 0}
+    counts = {name: state.pop(name) for name in moved}
+    return record("Trials", queued=queued, **counts, **(empty | fields))
+
+
+def trial_of_version_4(id: int, point: np.ndarray, **fields: Any) -> Tree:
+    """A trial that is pending, unless `fields` say otherwise."""
+    plain = {"state": "pending", "result": None, "origin": None}
+    times = {"started": math.nan, "finished": math.nan}
+    return {"class": "Trial", "state": {"id": id, "point": point, **plain, **times, **fields}}
+
+
+def _split_ledger(state: Tree, ledger: Tree) -> None:
+    count, out, jobs = state["evaluations"], {}, {}
+    late_ids = np.arange(count, count := count + len(ledger["late"]))
+    for name in ("whole", "out", "queue", "generation"):
+        for draw in (each["state"] for each in ledger[name]):
+            told, handed = draw["told"]["state"], draw.pop("handed")
+            draw["ids"] = list(range(count, count := count + handed)) if name != "whole" else []
+            for id, row, cost in zip(draw["ids"], told["rows"], told["costs"], strict=False):
+                if np.isnan(cost):
+                    out[str(id)] = trial_of_version_4(id, row)
+    batch = [each["state"]["told"]["state"] for each in ledger["generation"]]
+    rows = np.concatenate([ledger["injected"][:0], *(told["rows"] for told in batch)])
+    # After an exception in `optimize`, the first rows of a plain ask() have their values.
+    if any(not np.isnan(told["costs"]).all() for told in batch):
+        places = [(told, i) for told in batch for i in range(len(told["rows"]))]
+        for id, (told, i) in enumerate(places, count):
+            jobs[str(id)] = trial_of_version_4(id, told["rows"][i])
+            if not np.isnan(cost := told["costs"][i]):
+                result = record("Told", **{name: part[[i]] for name, part in told.items()})
+                outcome = "complete" if cost < np.inf else "failed"
+                jobs[str(id)]["state"] |= {"state": outcome, "result": result}
+    state["trials"] = record_of_version_4(
+        state,
+        count=count + len(rows),
+        queued=ledger["injected"],
+        batch=rows,
+        batch_start=count,
+        out=out,
+        retired=np.column_stack([ledger["late"], late_ids]),
+        recently_told=ledger["told"],
+        jobs=jobs,
+        generation=[int(id) for id in jobs],
+        last_ask=ledger["last_ask"],
+        largest_ask=ledger["largest_ask"],
+    )
+    kept = {name: ledger[name] for name in ("queue", "out", "whole", "delay", "arrived")}
+    state["generations"] = record("Generations", batch=ledger["generation"], **kept)
+
+
+MIGRATIONS: Migrations = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}

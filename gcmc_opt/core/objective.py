@@ -21,18 +21,11 @@ class Outcome(NamedTuple):
     residuals: Array | None = None
     cause: str = ""  # of the failure
     trace: str = ""
+    skipped: np.ndarray | None = None  # with `skip_infeasible`: where f was not called
 
     @classmethod
     def failed(cls, n: int, cause: str, trace: str = "") -> "Outcome":
         return cls(np.full(n, np.nan), cause=cause, trace=trace)
-
-    def tell(self, opt: Any, points: Any) -> None:
-        # Only those that are in use, since a subclass may have overridden `tell` without them.
-        more = {} if self.constraints is None else {"constraints": self.constraints}
-        if self.residuals is None:
-            opt.tell(points, self.values, **more)
-        else:
-            opt.tell(points, residuals=self.residuals, **more)
 
 
 @dataclass
@@ -70,9 +63,12 @@ class Objective:
     def constrained(self) -> bool:
         return callable(self.constraints) or self.constraints is True
 
-    def split(self, points: Any, workers: int) -> list[Any]:
-        jobs = min(workers, len(points)) if self.vectorized else len(points)
-        return [points[i[0] : i[-1] + 1] for i in np.array_split(range(len(points)), jobs)]
+    def split(self, points: list[Any], workers: int) -> list[list[Any]]:
+        """Deal points into tasks: one point in each, or if f is vectorized, one for each worker."""
+        if not self.vectorized or not points:
+            return [[point] for point in points]
+        parts = np.array_split(range(len(points)), min(workers, len(points)))
+        return [points[i[0] : i[-1] + 1] for i in parts]
 
     def at(self, x: Any) -> float:
         return float(self(None, [x]).values[0])
@@ -103,14 +99,15 @@ class Objective:
     def _feasible_only(self, points: Any) -> Outcome:
         G, values, R = self._limits(points), np.full(len(points), np.nan), None
         assert G is not None
-        if len(good := np.flatnonzero((G <= 0).all(axis=1))):
+        skipped = np.asarray(~(G <= 0).all(axis=1))
+        if len(good := np.flatnonzero(~skipped)):
             some = points[good] if isinstance(points, np.ndarray) else [points[i] for i in good]
             outcome = self._outcome(self._call(self.f, some), len(good))
             values[good] = outcome.values
             if outcome.residuals is not None:
                 R = np.full((len(points), outcome.residuals.shape[1]), np.nan)
                 R[good] = outcome.residuals
-        return Outcome(values, G, R)
+        return Outcome(values, G, R, skipped=skipped)
 
     def _outcome(self, returned: Any, n: int) -> Outcome:
         if self.residuals:

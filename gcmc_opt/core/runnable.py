@@ -1,6 +1,7 @@
-"""`optimize` and the lines of progress, for every optimizer. `driver` has the loops."""
+"""What the optimizers and the Tuner share: the goal, the record of trials, and `optimize`."""
 
-from abc import abstractmethod
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self
@@ -8,21 +9,93 @@ from typing import Any, Self
 import numpy as np
 
 from gcmc_opt._support import checks
+from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.stored import Stored
 from gcmc_opt._workers import open_pool
 from gcmc_opt.core import arguments
-from gcmc_opt.core.driver import Driven, Loop
+from gcmc_opt.core.driver import Loop
+from gcmc_opt.core.jobs import Jobs
 from gcmc_opt.core.objective import Catch, Objective
 from gcmc_opt.core.result import Result
+from gcmc_opt.core.trial import Trial
+from gcmc_opt.core.trials import Trials
 
 
-class Runnable(Stored, Driven):
-    """A subclass writes the methods of `Driven`."""
+class Runnable(Stored, ABC):
+    """A search that `optimize` can drive, whatever its points are."""
+
+    _sign: float  # cost = sign * value, and costs are minimised
+    _max_evaluations: int | None
+    _target: float | None
+    _rng: np.random.Generator
+    _trials: Trials
+
+    def __init__(
+        self,
+        trials: Trials,
+        maximize: bool,
+        max_evaluations: int | None,
+        target: float | None,
+        seed: Seed,
+    ) -> None:
+        self._trials = trials
+        self._sign = -1.0 if arguments.flag("maximize", maximize) else 1.0
+        self.max_evaluations = max_evaluations
+        self._target = None if target is None else arguments.number("target", target)
+        self._rng = checks.generator(seed)
+
+    @property
+    def maximize(self) -> bool:
+        """Whether it seeks high values."""
+        return self._sign < 0
+
+    @property
+    def max_evaluations(self) -> int | None:
+        """The budget. Set it higher to go on with a search that has spent it."""
+        return self._max_evaluations
+
+    @max_evaluations.setter
+    def max_evaluations(self, value: int | None) -> None:
+        if value is not None:
+            value = checks.count("max_evaluations", value)
+            if value < self._generation_size:
+                size = self._generation_size
+                raise ValueError(f"max_evaluations is {value}, less than one generation of {size}")
+        self._max_evaluations = value
+
+    @property
+    def feasible(self) -> bool:
+        """Whether `result.xbest` meets every constraint. False while there is no `xbest`."""
+        return self._trials.best.violation == 0
 
     @property
     @abstractmethod
     def result(self) -> Result:
         """The best point and the counts so far."""
+
+    @abstractmethod
+    def ask(self, n: int | None = None) -> Any:
+        """New points to evaluate."""
+
+    @abstractmethod
+    def tell(self, points: Any, values: Any, /, constraints: Any = None) -> None:
+        """Report the results of asked points."""
+
+    def stop(self) -> dict[str, Any]:
+        """The reasons to stop, by name; empty while the search should go on.
+
+        They are advice: `ask` and `tell` work afterwards too.
+        """
+        reasons: dict[str, Any] = self._reasons()
+        trials, target, budget = self._trials, self._target, self._max_evaluations
+        if target is not None and self.feasible and trials.best.cost <= self._sign * target:
+            reasons["target"] = target
+        next_ask = trials.last_ask or self._generation_size
+        if budget is not None and trials.evaluations + next_ask > budget:
+            reasons["max_evaluations"] = budget
+        if reasons and trials.constraints and not self.feasible:
+            reasons["infeasible"] = trials.best.shortfall()
+        return reasons
 
     def ask_and_eval(
         self, f: Callable[..., Any], args: tuple[Any, ...] = ()
@@ -104,7 +177,8 @@ class Runnable(Stored, Driven):
                 pool = stack.enter_context(open_pool(lambda: objective, workers, **where))
                 pool.forgiving = timeout is not None or bool(objective.catch)
             show = stack.enter_context(self._progress_bar(iterations)) if progress else None
-            Loop(self, objective, pool, iterations, show, callback).run(asynchronous)
+            last = math.inf if iterations is None else self._trials.iterations + iterations
+            Loop(Jobs(self), objective, pool, last, show, callback).run(asynchronous)
         return self
 
     def disp(self, modulo: int | None = None) -> None:
@@ -114,12 +188,12 @@ class Runnable(Stored, Driven):
             modulo: Print every `modulo`-th generation in place of every 100th; 0 prints nothing.
         """
         every = 100 if modulo is None else checks.count("modulo", modulo, minimum=0)
-        evaluations, iterations, fbest = self._standing()
+        evaluations, iterations = self._trials.evaluations, self._trials.iterations
         if every and (iterations <= 3 or iterations % every == 0 or self.stop()):
             reasons = f"  stop: {', '.join(self.stop())}" if self.stop() else ""
             print(
                 f"generation {iterations:>5}  evaluations {evaluations:>7}  "
-                f"best {fbest:< 17.10g}{self._detail()}{reasons}"
+                f"best {self._fbest:< 17.10g}{self._detail()}{reasons}"
             )
 
     def result_pretty(self) -> Result:
@@ -134,6 +208,27 @@ class Runnable(Stored, Driven):
             )
         return result
 
+    @property
+    def _fbest(self) -> float:
+        return self._sign * self._trials.best.cost
+
+    @property
+    def _generation_size(self) -> int:
+        """How many points a plain `ask()` returns."""
+        return 1
+
+    @abstractmethod
+    def _reasons(self) -> dict[str, str]:
+        """Why the search itself is over, whatever the budget and the target."""
+
+    @abstractmethod
+    def _next_trials(self, n: int, together: bool) -> list[Trial]:
+        """Ask for the next jobs of `optimize`; see `jobs.Driven`."""
+
+    @abstractmethod
+    def _points(self, rows: Array) -> Any:
+        """Rows of the record of trials as `ask` would return them."""
+
     @abstractmethod
     def _expect(self, constraints: bool, residuals: bool) -> None:
         """Refuse what could not be honoured, before anything is evaluated."""
@@ -146,7 +241,7 @@ class Runnable(Stored, Driven):
     def _progress_bar(self, iterations: int | None) -> Iterator[Callable[[], None]]:
         from rich import progress
 
-        done, ends = self._standing().evaluations, [self.max_evaluations]
+        done, ends = self._trials.evaluations, [self.max_evaluations]
         if iterations is not None and (popsize := getattr(self, "popsize", None)):
             ends.append(done + iterations * popsize)
         total = min((end for end in ends if end is not None), default=None)
@@ -154,8 +249,8 @@ class Runnable(Stored, Driven):
         columns = progress.BarColumn(), "{task.completed:.0f} evaluations", "{task.description}"
 
         def show() -> None:
-            evaluations, _, fbest = self._standing()
-            bar.update(task, completed=evaluations, description=f"best {fbest:.6g}")
+            best = f"best {self._fbest:.6g}"
+            bar.update(task, completed=self._trials.evaluations, description=best)
 
         with progress.Progress(*columns, clock) as bar:
             task = bar.add_task("", total=total, completed=done)

@@ -11,7 +11,7 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.core.migrations import MIGRATIONS
 from gcmc_opt.core.runnable import Runnable
 
-KIND, VERSION = "optimizer", 3
+KIND, VERSION = "optimizer", 4
 
 
 def to_tree(opt: Stored) -> Tree:

@@ -1,4 +1,4 @@
-"""What the sources of points may know: the best rows, the latest, and the most telling."""
+"""What the sources of points may know: the best rows, the latest, and the most informative."""
 
 import numpy as np
 from scipy.spatial import distance
@@ -11,29 +11,30 @@ from gcmc_opt.space.cube import Cube
 KEPT_BEST, KEPT_LATEST = 120, 120
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
-HOPE_POWER = 2.5
+RATE_POWER = 2.5  # the higher, the less often a value that has failed is tried again
 RANK_POWER = 1.0  # how much a row's rank counts beside its distance from a better one
 
 
-def standings(told: Told) -> tuple[Array, Array]:
-    """Rows sort by these two: feasible ones with a value, the infeasible, and then failures."""
+def rank_keys(told: Told) -> tuple[Array, Array]:
+    """The violations and costs by which rows sort: the feasible, the infeasible, the failed."""
     violations = told.violations()
     return np.where((told.costs == np.inf) & (violations == 0), np.inf, violations), told.costs
 
 
 def order(told: Told) -> np.ndarray:
-    return np.lexsort(standings(told)[::-1])
+    """The indices of the rows, the best first."""
+    return np.lexsort(rank_keys(told)[::-1])
 
 
-def standing(row: Told) -> tuple[float, float]:
-    violations, costs = standings(row)
+def rank_key(row: Told) -> tuple[float, float]:
+    violations, costs = rank_keys(row)
     return float(violations[0]), float(costs[0])
 
 
-def telling(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
-    """Rows by how much they say of the whole space: good ones, far from any that is better.
+def most_informative(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
+    """The indices of the rows, with good rows that lie far from any better one first.
 
-    Those within `least` of a better one are left out.
+    Rows within `least` of a better one are left out.
     """
     ranked = order(told)
     U = told.rows[ranked]
@@ -46,59 +47,60 @@ def telling(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
 
 
 class Evidence(Stored, record="Evidence"):
-    """Rows are of the unit cube. Its size is bounded."""
+    """A bounded selection of the results so far. Rows are of the unit cube."""
 
     cube: Cube
     kept: Told  # in the order in which they came
     elite: Told  # the best first
-    families: np.ndarray  # of the elite: each local search has one place in it; 0 is for no search
+    searches: np.ndarray  # which local search found each of the elite, or 0; each has one place
     count: int
 
     def __init__(self, cube: Cube) -> None:
-        self.cube, self.count, self.families = cube, 0, np.zeros(0, int)
+        self.cube, self.count, self.searches = cube, 0, np.zeros(0, int)
         self.kept = self.elite = Told(np.empty((0, cube.d)), np.empty(0))
 
     @property
     def best(self) -> Told:
         return self.elite.take([0])
 
-    def hopes(self) -> dict[int, Array]:
-        """For each choice, how often each of its values has worked, beside its best value."""
+    def success_rates(self) -> dict[int, Array]:
+        """For each choice, how often each value was feasible, relative to the most reliable one."""
         if not self.cube.choice.any():
             return {}
-        works, hopes = standings(self.kept)[0] == 0, {}
+        works, rates = rank_keys(self.kept)[0] == 0, {}
         for i in np.flatnonzero(self.cube.choice).tolist():
             n = int(self.cube.levels[i])
             had = (self.kept.rows[:, i] * n).astype(int)
             shares = (np.bincount(had, works, n) + 1) / (np.bincount(had, minlength=n) + 1)
-            hopes[i] = (shares / shares.max()) ** HOPE_POWER
-        return hopes
+            rates[i] = (shares / shares.max()) ** RATE_POWER
+        return rates
 
-    def add(self, row: Told, family: int) -> None:
+    def add(self, row: Told, search: int) -> None:
+        """Take in one result, which the local search with this number found, or none if 0."""
         self.count += 1
         self.kept = kept = joined([self.kept, row])
         if len(kept) > KEPT_BEST + KEPT_LATEST + 16:
             latest = np.arange(len(kept))[-KEPT_LATEST:]
-            self.kept = kept.take(np.union1d(telling(kept, self.cube)[:KEPT_BEST], latest))
+            self.kept = kept.take(np.union1d(most_informative(kept, self.cube)[:KEPT_BEST], latest))
         size = min(ELITE + self.cube.d, MOST_ELITE)
         full = len(self.elite) == size
-        if standing(row) < (standing(self.elite.take([-1])) if full else (np.inf, np.inf)):
-            elite, families = joined([row, self.elite]), np.append(family, self.families)
+        if rank_key(row) < (rank_key(self.elite.take([-1])) if full else (np.inf, np.inf)):
+            elite, searches = joined([row, self.elite]), np.append(search, self.searches)
             ranked = order(elite)
-            if family:
-                ranked = np.delete(ranked, np.flatnonzero(families[ranked] == family)[1:])
-            self.elite, self.families = elite.take(ranked[:size]), families[ranked[:size]]
+            if search:
+                ranked = np.delete(ranked, np.flatnonzero(searches[ranked] == search)[1:])
+            self.elite, self.searches = elite.take(ranked[:size]), searches[ranked[:size]]
 
 
 def gain(before: Told, row: Told) -> float:
     """By how much `row` beats the best of the elite `before`, as a share of that one's lead."""
     if not len(before):
         return 0.0
-    old, new = standing(before.take([0])), standing(row)
+    old, new = rank_key(before.take([0])), rank_key(row)
     if new >= old:
         return 0.0
     if old[0]:
         return 1 - new[0] / old[0]
-    feasible = before.costs[standings(before)[0] == 0]
+    feasible = before.costs[rank_keys(before)[0] == 0]
     lead = float(feasible[min(len(feasible) - 1, 3)]) / 2 - new[1] / 2
     return (old[1] / 2 - new[1] / 2) / lead if lead > 0 else 1.0

@@ -12,38 +12,44 @@ from gcmc_opt.space.cube import Cube
 LENGTH, LENGTH_SPREAD = 0.2, 0.6  # times √d
 NOISE, NOISE_SPREAD = 1e-5, 3.0  # a variance, beside the signal's
 LEAST_NOISE = 1e-9
-CHOICE = 0.35  # how far apart two choices are, over √2
+CHOICE = 0.35  # how far squares two choices are, over √2
 STEPS = 8  # of L-BFGS in a fit, which starts from the last
 
 
-def first_settings(d: int) -> Array:
-    """The logarithms of the lengths and of the noise."""
+def prior_settings(d: int) -> Array:
+    """The logarithms of the length scales and of the noise that the priors are centred on."""
     return np.append(np.full(d, math.log(LENGTH * math.sqrt(d))), math.log(NOISE))
 
 
-class Process:
-    """Its signal's variance is fitted in closed form, so `settings` need not hold it."""
+class GaussianProcess:
+    """A Gaussian process on the rows `U`.
+
+    Its `settings` are the logarithms of the length scales and of the noise's variance. The signal's
+    variance has a closed form, so they need not hold it.
+    """
 
     def __init__(self, cube: Cube, U: Array, settings: Array) -> None:
         self.cube, self.U, self.settings = cube, U, settings
         self._factor: Array | None = None
 
     def fit(self, y: Array) -> Array:
-        """The likeliest settings for these values."""
-        prior, n = first_settings(self.cube.d), len(y)
+        """Adopt and return the most probable settings, given the values `y` at the rows."""
+        prior, n = prior_settings(self.cube.d), len(y)
         spreads = np.append(np.full(self.cube.d, LENGTH_SPREAD), NOISE_SPREAD)
-        apart = np.stack([self._apart(self.U, self.U, i).ravel() for i in range(self.cube.d)])
+        squares = np.stack(
+            [self._squared_distances(self.U, self.U, i).ravel() for i in range(self.cube.d)]
+        )
 
         def cost(settings: Array) -> tuple[float, Array]:
             scales, noise = np.exp(-2 * settings[:-1]), math.exp(settings[-1])
-            r = np.sqrt(5 * scales @ apart).reshape(n, n)
+            r = np.sqrt(5 * scales @ squares).reshape(n, n)
             decay = np.exp(-r)
             L = _cholesky((1 + r + r * r / 3) * decay, noise)
             inverse = scipy.linalg.cho_solve((L, True), np.eye(n), check_finite=False)
             alpha = inverse @ y
             signal = max(float(alpha @ y) / n, 1e-100)
             M = inverse - np.outer(alpha, alpha / signal)
-            slopes = 5 / 6 * scales * (apart @ (M * (1 + r) * decay).ravel())
+            slopes = 5 / 6 * scales * (squares @ (M * (1 + r) * decay).ravel())
             off = (settings - prior) / spreads
             value = n / 2 * math.log(signal) + np.log(L.diagonal()).sum() + off @ off / 2
             return float(value), np.append(slopes, noise * M.trace() / 2) + off / spreads
@@ -63,27 +69,27 @@ class Process:
         return self._factor
 
     def weights(self, Y: Array) -> tuple[Array, Array]:
-        """For values at the first rows: the weights of `kernel`, and the signal's size."""
+        """Given values at the first rows, the posterior mean's weights and the signal's std."""
         L = self.factor[: len(Y), : len(Y)]
         alpha = scipy.linalg.cho_solve((L, True), Y, check_finite=False)
         return alpha, np.sqrt(np.maximum((alpha * Y).mean(axis=0), 1e-100))
 
     def kernel(self, V: Array) -> Array:
-        """(len(V), len(U))."""
+        """The correlations of the rows `V` with its own rows, (len(V), len(U))."""
         scales, numeric = np.exp(-self.settings[:-1]), ~self.cube.choice
         A, B = (((each - self.U[0]) * scales)[:, numeric] for each in (V, self.U))
         r2 = (A * A).sum(axis=1)[:, None] + (B * B).sum(axis=1) - 2 * A @ B.T
         for i in np.flatnonzero(self.cube.choice).tolist():
-            r2 += scales[i] ** 2 * self._apart(V, self.U, i)
+            r2 += scales[i] ** 2 * self._squared_distances(V, self.U, i)
         r = np.sqrt(5 * np.maximum(r2, 0))
         return np.asarray((1 + r + r * r / 3) * np.exp(-r))
 
-    def doubt(self, k: Array) -> Array:
-        """The standard deviation at the points with the kernel rows k, for a signal of 1."""
+    def std(self, k: Array) -> Array:
+        """The posterior standard deviation where `kernel` gave k, if the signal's is 1."""
         v = scipy.linalg.solve_triangular(self.factor, k.T, lower=True, check_finite=False)
         return np.sqrt(np.maximum(1 - (v * v).sum(axis=0), 1e-14))
 
-    def _apart(self, A: Array, B: Array, i: int) -> Array:
+    def _squared_distances(self, A: Array, B: Array, i: int) -> Array:
         difference = A[:, i, None] - B[:, i]
         if self.cube.choice[i]:
             return np.where(np.abs(difference) > 1e-9, 2 * CHOICE**2, 0.0)

@@ -1,5 +1,6 @@
 """`Tuner`: the ask/tell contract for named parameters. `strategy` chooses the points."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,24 +11,27 @@ from numpy.typing import ArrayLike
 from gcmc_opt._support import checks, trees
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
+from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, serialization
-from gcmc_opt.core.best import Best
-from gcmc_opt.core.draws import joined
-from gcmc_opt.core.driver import Standing
-from gcmc_opt.core.objective import Outcome
+from gcmc_opt.core.draws import Told
 from gcmc_opt.core.result import Result
 from gcmc_opt.core.runnable import Runnable
+from gcmc_opt.core.table import Table
+from gcmc_opt.core.trial import Trial
+from gcmc_opt.core.trials import Trials
 from gcmc_opt.space.named import Named, Parameter
-from gcmc_opt.tuning import plots
-from gcmc_opt.tuning.strategy import Proposal, Strategy
-from gcmc_opt.tuning.trials import Books, Pending
+from gcmc_opt.tuning import migrations, plots
+from gcmc_opt.tuning.sources.base import Origin
+from gcmc_opt.tuning.strategy import Strategy
+from gcmc_opt.tuning.visited import Visited, key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PATIENCE, PATIENCE_EACH = 500, 100  # with no budget: trials without a record, and more a dimension
-LOCAL_FIRST = 20  # trials a dimension
 MOST_SKIPPED = 3000  # in a row
+MOST_OUT = 512  # trials that are kept whole; this grows with the largest ask(n)
+MOST_PENDING = 64  # of the latest trials that are out, which the sources keep away from
 
 
 class Tuner(Runnable, record="Tuner"):
@@ -53,18 +57,9 @@ class Tuner(Runnable, record="Tuner"):
     """
 
     _space: Named
-    _sign: float
-    _max_evaluations: int | None
-    _target: float | None
-    _rng: np.random.Generator
     _strategy: Strategy
-    _books: Books
-    _best: Best
-    _constraints: int | None
-    _evaluations: int
-    _iterations: int
+    _visited: Visited
     _skipped: int  # points in a row at which f was not called
-    _last_ask: int
 
     def __init__(
         self,
@@ -76,32 +71,9 @@ class Tuner(Runnable, record="Tuner"):
         seed: Seed = None,
     ) -> None:
         self._space = Named(space)
-        self._sign = -1.0 if arguments.flag("maximize", maximize) else 1.0
-        self.max_evaluations = max_evaluations
-        self._target = None if target is None else arguments.number("target", target)
-        self._rng, self._strategy = checks.generator(seed), Strategy(self._space.cube)
-        self._books, self._best, self._constraints = Books(), Best(), None
-        self._evaluations = self._iterations = self._skipped = 0
-        self._last_ask = 1
-
-    @property
-    def maximize(self) -> bool:
-        """Whether it seeks high values."""
-        return self._sign < 0
-
-    @property
-    def max_evaluations(self) -> int | None:
-        """The budget. Set it higher to go on with a search that has spent it."""
-        return self._max_evaluations
-
-    @max_evaluations.setter
-    def max_evaluations(self, value: int | None) -> None:
-        self._max_evaluations = None if value is None else checks.count("max_evaluations", value)
-
-    @property
-    def feasible(self) -> bool:
-        """Whether `result.xbest` meets every constraint. False while there is no `xbest`."""
-        return self._best.violation == 0
+        cube = self._space.cube
+        super().__init__(Trials(cube.d, Table()), maximize, max_evaluations, target, seed)
+        self._strategy, self._visited, self._skipped = Strategy(cube), Visited(), 0
 
     @property
     def result(self) -> Result:
@@ -111,13 +83,14 @@ class Tuner(Runnable, record="Tuner"):
         calls of `tell`. `stds` is the spread of the best points, as a share of each range.
         """
         cube, elite = self._space.cube, self._strategy.evidence.elite
-        best: Any = None if self._best.x is None else self._space.point(self._best.x)
-        row = self._strategy.favourite()
+        trials = self._trials
+        best: Any = None if trials.best.x is None else self._space.point(trials.best.x)
+        row = self._strategy.estimate()
         favourite = best if row is None else self._space.point(cube.numbers(row))
         stds = np.zeros(len(cube.free))
         stds[cube.free] = elite.rows.std(axis=0) if len(elite) else math.sqrt(1 / 12)
-        counts = self._best.evaluation, self._evaluations, self._iterations
-        return Result(best, self._sign * self._best.cost, *counts, favourite, stds, self.stop())
+        counts = trials.best.evaluation, trials.evaluations, trials.iterations
+        return Result(best, self._fbest, *counts, favourite, stds, self.stop())
 
     @property
     def trials(self) -> list[dict[str, Any]]:
@@ -126,7 +99,7 @@ class Tuner(Runnable, record="Tuner"):
         Beside the parameters, a row has `value`, which is NaN for a failure, and with constraints
         also `constraints` and `feasible`. If a parameter has such a name, the column gets a `_`.
         """
-        rows, told = [], joined(self._books.table) if self._books.table else None
+        rows, told = [], self._table.results()
         for i in range(len(told) if told else 0):
             assert told is not None
             point, cost, G = self._space.point(told.rows[i]), told.costs[i], told.constraints[i]
@@ -149,8 +122,9 @@ class Tuner(Runnable, record="Tuner"):
         """
         n = 1 if n is None else checks.count("n", n, minimum=0)
         arguments.check_size(n, self._space.cube.d, "n")
-        self._last_ask = max(1, n)
-        return self._new_points(n) or ([self._repeated()] if n else [])
+        self._trials.last_ask = n
+        trials = self._new_trials(n) or ([self._repeat()] if n else [])
+        return [self._space.point(trial.point) for trial in trials]
 
     def tell(
         self, points: Iterable[Any], values: ArrayLike, constraints: ArrayLike | None = None
@@ -163,8 +137,15 @@ class Tuner(Runnable, record="Tuner"):
             constraints: k numbers for each point, the same k every time. A point is feasible where
                 all are at most 0.
         """
-        self._enter(points, values, constraints, asked=True)
-        self._iterations += 1
+        rows, trials = self._numbers(points), self._trials
+        ids = self._find(rows)
+        told = self._accepted(rows, values, constraints)
+        for i, id in enumerate(ids):
+            origin, before = trials.out[id].origin if id in trials.out else None, trials.evaluations
+            trials.enter([id], told.take([i]))
+            self._skipped = self._skipped + 1 if trials.evaluations == before else 0
+            self._learn(origin if isinstance(origin, Origin) else None, told.take([i]))
+        trials.iterations += 1
 
     def inject(
         self,
@@ -180,31 +161,15 @@ class Tuner(Runnable, record="Tuner"):
             constraints: With the values, as in `tell`.
         """
         if values is not None:
-            self._enter(points, values, constraints, asked=False)
+            told = self._accepted(self._numbers(points), values, constraints)
+            for i in range(len(told)):
+                self._trials.enter_known(told.take([i]))
+                self._skipped = 0
+                self._learn(None, told.take([i]))
         elif constraints is not None:
             raise ValueError("inject takes constraints only together with values")
         else:
-            self._books.given += self._numbers(points)
-
-    def stop(self) -> dict[str, Any]:
-        """The reasons to stop, by name; empty while the search should go on."""
-        best, budget, books, cube = self._best, self._max_evaluations, self._books, self._space.cube
-        reasons: dict[str, Any] = {}
-        if self._target is not None and self.feasible and best.cost <= self._sign * self._target:
-            reasons["target"] = self._target
-        if budget is not None and self._evaluations + self._last_ask > budget:
-            reasons["max_evaluations"] = budget
-        if len(books.seen) >= cube.size and not books.out and not books.given:
-            reasons["converged"] = "every point has been evaluated"
-        idle = self._evaluations - best.evaluation
-        if budget is None and idle > max(PATIENCE + PATIENCE_EACH * cube.d, best.evaluation):
-            cause = "failed" if best.x is None else "stalled"
-            reasons[cause] = f"no {'finite' if best.x is None else 'better'} value in {idle} trials"
-        if self._skipped >= MOST_SKIPPED:
-            reasons["stalled"] = f"the last {self._skipped} points were all infeasible"
-        if reasons and self._constraints and not self.feasible:
-            reasons["infeasible"] = best.shortfall()
-        return reasons
+            self._trials.enqueue(self._numbers(points))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the best value so far, and the values against each parameter.
@@ -212,9 +177,9 @@ class Tuner(Runnable, record="Tuner"):
         Args:
             path: Save the picture there. Without it, show it with `matplotlib.pyplot.show()`.
         """
-        if not self._books.table:
+        if (told := self._table.results()) is None:
             raise ValueError("there is nothing to plot before the first tell()")
-        return plots.draw(self._space, joined(self._books.table), self._sign, path)
+        return plots.draw(self._space, told, self._sign, path)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint for `gcmc_opt.load`, atomically; also while points are out."""
@@ -229,104 +194,111 @@ class Tuner(Runnable, record="Tuner"):
         serialization.save(self, path)
 
     def __repr__(self) -> str:
-        d, (evaluations, _, fbest) = len(self._space.cube.free), self._standing()
-        return f"<{type(self).__name__}: d={d}, evaluations={evaluations}, fbest={fbest:g}>"
+        counts = f"d={len(self._space.cube.free)}, evaluations={self._trials.evaluations}"
+        return f"<{type(self).__name__}: {counts}, fbest={self._fbest:g}>"
 
-    def _serve_host(self, sigma0: float | None, popsize: int | None) -> None:
-        """For a host that keeps the trials itself, and lets its users set the local search."""
-        strategy, self._books.capacity = self._strategy, 0
-        strategy.local.sigma0, strategy.local.popsize = sigma0, popsize
-        strategy.local_until = 0 if sigma0 is None else LOCAL_FIRST * (self._space.cube.d + 2)
+    @classmethod
+    def _migrate(cls, version: int, state: Tree) -> None:
+        migrations.STEPS[version](state)
 
-    def _withdraw(self, point: Any) -> None:
-        """It is out, and will never be told."""
-        numbers = self._space.numbers(point)
-        self._books.take_back(numbers, self._space.cube.rows(numbers))
+    @property
+    def _table(self) -> Table:
+        assert self._trials.table is not None
+        return self._trials.table
 
-    def _new_points(self, n: int) -> list[Any]:
-        books, cube, points = self._books, self._space.cube, []
+    def _reasons(self) -> dict[str, str]:
+        trials, cube, reasons = self._trials, self._space.cube, {}
+        if len(self._visited) >= cube.size and not trials.out and not len(trials.queued):
+            reasons["converged"] = "every point has been evaluated"
+        idle, found = trials.evaluations - trials.best.evaluation, trials.best.x is not None
+        patience = max(PATIENCE + PATIENCE_EACH * cube.d, trials.best.evaluation)
+        if self._max_evaluations is None and idle > patience:
+            cause, wanted = ("stalled", "better") if found else ("failed", "finite")
+            reasons[cause] = f"no {wanted} value in {idle} trials"
+        if self._skipped >= MOST_SKIPPED:
+            reasons["stalled"] = f"the last {self._skipped} points were all infeasible"
+        return reasons
 
-        def out() -> Array:
-            return cube.rows(np.reshape([each.numbers for each in books.out], (-1, cube.d)))
+    def _new_trials(self, n: int) -> list[Trial]:
+        """Hand out up to n points that have not been asked, the user's own first."""
+        trials, cube, new = self._trials, self._space.cube, []
+
+        def pending() -> Array:
+            latest = [*itertools.islice(reversed(trials.out.values()), MOST_PENDING)][::-1]
+            return cube.rows(np.reshape([trial.point for trial in latest], (-1, cube.d)))
 
         def is_new(row: Array) -> bool:
-            return books.is_new(cube.numbers(row))
+            return cube.numbers(row) not in self._visited
 
         for _ in range(n):
-            left = (self._max_evaluations or math.inf) - self._evaluations
-            if books.given:
-                numbers = books.given.pop(0)
-                proposal: Proposal | None = Proposal(cube.rows(numbers))
-            elif len(books.seen) < cube.size:
-                proposal = self._strategy.propose(out, left, is_new, self._rng)
-                numbers = cube.numbers(proposal.row) if proposal else cube.low
-            else:
+            if len(trials.queued):
+                new.append(self._hand_out(trials.dequeue(1)[0], None, n))
+            elif len(self._visited) >= cube.size:
                 break
-            if proposal:
-                books.hand_out(Pending(numbers, proposal), n)
-                points.append(self._space.point(numbers))
-        return points
+            elif found := self._strategy.propose(pending, self._left, is_new, self._rng):
+                new.append(self._hand_out(cube.numbers(found.row), found.origin, n))
+        return new
 
-    def _repeated(self) -> Any:
-        """A point that is out, since it may have been lost; or else the best."""
-        books, cube = self._books, self._space.cube
-        numbers = cube.low if self._best.x is None else self._best.x
-        numbers = books.out[self._rng.integers(len(books.out))].numbers if books.out else numbers
-        books.hand_out(Pending(numbers, Proposal(cube.rows(numbers))), 1)
-        return self._space.point(numbers)
+    def _repeat(self) -> Trial:
+        """Hand out again a point that is out, since it may have been lost; or else the best."""
+        out, best = list(self._trials.out.values()), self._trials.best.x
+        if out:
+            return self._hand_out(out[self._rng.integers(len(out))].point, None, 1)
+        return self._hand_out(self._space.cube.low if best is None else best, None, 1)
 
-    def _numbers(self, points: Iterable[Any]) -> list[Array]:
+    def _hand_out(self, numbers: Array, origin: Origin | None, asked: int) -> Trial:
+        self._visited.add(numbers, evaluated=False)
+        trial = self._trials.hand_out(numbers, origin)
+        if len(self._trials.out) > max(MOST_OUT, 2 * asked):
+            self._trials.retire([next(iter(self._trials.out))], np.float64)
+        return trial
+
+    def _numbers(self, points: Iterable[Any]) -> Array:
+        """The free numbers of the user's points, in rows."""
         if isinstance(points, Mapping | str) or not np.iterable(points):
             raise TypeError(f"points must be a list; give one point as [point], got {points!r}")
-        return [self._space.numbers(point) for point in points]
+        rows = [self._space.numbers(point) for point in points]
+        return np.reshape(rows, (len(rows), self._space.cube.d))
 
-    def _enter(
-        self, points: Any, values: Any, constraints: Any, asked: bool, skipping: bool = False
-    ) -> None:
-        rows = self._numbers(points)
-        if asked:
-            self._books.check_out(rows)
-        X = np.reshape(rows, (len(rows), self._space.cube.d))
-        told = arguments.told(X, self._sign, values, constraints if rows else None)
-        if rows:
-            self._constraints, _ = arguments.settle_widths(told, self._constraints, 0)
-        for i, numbers in enumerate(rows):
-            row, result = self._space.cube.rows(numbers), told.take([i])
-            skipped = skipping and bool(result.violations()[0])
-            self._skipped = self._skipped + 1 if skipped else 0
-            self._evaluations += asked and not skipped
-            if self._best.consider(result) is not None:
-                self._best.evaluation = self._evaluations
-            proposal = self._books.take_back(numbers, row) if asked else Proposal(row)
-            self._books.enter(result, listed=not skipped)
-            self._strategy.tell(proposal, told.take([i], row[None]))
+    def _find(self, rows: Array) -> list[int]:
+        """The ids of the trials that are out with these points."""
+        ids: list[int] = []
+        for i, row in enumerate(rows):
+            same = [t.id for t in self._trials.pending_at(row) if np.array_equal(t.point, row)]
+            free = [id for id in same or self._trials.retired_at(key(row)) if id not in ids]
+            if not free:
+                cause = "is told twice" if row in self._visited else "was never asked"
+                raise ValueError(
+                    f"points[{i}] {cause}. Tell points as they were asked; for points of your own, "
+                    "use inject(points, values)"
+                )
+            ids.append(next(filter(self._trials.has_result, free), free[0]))
+        return ids
 
-    def _standing(self) -> Standing:
-        return Standing(self._evaluations, self._iterations, self._sign * self._best.cost)
+    def _accepted(self, rows: Array, values: Any, constraints: Any) -> Told:
+        """Check results and turn them into costs."""
+        told = arguments.told(rows, self._sign, values, constraints if len(rows) else None)
+        if len(rows):
+            self._trials.settle_widths(told)
+        return told
+
+    def _learn(self, origin: Origin | None, result: Told) -> None:
+        self._visited.add(result.rows[0], evaluated=True)
+        self._strategy.tell(origin, result.take([0], self._space.cube.rows(result.rows)))
+
+    @property
+    def _left(self) -> float:
+        """How many evaluations the budget still holds."""
+        return (self._max_evaluations or math.inf) - self._trials.evaluations
 
     def _expect(self, constraints: bool, residuals: bool) -> None:
         if residuals:
             raise ValueError("Tuner cannot use residuals; use GCMC, or return their sum of squares")
+        self._skipped = 0  # a new call may bring other constraints
 
-    def _expect_asks(self, n: int | None) -> None:
-        self._last_ask, self._skipped = 1, 0
+    def _next_trials(self, n: int, together: bool) -> list[Trial]:
+        new = self._new_trials(int(min(n, self._left)))
+        return new or ([] if self._trials.jobs else [self._repeat()])
 
-    def _is_broken_off(self) -> bool:
-        return False
-
-    def _open_generation(self, workers: int) -> list[Any]:
-        left = (self._max_evaluations or math.inf) - self._evaluations
-        return self._new_points(int(min(workers, left))) or [self._repeated()]
-
-    def _next_points(self, running: int) -> list[Any]:
-        return self._new_points(1) or ([] if running else [self._repeated()])
-
-    def _keep(self, points: list[Any], outcome: Outcome, skipping: bool) -> None:
-        self._enter(points, outcome.values, outcome.constraints, asked=True, skipping=skipping)
-
-    def _close_generation(self, skipping: bool) -> None:
-        self._iterations += 1
-
-    def _report(self, points: list[Any], outcome: Outcome, skipping: bool) -> None:
-        self._keep(points, outcome, skipping)
-        self._close_generation(skipping)
+    def _points(self, rows: Array) -> list[Any]:
+        return [self._space.point(row) for row in rows]

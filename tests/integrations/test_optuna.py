@@ -367,10 +367,10 @@ def test_a_kill_while_the_state_is_written_loses_nothing(writes, monkeypatch):
     assert resumed == points(run(sphere, len(resumed)))
 
 
-def sample_study(name="optuna-study-v1", space=SPHERE):
+def sample_study(name="optuna-study-v1", space=SPHERE, **options):
     """A stored study. A trial without a value is still running."""
     sample = json.loads((SAMPLES / f"{name}.json").read_text())
-    study = new_study(seed=99)
+    study = new_study(seed=99, **options)
     for fields in sample["trials"]:
         state = TrialState.RUNNING if fields["value"] is None else TrialState.COMPLETE
         study.add_trial(optuna.trial.create_trial(distributions=space, state=state, **fields))
@@ -379,26 +379,31 @@ def sample_study(name="optuna-study-v1", space=SPHERE):
     return study, sample
 
 
+def at_most_9(trial):
+    return [trial.params["n"] - 9.5]
+
+
 @pytest.mark.parametrize(
-    ("name", "space", "objective"),
+    ("name", "space", "objective", "constraints", "least"),
     [
-        ("v1", SPHERE, sphere),
-        ("integers-v1", MIXED, mixed),
-        ("v2", MIXED, mixed),
-        ("v3", MIXED, mixed),
+        ("v1", SPHERE, sphere, None, 0),
+        ("integers-v1", MIXED, mixed, None, 0),
+        ("v2", MIXED, mixed, at_most_9, (13 - 9) ** 2),
+        ("v3", MIXED, mixed, None, 0),
+        ("v4", MIXED, mixed, None, 0),
     ],
 )
-def test_a_stored_study_goes_on_with_all_its_trials(name, space, objective):
-    study, _ = sample_study(f"optuna-study-{name}", space)
+def test_a_stored_study_goes_on_with_all_its_trials(name, space, objective, constraints, least):
+    study, _ = sample_study(f"optuna-study-{name}", space, constraints_func=constraints)
     running = study.get_trials(states=[TrialState.RUNNING])
     known = len(study.trials) - len(running)
     assert len(stored_search(run(objective, 1, study)).tuner.trials) == known
     for trial in running:
         study.tell(trial.number, 1e3)
     assert len(stored_search(run(objective, 1, study)).tuner.trials) == known + 1 + len(running)
-    assert min(trial.value for trial in run(objective, 70, study).trials[-70:]) < 0.1 + 16 * (
-        name == "v2"
-    )
+    new = run(objective, 70, study).trials[-70:]
+    feasible = [trial.value for trial in new if not constraints or constraints(trial)[0] <= 0]
+    assert least <= min(feasible) < least + 0.1
 
 
 def test_a_study_of_a_newer_format_is_refused():

@@ -13,7 +13,7 @@ from scipy.stats import ortho_group
 
 import gcmc_opt
 from gcmc_opt import GCMC, BernoulliES, GradientES
-from gcmc_opt.core import ledger
+from gcmc_opt.core import generations, trials
 from tests.optimizers.test_contract import MAKERS, advance, assert_same_future, each, f
 
 M = np.logspace(0, 2, 6)[:, None] * ortho_group.rvs(6, random_state=0)
@@ -145,8 +145,8 @@ def test_a_very_late_value_can_be_the_best(make):
 
 @each
 def test_rows_that_never_come_back_do_not_pile_up(make, monkeypatch):
-    monkeypatch.setattr(ledger, "MOST_DRAWS", 20)
-    monkeypatch.setattr(ledger, "MOST_FINGERPRINTS", 100)
+    monkeypatch.setattr(generations, "MOST_DRAWS", 20)
+    monkeypatch.setattr(trials, "MOST_RETIRED", 100)
     opt, sizes = make(seed=0), []
     for _ in range(2):
         for _ in range(100):

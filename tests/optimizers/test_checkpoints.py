@@ -69,11 +69,13 @@ def test_the_search_goes_on_from_a_sample(name):
         assert f(opt.mean) < f(start)
 
 
-def test_values_from_before_an_exception_are_not_paid_for_again():
-    opt, calls = gcmc_opt.load(SAMPLES / "optimizer-gcmc-interrupted-v1.npz"), []
+@pytest.mark.parametrize("name", ["v1", "constraints-v3", "constraints-v4"])
+def test_values_from_before_an_exception_are_not_paid_for_again(name):
+    name, calls = f"optimizer-gcmc-interrupted-{name}.npz", []
+    opt, g = gcmc_opt.load(SAMPLES / name), (lambda x: x[0] - x[1]) if "constr" in name else None
     X = opt.ask()
-    opt.optimize(lambda x: calls.append(x) or f(x), iterations=1)
-    np.testing.assert_array_equal(calls, X[3:])
+    opt.optimize(lambda x: calls.append(x) or f(x), constraints=g, iterations=1)
+    np.testing.assert_array_equal(calls, X[RECORDED[name].get("held", 3) :])
 
 
 @pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
@@ -82,6 +84,8 @@ def test_every_attribute_is_stored(make):
         if isinstance(value, list):
             for item in value:
                 check(item)
+        elif isinstance(value, dict):
+            check(list(value.values()))
         elif isinstance(value, stored.Stored):
             declared = set(stored.fields(value.record))
             assert set(vars(value)) - {"_index", "_seen"} == declared  # those are built anew
@@ -92,12 +96,28 @@ def test_every_attribute_is_stored(make):
     check(opt)
 
 
-def test_the_stored_fields_are_those_of_this_version():
-    """If this fails, raise the version, add a migration, and write a new list beside the old."""
-    listed = json.loads((SAMPLES / f"fields-v{serialization.VERSION}.json").read_text())
-    parts = tuple(f"gcmc_opt.{part}." for part in ("core", "optimizers", "space", "tuning"))
-    ours = {name for name, kind in stored.CLASSES.items() if kind.__module__.startswith(parts)}
-    assert {name: [field.lstrip("_") for field in stored.fields(name)] for name in ours} == listed
+@pytest.mark.parametrize("part", ["core", "optimizers", "space", "tuning"])
+def test_the_stored_fields_are_those_of_this_version(part):
+    """If this fails, raise the version, add a migration, and write new lists beside the old."""
+    listed = json.loads((SAMPLES / f"fields-v{serialization.VERSION}/{part}.json").read_text())
+    assert own_fields(part) == listed
+
+
+def own_fields(part):
+    """Each stored class of a part of the package, with the fields that it declares itself."""
+    return {
+        name: [
+            field.lstrip("_")
+            for field in stored.fields(name)
+            if any(
+                field in vars(base).get("__annotations__", {})
+                for base in kind.__mro__
+                if base.__module__.startswith(f"gcmc_opt.{part}.")
+            )
+        ]
+        for name, kind in sorted(stored.CLASSES.items())
+        if any(base.__module__.startswith(f"gcmc_opt.{part}.") for base in kind.__mro__)
+    }
 
 
 class Counting(GCMC):

@@ -12,7 +12,7 @@ from scipy import optimize
 
 import gcmc_opt
 from gcmc_opt import Choice, Integer, Real, Tuner
-from gcmc_opt.tuning import process, trials
+from gcmc_opt.tuning import process
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SPACE = {
@@ -60,7 +60,9 @@ def test_the_likelihoods_gradient_agrees_with_differences(monkeypatch):
 
     monkeypatch.setattr(optimize, "minimize", check)
     with pytest.raises(StopIteration):
-        process.Process(cube, U, process.first_settings(cube.d) + 0.3).fit(rng.normal(size=20))
+        process.GaussianProcess(cube, U, process.prior_settings(cube.d) + 0.3).fit(
+            rng.normal(size=20)
+        )
 
 
 def test_a_finite_space_is_used_up_without_a_repeat():
@@ -127,14 +129,20 @@ def test_the_table_and_the_plot(tmp_path):
 
 
 def test_what_it_keeps_is_bounded(monkeypatch):
-    for name, value in {"MOST_OUT": 8, "MOST_PRINTS": 50, "MOST_NUMBERS": 600, "BLOCK": 4}.items():
-        monkeypatch.setattr(trials, name, value)
+    for name, value in {
+        "tuning.tuner.MOST_OUT": 8,
+        "tuning.visited.MOST_POINTS": 50,
+        "core.trials.MOST_RETIRED": 50,
+        "core.table.MOST_NUMBERS": 600,
+        "core.table.BLOCK": 4,
+    }.items():
+        monkeypatch.setattr(f"gcmc_opt.{name}", value)
     tuner = Tuner(Real(0, 1, shape=60), seed=0)
     for _ in range(400):
         x, _ = tuner.ask(2)
         tuner.tell([x], [x @ x])
-    books = tuner._books
-    assert max(map(len, (books.out, books.late, books.seen, tuner.trials))) <= 50
+    record = tuner._trials
+    assert max(map(len, (record.out, record.retired, tuner._visited, tuner.trials))) <= 50
     assert len(tuner._strategy.evidence.kept) < 300
 
 
@@ -237,3 +245,20 @@ def test_the_stored_sample_opens_whole_and_goes_on():
     tuner.tell(record["out"], [9, 9])
     tuner.max_evaluations = 160
     assert tuner.optimize(loss).result.fbest < 0.01
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_busy_sample_opens_whole_and_goes_on(version):
+    """Both local searches are under way, two points are long out, and one is queued."""
+
+    def f(p):
+        return math.nan if p["x"] > 0.9 else -((p["x"] - 0.4) ** 2) - (p["n"] - 3) ** 2
+
+    record = json.loads((SAMPLES / f"tuner-busy-v{version}.json").read_text())
+    tuner = gcmc_opt.load(SAMPLES / f"tuner-busy-v{version}.npz")
+    np.testing.assert_equal(json.loads(as_json(tuner.trials)), record["trials"])
+    assert json.loads(as_json(tuner.result._asdict())) == record["result"]
+    assert tuner.ask() == [{"x": 0.25, "n": 7, "c": None}]
+    tuner.tell(record["out"], [-9] * 6, [[-1]] * 6)
+    tuner.max_evaluations = 130
+    assert tuner.optimize(f, constraints=lambda p: 0.2 - p["x"]).result.fbest > -1e-6

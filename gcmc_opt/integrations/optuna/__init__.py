@@ -10,7 +10,7 @@ import numpy as np
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Seed
 from gcmc_opt._support.extras import require
-from gcmc_opt.tuning import Tuner
+from gcmc_opt.tuning.hosted import hosted_tuner
 
 require("optuna", "optuna")
 
@@ -149,8 +149,8 @@ class GCMCSampler(BaseSampler):
             journal.search.learn(trials, learnt)
             return journal, learnt
         serial = 0 if record is None else record.serial + 1
-        tuner = Tuner(space.parameters, seed=np.random.default_rng([self._seed, 1, serial]))
-        tuner._serve_host(self._sigma0, self._popsize)
+        rng = np.random.default_rng([self._seed, 1, serial])
+        tuner = hosted_tuner(space.parameters, rng, self._sigma0, self._popsize)
         search = Search(tuner, space, trials.constraint_names)
         search.learn(trials, search.news(trials))
         return Journal.write(study, serial, search), []

@@ -65,7 +65,7 @@ class Journal:
 
     @classmethod
     def _load(cls, record: store.Record, space: Space) -> Self | None:
-        if record.version < store.VERSION:
+        if record.version < store.FIRST_WITH_TUNER:
             return None  # it was a GCMC's, and a Tuner learns all that it knew from the trials
         tuner, notes = _state_text.loads(record.text, store.OWNER)
         if notes["space"] != space.description:

@@ -9,7 +9,7 @@ from optuna.trial import FrozenTrial
 
 from gcmc_opt.integrations.optuna._space import Space
 from gcmc_opt.integrations.optuna._trials import Trials, constraint_values
-from gcmc_opt.tuning import Tuner
+from gcmc_opt.tuning import Tuner, hosted
 
 RECENT = 8
 
@@ -53,7 +53,7 @@ class Search:
                 self.tuner.tell([given], **self._outcome(trials, trial))
             else:
                 if given is not None:
-                    self.tuner._withdraw(given)
+                    hosted.withdraw(self.tuner, given)
                 with contextlib.suppress(ValueError):  # it lacks a parameter, or is out of range
                     self.tuner.inject([had], **self._outcome(trials, trial))
             self.recent = [*self.recent, trial.number][-RECENT:]

@@ -12,7 +12,8 @@ from optuna import Study
 
 from gcmc_opt._support import versions
 
-VERSION = 3
+VERSION = 4
+FIRST_WITH_TUNER = 3  # the first version whose state is a Tuner
 OWNER = "the state of GCMCSampler in this study"
 PART_LENGTH = 30_000  # escaping may double it
 

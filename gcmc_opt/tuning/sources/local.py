@@ -1,0 +1,138 @@
+"""Local searches: one `GCMC` after another, with the choices held at those of its start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.core.draws import Told, joined
+from gcmc_opt.optimizers import GCMC
+from gcmc_opt.tuning.evidence import Evidence, order, rank_key
+from gcmc_opt.tuning.sources.base import Origin, Proposal, Request, Source
+
+NARROW, WIDE = 0.08, 0.25  # the first steps from the best point and from a random one
+KNOWN = 100  # points that a search from the best one is given
+HOPELESS = 0.03  # a search ends if its values' spread is below this share of its lag
+OUTCHOSEN = 1.5  # the same, where the best point has other choices
+LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
+MOST_POPSIZE = 4  # times the default
+LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
+
+
+class LocalSearch(Source, record="LocalSearch"):
+    """Runs `GCMC`, which counts stepped coordinates in steps and so takes them as integers."""
+
+    name = "local search"
+
+    search: GCMC | None
+    number: int  # of the present search, from 1
+    start: Array  # the row at which it started
+    recent: Told  # its last results
+    restarts: int  # how many searches have started at random
+    from_best: bool  # whether the present one started at the best point
+    sigma0: float | None  # these three are for host libraries that let their users set them
+    popsize: int | None
+    first: int  # it claims every turn until there are this many results
+
+    def __init__(self, d: int) -> None:
+        super().__init__(d)
+        self.search, self.number, self.start, self.restarts = None, 0, np.zeros(d), 0
+        self.recent, self.from_best = Told(np.empty((0, d)), np.empty(0)), False
+        self.sigma0, self.popsize, self.first = None, None, 0
+
+    def claims(self, request: Request) -> bool:
+        return request.evidence.count < self.first and not request.evidence.cube.choice.all()
+
+    def share(self, request: Request) -> float:
+        return 0.0 if request.evidence.cube.choice.all() else request.late
+
+    def propose(self, request: Request) -> Iterator[Proposal]:
+        own = (self.search or self._begin(request)).ask(1)[0]
+        yield Proposal(self._row(request.evidence, own), Origin(self.name, self.number, own))
+
+    def observe(self, evidence: Evidence, origin: Origin, result: Told) -> None:
+        search, own = self.search, origin.search_row
+        if search is None or own is None or origin.search != self.number:
+            return
+        try:
+            search.tell(
+                [own], result.costs, result.constraints if result.constraints.size else None
+            )
+        except ValueError:  # it was out so long that the search has forgotten it
+            return
+        self.recent = joined([self.recent, result]).take(slice(-2 * search.popsize, None))
+        if len(self.recent) == 2 * search.popsize and self._is_over(search, evidence):
+            self.search = None
+
+    def estimate(self, evidence: Evidence) -> Array | None:
+        noisy = self.search and self.search.noisy and self.number in evidence.searches[:3]
+        return self._row(evidence, self.search.mean) if self.search and noisy else None
+
+    def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
+        if search.stop() or not len(evidence.elite):
+            return bool(search.stop())
+        best, own = rank_key(evidence.best), rank_key(self.recent.take(order(self.recent)[:1]))
+        costs = np.sort(self.recent.costs[self.recent.costs < np.inf]) / 2
+        if own[0] or len(costs) < 4:
+            return False
+        spread, behind = costs[len(costs) // 2] - costs[0], own[1] / 2 - best[1] / 2
+        # Other choices cannot be reached from here, so it need not trail by as much.
+        moved = (evidence.best.rows[0] != self.start)[evidence.cube.choice].any()
+        return bool(spread < (OUTCHOSEN if moved else HOPELESS) * behind)
+
+    def _next_start(self, request: Request) -> tuple[Array, float, int | None]:
+        """The row, first step and population of the next search.
+
+        It starts at the best point if another source has found that, and otherwise at random.
+        """
+        evidence, left, rng = request.evidence, request.left, request.rng
+        cube, best = evidence.cube, evidence.elite.rows[0]
+        overtaken = evidence.searches[0] != self.number and (
+            not self.from_best or cube.choice.any()
+        )
+        self.from_best = bool(not self.number or left < LAST_STRETCH * cube.d or overtaken)
+        self.number += 1
+        if self.from_best:
+            return best, self.sigma0 or NARROW, self.popsize
+        self.restarts += 1
+        pairs = 2 + int(1.5 * np.log((~cube.choice).sum()))
+        popsize = 2 * int(pairs * min(MOST_POPSIZE, 1.5 ** min(self.restarts - 1, 9)))
+        return (
+            np.where(cube.choice, best, rng.uniform(0.1, 0.9, cube.d)),
+            WIDE,
+            self.popsize or popsize,
+        )
+
+    def _begin(self, request: Request) -> GCMC:
+        evidence, rng = request.evidence, request.rng
+        cube, self.recent = evidence.cube, self.recent.take(slice(0))
+        numeric, counted = ~cube.choice, (cube.step > 0) & (cube.levels < LARGEST_COUNT)
+        self.start, sigma0, popsize = self._next_start(request)
+        own = np.where(counted, cube.indices(self.start), self.start)
+        span = cube.indices(np.clip(self.start + np.array([[-sigma0], [sigma0]]), 0, 1))
+        self.search = GCMC(
+            own[numeric],
+            np.where(counted, np.maximum(np.ptp(span, axis=0) / 2, 0.5), sigma0)[numeric],
+            bounds=(0, np.where(counted, cube.levels - 1, 1)[numeric]),
+            integer_variables=np.flatnonzero(counted[numeric]).tolist(),
+            popsize=popsize,
+            tolx=1e-11,
+            seed=int(rng.integers(2**63)),
+        )
+        kept = evidence.kept
+        alike = (kept.rows == self.start)[:, cube.choice].all(axis=1)
+        if self.from_best and alike.any():
+            known = kept.take(alike)
+            known = known.take(np.sort(order(known)[:KNOWN]))
+            X = np.where(counted, cube.indices(known.rows), known.rows)[:, numeric]
+            self.search.inject(
+                X, known.costs, known.constraints if known.constraints.size else None
+            )
+        return self.search
+
+    def _row(self, evidence: Evidence, own: Array) -> Array:
+        """The row of the cube for a point in the present search's own coordinates."""
+        cube, row = evidence.cube, self.start.copy()
+        row[~cube.choice] = own
+        counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & ~cube.choice
+        return np.where(counted, cube.from_indices(row), row) if counted.any() else row
