@@ -1,7 +1,7 @@
 """Between a `Tuner`'s points, as the user sees them, and their numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gcmc_opt.space.parameters import Choice, Integer, Real, check_dimension
 
 Parameter = Real | Choice
 ALONE = "x"  # the name of a parameter that is a space by itself
+ROUNDING = 1e-7  # the relative error of a number that has been through float32 or a table
 
 
 class Slot(Stored, record="Slot"):
@@ -23,7 +24,7 @@ class Slot(Stored, record="Slot"):
     shape: list[int]
     whole: bool
     values: Any  # of a Choice, or None
-    tuples: list[int]  # which of them are tuples, since a checkpoint makes those lists
+    tuples: list[Any]  # the paths to the tuples in `values`, since a checkpoint makes those lists
 
     def __init__(self, name: str, parameter: Parameter) -> None:
         self.name, self.whole, self.shape = name, isinstance(parameter, Integer), []
@@ -33,9 +34,9 @@ class Slot(Stored, record="Slot"):
             return
         self.values = []
         for value in parameter.values:
-            if not any(_same(value, other, strictly=True) for other in self.values):
+            if not any(same_value(value, other, strictly=True) for other in self.values):
                 self.values.append(value)
-        self.tuples = [i for i, value in enumerate(self.values) if type(value) is tuple]
+        self.tuples = list(_tuple_paths(self.values, []))
 
     @property
     def size(self) -> int:
@@ -44,7 +45,9 @@ class Slot(Stored, record="Slot"):
     def value(self, numbers: Array) -> Any:
         if self.values is not None:
             i = int(numbers[0])
-            return tuple(self.values[i]) if i in self.tuples else self.values[i]
+            # Before version 4 of the checkpoints, a path was just the index of a value.
+            paths = [path if isinstance(path, list) else [path] for path in self.tuples]
+            return _with_tuples(self.values[i], [path[1:] for path in paths if path[0] == i])
         array = numbers.astype(np.int64 if self.whole else float).reshape(self.shape)
         return array if self.shape else array.item()
 
@@ -57,7 +60,7 @@ class Slot(Stored, record="Slot"):
             return array.ravel()
         for strictly in (True, False):  # so that 1 and True, or 1 and 1.0, can be told apart
             for i, known in enumerate(self.values):
-                if _same(value, known, strictly):
+                if same_value(value, known, strictly):
                     return np.array([float(i)])
         raise ValueError(f"{self.name!r} must be one of {self.values!r}, got {value!r}")
 
@@ -94,23 +97,53 @@ class Named(Stored, record="Named"):
             point[slot.name] = slot.value(numbers[at : (at := at + slot.size)])
         return point[ALONE] if self.alone else point
 
+    @property
+    def names(self) -> list[str]:
+        """The parameters' names, each once."""
+        return list(dict.fromkeys(slot.name for slot in self.slots))
+
     def numbers(self, point: Any) -> Array:
         """The inverse of `point`. It refuses one that lies outside the space."""
-        point, names = {ALONE: point} if self.alone else point, [slot.name for slot in self.slots]
-        if not isinstance(point, Mapping) or point.keys() != set(names):
-            raise ValueError(f"a point must be a dict with the keys {names}, got {point!r}")
-        numbers = np.concatenate([slot.numbers(point[slot.name]) for slot in self.slots]) + 0.0
+        point = {ALONE: point} if self.alone else point
+        if not isinstance(point, Mapping) or point.keys() != set(self.names):
+            raise ValueError(f"a point must be a dict with the keys {self.names}, got {point!r}")
+        free, outside = self.read(lambda slot: slot.numbers(point[slot.name]))
+        if outside:
+            raise ValueError(outside)
+        return free
+
+    def read(self, numbers_of: Callable[[Slot], Array]) -> tuple[Array, str]:
+        """The free numbers of a point, and why it lies outside the space, or "" if it does not.
+
+        A number that misses its range or its grid only by rounding is put back there.
+
+        Args:
+            numbers_of: Gives the point's numbers for a parameter that it uses.
+
+        Raises:
+            ValueError: No free numbers can stand for the point.
+        """
+        numbers = np.concatenate([numbers_of(slot) for slot in self.slots]) + 0.0
         cube, nearest = self.cube, self.cube.fixed.copy()
         free = np.clip(np.nan_to_num(numbers[cube.free]), cube.low, cube.high)
         if cube.step.any():
             free = np.where(cube.step > 0, cube.numbers(cube.rows(free)), free)
         nearest[cube.free] = free
-        room = np.zeros(len(numbers))
-        room[cube.free] = 1e-6 * cube.step
-        for i in np.flatnonzero(~(np.abs(numbers - nearest) <= room))[:1]:
-            name = np.repeat(names, [slot.size for slot in self.slots])[i]
-            raise ValueError(f"{str(name)!r} holds {numbers[i]}, which is not in its range")
-        return free
+        room = ROUNDING * np.abs(nearest)
+        ranges = np.where(cube.step > 0, cube.step, cube.high - cube.low)
+        room[cube.free] = np.where(cube.step > 0, np.inf, room[cube.free]).clip(0, 1e-6 * ranges)
+        wrong = ~(np.abs(numbers - nearest) <= room)
+        if not wrong.any():
+            return free, ""
+        slots = [slot for slot in self.slots for _ in range(slot.size)]
+        with np.errstate(invalid="ignore"):
+            broken = np.array([slot.whole for slot in slots]) & (numbers % 1 != 0)
+        unfit = wrong & (broken | ~cube.free | ~np.isfinite(numbers))
+        i = int(np.argmax(unfit if unfit.any() else wrong))
+        cause = f"{slots[i].name!r} holds {numbers[i]}, which is not in its range"
+        if unfit.any():
+            raise ValueError(cause)
+        return np.where(wrong, numbers, nearest)[cube.free], cause
 
     def labels(self) -> list[tuple[str, Slot]]:
         """For each number that is not fixed."""
@@ -129,17 +162,38 @@ def _columns(slot: Slot, parameter: Parameter) -> list[np.ndarray]:
     return [parameter.low.ravel(), parameter.high.ravel(), parameter.step.ravel(), *flags]
 
 
-def _same(a: Any, b: Any, strictly: bool) -> bool:
+def _tuple_paths(value: Any, path: list[Any]) -> Iterator[list[Any]]:
+    if type(value) is tuple:
+        yield path
+    if type(value) in (list, tuple, dict):
+        for key, item in value.items() if type(value) is dict else enumerate(value):
+            yield from _tuple_paths(item, [*path, key])
+
+
+def _with_tuples(value: Any, paths: list[list[Any]]) -> Any:
+    """`value` with the lists at these paths made tuples."""
+    if not paths:
+        return value
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    inner = {k: _with_tuples(v, [p[1:] for p in paths if p[:1] == [k]]) for k, v in items}
+    if isinstance(value, dict):
+        return inner
+    return tuple(inner.values()) if [] in paths else list(inner.values())
+
+
+def same_value(a: Any, b: Any, strictly: bool) -> bool:
     """Equal, also after a trip through JSON. `strictly`, numbers must be of one type too."""
     if a is b:
         return True
     if isinstance(a, np.ndarray | np.generic) or isinstance(b, np.ndarray | np.generic):
-        return _same(np.asarray(a).tolist(), np.asarray(b).tolist(), strictly)
+        return same_value(np.asarray(a).tolist(), np.asarray(b).tolist(), strictly)
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(_same(x, y, strictly) for x, y in zip(a, b, strict=True))
+        return len(a) == len(b) and all(
+            same_value(x, y, strictly) for x, y in zip(a, b, strict=True)
+        )
     if isinstance(a, Mapping) and isinstance(b, Mapping):
         a, b = ({str(key): value for key, value in each.items()} for each in (a, b))
-        return a.keys() == b.keys() and all(_same(a[key], b[key], strictly) for key in a)
+        return a.keys() == b.keys() and all(same_value(a[key], b[key], strictly) for key in a)
     if strictly and type(a) is not type(b):
         return False
     return (a == b) is True or (isinstance(a, float) and a != a and b != b)
