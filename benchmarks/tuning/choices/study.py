@@ -1,0 +1,109 @@
+"""The entrants, their stored runs, and the table."""
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+import gcmc_opt
+from benchmarks import report, store
+from benchmarks.tuning import studies
+from benchmarks.tuning.choices import spaces
+from benchmarks.tuning.choices.problems import REPORTED, WITH_BRANCHES, problem
+from benchmarks.tuning.choices.spaces import Point, Problem
+
+MARKS = (60, 300)
+SEEDS = 5
+
+
+def tuner(task: Problem, budget: int, seed: int) -> None:
+    space = spaces.for_tuner(task.space)
+    gcmc_opt.Tuner(space, max_evaluations=budget, seed=seed).optimize(task.f)
+
+
+def _optuna(sampler: str, **options: Any) -> Callable[[Problem, int, int], None]:
+    def solve(task: Problem, budget: int, seed: int) -> None:
+        import optuna
+
+        from gcmc_opt.integrations.optuna import GCMCSampler
+
+        optuna.logging.set_verbosity(optuna.logging.CRITICAL)
+        made = getattr(optuna.samplers, sampler, GCMCSampler)(seed=seed, **options)
+        study = optuna.create_study(sampler=made)
+        study.optimize(lambda trial: task.f(spaces.suggested(task.space, trial)), budget)
+
+    return solve
+
+
+def smac(task: Problem, budget: int, seed: int) -> None:
+    from smac import HyperparameterOptimizationFacade, Scenario
+
+    def f(config: Any, seed: int = 0) -> float:
+        return task.f({name: getattr(v, "item", lambda v=v: v)() for name, v in config.items()})
+
+    with tempfile.TemporaryDirectory() as folder:
+        space = spaces.for_smac(task.space)
+        space.seed(seed)
+        options = {"n_trials": budget, "seed": seed, "output_directory": Path(folder)}
+        scenario = Scenario(space, deterministic=True, **options)
+        HyperparameterOptimizationFacade(scenario, f, logging_level=logging.CRITICAL).optimize()
+
+
+OURS = {"`Tuner`": tuner, "`GCMCSampler`": _optuna("GCMCSampler")}
+PEERS = {
+    "TPE": _optuna("TPESampler"),
+    "TPE, grouped": _optuna("TPESampler", multivariate=True, group=True),
+    "SMAC": smac,
+}
+SHORT = ("SMAC", "`GCMCSampler`")  # these run to the first mark only
+
+
+def run(entrant: str, name: str, seed: int, marks: tuple[int, ...] = MARKS) -> list[float]:
+    """The best value at each mark. The last mark is the budget."""
+    task, values = problem(name), []
+
+    def f(point: Point) -> float:
+        values.append(task.f(point))
+        return values[-1]
+
+    marks = marks[:1] if entrant in SHORT else marks
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        (OURS | PEERS)[entrant](task._replace(f=f), marks[-1], seed)
+    return [min(values[:mark]) for mark in marks]
+
+
+def kept(entrant: str) -> store.Store:
+    def cost(key: str, _: Any) -> float:
+        return float("designs" not in key)
+
+    def make(key: str) -> list[float]:
+        return run(entrant, *store.parts(key))
+
+    return store.named("choices", make, section=entrant.strip("`"), cost=cost)
+
+
+def figures(ours: dict[str, list[float]], theirs: dict[str, list[float]]) -> list[str]:
+    """How often we end lower, at each mark that both have reached."""
+    marks = min(map(len, [*ours.values(), *theirs.values()]))
+    both = ({key: values[:marks] for key, values in runs.items()} for runs in (ours, theirs))
+    return [*studies.figures(studies.wins(*both)), "–"][: len(MARKS)]
+
+
+def table() -> str:
+    def runs(entrant: str, names: Any) -> dict[str, list[float]]:
+        return {key: v for key, v in kept(entrant).results.items() if key.split()[0] in names}
+
+    branched = [name for name in REPORTED if name in WITH_BRANCHES]
+    flat = [name for name in REPORTED if name not in WITH_BRANCHES]
+    lines = [("all", REPORTED, "`Tuner`", peer) for peer in PEERS]
+    lines += [("with branches", branched, "`Tuner`", "TPE"), ("without", flat, "`Tuner`", "TPE")]
+    lines += [("all", REPORTED, "`GCMCSampler`", "TPE")]
+    rows = [
+        [f"{len(names)}, {title}", ours, peer, *figures(runs(ours, names), runs(peer, names))]
+        for title, names, ours, peer in lines
+    ]
+    return report.table(["problems", "entrant", "peer", *(f"{n} trials" for n in MARKS)], rows)
