@@ -14,6 +14,7 @@ from gcmc_opt._support.checks import Array
 
 ALL = tuple(range(1, 25))
 UNIMODAL = (1, 2, *range(5, 15))
+SMOOTH = (1, 2, 8, 9, 10, 11, 12, 14)  # of those, the curved ones with no kink or step
 RUGGED = tuple(f for f in ALL if f not in UNIMODAL)
 CONSTRAINED = tuple(range(1, 55))
 EDGE = 5.0  # BBOB's domain is [-5, 5] in each coordinate

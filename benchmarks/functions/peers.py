@@ -141,6 +141,23 @@ def powell(problem: Problem) -> None:
         opt.optimize(x0)
 
 
+def l_bfgs_b(problem: Problem) -> None:
+    """With forward differences, which did better than central ones on the tuning instances.
+
+    So did a longer memory than its default of 10. Its default tolerances miss the last targets.
+    """
+    from scipy.optimize import Bounds, minimize
+
+    budget = problem.budget
+    minimize(
+        lambda x: float(problem.generation([x])[0]),
+        problem.start()[0],
+        method="L-BFGS-B",
+        bounds=Bounds(*problem.bounds) if problem.bounds else None,
+        options={"maxcor": 40, "ftol": 1e-15, "gtol": 0, "maxfun": budget, "maxiter": budget},
+    )
+
+
 def nevergrad_cma(problem: Problem) -> None:
     """It restarts by itself."""
     import nevergrad as ng

@@ -22,6 +22,7 @@ STYLES = {  # colours that the colour-blind can tell apart (Okabe and Ito)
     "lq": ("#009E73", "-."),
     "bobyqa": ("#D55E00", (0, (5, 1, 1, 1, 1, 1))),
     "modcma": ("#CC79A7", ":"),
+    "l-bfgs-b": ("#000000", (0, (1, 3))),
 }
 
 
