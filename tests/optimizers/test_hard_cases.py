@@ -35,6 +35,35 @@ def test_a_search_that_ends_infeasible_goes_back_to_its_best_feasible_row(seed):
     assert opt.result.fbest == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_false_minimum_of_the_violation_does_not_use_up_the_budget(seed, asynchronous):
+    opt = GCMC([-1, 0], 1, seed=seed, max_evaluations=600, target=1e-4)
+    opt.optimize(
+        lambda x: -x[0] + x[1] ** 2,
+        constraints=lambda x: x[0] * ((x[0] - 2) ** 2 + 0.3),
+        asynchronous=asynchronous,
+    )
+    assert "target" in opt.stop()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feasible_start_is_found_again_after_first_steps_that_were_too_wide(seed):
+    def island(x):
+        return min(50 * (x @ x - 0.01), 0.3 + 0.05 * ((x[0] - 2) ** 2 + x[1] ** 2))
+
+    opt = GCMC([0, 0], 1, seed=seed, max_evaluations=600, target=1e-6)
+    opt.optimize(lambda x: (x[0] - 0.05) ** 2 + x[1] ** 2, constraints=island)
+    assert "target" in opt.stop()
+
+
+def test_a_start_far_from_the_feasible_region_is_not_taken_for_a_trap():
+    opt = GCMC([-1e9, 0], 1, seed=0, max_evaluations=3000, target=1e-6, model=False)
+    opt.optimize(lambda x: x[1] ** 2, constraints=lambda x: -x[0])
+    assert "target" in opt.stop()
+    assert not opt._fallback.returns
+
+
 def test_a_thousand_constraints_cost_no_more_evaluations_than_a_hundred():
     t = np.linspace(0, 1, 500)
     powers, ones = np.vander(t, 3), np.ones((500, 1))

@@ -1,4 +1,4 @@
-"""Restarting a search that ends infeasible, in failures, or with worse values than it began."""
+"""Restarting a search that is trapped among infeasible or failed rows, or has got worse."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from gcmc_opt.core.draws import Told
 FIRST_ROWS, LAST_ROWS = 60, 240  # how many early and recent costs are compared
 RETURNS = 4  # the most restarts of this kind in a run
 NARROWER = 0.4  # the factor on σ for each restart from the best row
+CAREFUL = 0.01  # σ for a second start from x0, if no row has been feasible
+TRAPPED = 1e-3  # the share by which violations differ at a local minimum of the violation
 
 
 class Fallback(Stored, record="Fallback"):
@@ -33,16 +35,31 @@ class Fallback(Stored, record="Fallback"):
         else:
             self.last = np.concatenate([self.last, costs])[-LAST_ROWS:]
 
+    def is_trapped(self, generation: Told) -> bool:
+        """Whether the search is closing in on an infeasible point, where the violation is least."""
+        if not len(self.last) or self.last[-FIRST_ROWS:].min() < np.inf:
+            return False
+        violations = generation.violations()
+        low, high = float(violations.min()), float(violations.max())
+        # Equal violations are a plateau, which the search may yet leave.
+        return low < high < (1 + TRAPPED) * low
+
     def restart_point(self, best: Best, origin: Array, ended: bool) -> tuple[Array, float] | None:
         """Return the row and the σ to start again with, or None to go on.
 
         Args:
             best: The best row of the run.
             origin: The user's start.
-            ended: Whether the search has a reason to stop. A noisy one is checked before that too.
+            ended: Whether the search would stop, or is trapped. A noisy one is checked anyway.
         """
-        if self.returns == RETURNS or best.x is None or best.violation:
+        if self.returns == RETURNS or best.x is None:
             return None
+        if best.violation:
+            if self.returns or not ended:
+                return None
+            # x0 is not among the rows, and may be feasible though the first samples were too wide.
+            self.returns, self.last = 1, self.last[:0]
+            return origin, CAREFUL
         if len(self.last) < (1 if ended else LAST_ROWS):
             return None
         lost = self.last[-FIRST_ROWS:].min() == np.inf

@@ -11,7 +11,7 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
-from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told
+from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told, joined
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.fallback import Fallback
@@ -177,10 +177,17 @@ class GCMC(Optimizer, record="GCMC"):
         self._start.update(generation)
         self._start.after_update(self._rng, lambda: bool(self._stop_tests()))
         reasons = self._reasons()
-        if reasons.get("converged") == USED_UP or self._fall_back(bool(reasons)):
+        ended = bool(reasons) or self._is_trapped(draws)
+        if reasons.get("converged") == USED_UP or self._fall_back(ended):
             return
         if self._restarts and (reasons or self._is_hopeless(merits)) and "diverging" not in reasons:
             self._restart(reasons)
+
+    def _is_trapped(self, draws: list[Draw]) -> bool:
+        # Far from the feasible region the violations are alike too, but there the samples widen.
+        if not self._constraints or (self._start.stds / self._sigma0).min() > NARROW:
+            return False
+        return self._fallback.is_trapped(joined([draw.told for draw in draws]))
 
     def _fall_back(self, ended: bool) -> bool:
         """Start again from an earlier point if the search has got worse. Return whether it did."""

@@ -151,15 +151,13 @@ class Proposer(Stored):
 
         `known` results were injected with their values, and never asked.
         """
-        return self.claim(shared, told)
+        return told
 
     def before_update(self, shared: Shared, generation: Generation) -> None:
         """Take out of a finished generation the draws that must not move the distribution."""
-        self.prepare(shared, generation)
 
     def update(self, shared: Shared, generation: Generation) -> None:
         """Move the distribution by the draws that are left. It is not called if none are."""
-        self.learn(shared, generation)
 
     def after_update(
         self, shared: Shared, rng: np.random.Generator, would_stop: Callable[[], bool]
@@ -169,11 +167,3 @@ class Proposer(Stored):
     def stop_reasons(self, shared: Shared, reasons: dict[str, str]) -> dict[str, str]:
         """Return the reasons to stop: the given ones, less any that it vetoes, plus its own."""
         return reasons
-
-    # The former names of three hooks, for as long as `Fits` overrides them.
-    def claim(self, shared: Shared, told: Told) -> Told:
-        return told
-
-    def prepare(self, shared: Shared, generation: Generation) -> None: ...
-
-    def learn(self, shared: Shared, generation: Generation) -> None: ...
