@@ -16,7 +16,7 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core.draws import Draw, Told
-from gcmc_opt.core.matching import fingerprint
+from gcmc_opt.core.fingerprints import fingerprint
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.shared import NEIGHBOUR, PROBE, Generation, Proposer, Request, Shared
 
