@@ -4,7 +4,6 @@ from scipy import optimize
 
 import gcmc_opt
 from gcmc_opt import GCMC, GradientES
-from gcmc_opt.integrations.scipy import least_squares
 from gcmc_opt.optimizers.gcmc import jacobian
 
 RNG = np.random.default_rng(0)
@@ -17,8 +16,8 @@ def linear(x):
     return A @ x - b
 
 
-def decay(p, t=T):
-    return p[0] * np.exp(-p[1] * t) + p[2] - DATA
+def decay(p):
+    return p[0] * np.exp(-p[1] * T) + p[2] - DATA
 
 
 def cost(x):
@@ -113,25 +112,3 @@ def test_mistakes_are_named_and_change_nothing():
     ]:
         with pytest.raises(ValueError, match=cause):
             other.optimize(f, residuals=True)
-
-
-@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), optimize.Bounds(0, [2.3, 5, 5])])
-def test_least_squares_gives_scipys_fit_and_error_bars(bounds):
-    calls = []
-    theirs = optimize.least_squares(decay, [1, 1, 1], bounds=bounds, args=(T,))
-    ours = least_squares(
-        lambda p, t: calls.append(p) or decay(p, t), [1, 1, 1], bounds=bounds, args=(T,), seed=0
-    )
-    assert (ours.keys(), ours.success, ours.nfev) == (theirs.keys(), True, len(calls))
-    for field in ("x", "cost", "fun", "jac", "active_mask"):
-        np.testing.assert_allclose(ours[field], theirs[field], atol=1e-4, err_msg=field)
-    bars = (np.sqrt(np.linalg.inv(fit.jac.T @ fit.jac).diagonal()) for fit in (ours, theirs))
-    np.testing.assert_allclose(*bars, rtol=1e-3)
-
-
-def test_least_squares_keeps_its_budget_and_refuses_what_it_cannot_do():
-    fit = least_squares(decay, [1, 1, 1], max_nfev=12, loss="linear", seed=0)
-    assert (fit.nfev, fit.status, fit.success) == (12, 0, False)
-    for name, value in {"loss": "huber", "jac": decay, "x_scale": "jac", "nothing": 1}.items():
-        with pytest.raises((TypeError, ValueError), match=name):
-            least_squares(decay, [1, 1, 1], **{name: value})

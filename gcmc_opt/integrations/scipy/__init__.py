@@ -1,4 +1,4 @@
-"""GCMC as a method of `scipy.optimize.minimize`, and in place of its `least_squares`."""
+"""GCMC as a method of `scipy.optimize.minimize`, and in place of SciPy's fitters."""
 
 import warnings
 from collections.abc import Callable
@@ -14,11 +14,12 @@ from gcmc_opt.core import arguments
 from gcmc_opt.core.objective import Objective
 from gcmc_opt.integrations.scipy import _arguments as given
 from gcmc_opt.integrations.scipy._constraints import Constraints
+from gcmc_opt.integrations.scipy._curve_fit import curve_fit
 from gcmc_opt.integrations.scipy._least_squares import least_squares
 from gcmc_opt.integrations.scipy._run import Run
 from gcmc_opt.optimizers import GCMC
 
-__all__ = ["gcmc", "least_squares"]
+__all__ = ["curve_fit", "gcmc", "least_squares"]
 
 _EVALUATIONS_PER_DIMENSION = 10_000
 

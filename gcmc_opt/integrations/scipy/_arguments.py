@@ -1,4 +1,4 @@
-"""The arguments of `minimize`, checked and in the optimizer's form."""
+"""The arguments of SciPy's calls, checked and in the optimizer's form."""
 
 import inspect
 import math
@@ -39,6 +39,11 @@ def sides(bounds: Any, d: int) -> tuple[Array, Array]:
         i = empty.argmax()
         raise ValueError(f"no number lies within bounds[{i}] = ({lower[i]:g}, {upper[i]:g})")
     return lower, upper
+
+
+def fit_bounds(bounds: Any) -> Any:
+    """`(lower, upper)`, as `least_squares` and `curve_fit` take them."""
+    return (bounds.lb.squeeze(), bounds.ub.squeeze()) if isinstance(bounds, Bounds) else bounds
 
 
 def integer_mask(integrality: ArrayLike | None, d: int) -> NDArray[np.bool_]:

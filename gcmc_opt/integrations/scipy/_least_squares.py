@@ -1,195 +1,158 @@
 """`least_squares`, with SciPy's arguments and SciPy's result."""
 
-import math
-from collections import deque
-from collections.abc import Callable, Mapping
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments
 from gcmc_opt.integrations.scipy import _arguments as given
-from gcmc_opt.optimizers import GCMC
+from gcmc_opt.integrations.scipy._fit.descent import Settings
+from gcmc_opt.integrations.scipy._fit.function import Function
+from gcmc_opt.integrations.scipy._fit.losses import Loss
+from gcmc_opt.integrations.scipy._fit.result import Report
+from gcmc_opt.integrations.scipy._fit.search import Search
 from gcmc_opt.space.box import parse_bounds
 
-_EVALUATIONS_PER_DIMENSION = 200
-_NARROW = 1e-3  # of the first steps
-_STEP = math.sqrt(np.finfo(float).eps)
-# SciPy's arguments that have no counterpart, each with the values that ask for nothing.
-_IDLE: dict[str, tuple[Any, ...]] = {
-    "jac": ("2-point",),
-    "method": ("trf",),
-    "gtol": (None, 1e-8),
-    "loss": ("linear",),
-    "f_scale": (1.0,),
-    "tr_solver": (None,),
-    "tr_options": (None, {}),
-    "jac_sparsity": (None,),
-    "workers": (None,),
-}
+_CALLS_PER_DIMENSION = 500
 
 
 def least_squares(
     fun: Callable[..., Any],
     x0: ArrayLike,
-    *,
+    jac: str | Callable[..., Any] = "2-point",
     bounds: Any = (-np.inf, np.inf),
-    args: tuple[Any, ...] = (),
-    kwargs: Mapping[str, Any] | None = None,
-    max_nfev: int | None = None,
+    method: str = "trf",
     ftol: float | None = 1e-8,
     xtol: float | None = 1e-8,
+    gtol: float | None = 1e-8,
     x_scale: ArrayLike | None = None,
+    loss: str | Callable[[Array], ArrayLike] = "linear",
+    f_scale: float = 1.0,
     diff_step: ArrayLike | None = None,
-    callback: Callable[..., Any] | None = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, Any] | None = None,
+    jac_sparsity: None = None,
+    max_nfev: int | None = None,
     verbose: int = 0,
-    seed: Seed = None,
-    **others: Any,
+    args: tuple[Any, ...] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: None = None,
+    *,
+    restarts: int | None = None,
+    absolute_sigma: bool = False,
+    names: Sequence[str] | None = None,
+    seed: Seed = 0,
 ) -> OptimizeResult:
-    """Minimise half the sum of the squares of `fun`, with `GCMC` and no derivatives.
+    """Minimise half the sum of the squares of `fun`, which may be noisy or rough.
 
     ```python
-    fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1, 1], seed=0)
+    fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1, 1])
+    fit.x, fit.stderr
     ```
 
     Args:
-        fun: Takes a point, (d,), and returns the residuals. NaN marks a point that fails.
-        x0: The start, (d,). It is evaluated first, so the result is never worse.
-        bounds: `(lower, upper)` or `Bounds`. `fun` is never called outside them.
-        args: Further arguments for `fun`.
+        fun: Takes a point, (d,), and returns the residuals, (m,). NaN marks a point that fails.
+        x0: The start, (d,).
+        jac: A function, called like `fun`, that returns the Jacobian, (m, d). With `"2-point"`,
+            differences are central only where that is needed, and with `"3-point"` always.
+        bounds: `(lower, upper)` or `Bounds`. `fun` is never called outside them. Equal bounds fix
+            a parameter.
+        method: `"trf"`, `"dogbox"` and `"lm"` all run the same method.
+        ftol: Stop once the Gauss-Newton step would lower the cost by less than this share.
+        xtol: Or once that step is below this share of each parameter's scale.
+        gtol: Or once the cosine between the residuals and the Jacobian's span is below this.
+        x_scale: The proportions of the trust region: a number, or one for each parameter. By
+            default, and with `"jac"`, they are measured.
+        loss: `"linear"`, `"soft_l1"`, `"huber"`, `"cauchy"`, `"arctan"`, or a function that maps
+            squared residuals to the loss and its first two derivatives, (3, m).
+        f_scale: The size from which a robust loss takes a residual for an outlier.
+        diff_step: The shortest step of a difference, relative to the parameter. It is seldom
+            needed, since the steps are measured.
+        tr_solver: Refused, unless it is `"exact"`.
+        tr_options: Refused.
+        jac_sparsity: Refused.
+        max_nfev: The most calls of `fun`, with those for differences. By default 500 (d + 1), and
+            as many again for each of `restarts`.
+        verbose: With 1, print how the fit ended; with 2, each step too.
+        args: Further arguments for `fun` and `jac`.
         kwargs: And further keyword arguments.
-        max_nfev: The most calls of `fun`, with the d that make `jac`. By default 200 (d + 1).
-        ftol: Stop once the samples' costs differ by less than this share of the least.
-        xtol: Stop once the samples' spread is below this share of the size of x.
-        x_scale: The typical change of each parameter. By default a third of its start.
-        diff_step: The relative step of the differences that make `jac`. Under noise, raise it.
-        callback: `callback(x)` or `callback(intermediate_result)`, after each generation. It may
-            raise `StopIteration`.
-        verbose: From 1, print how the search ended.
-        seed: An int, a `Generator` or None.
-        **others: SciPy's other arguments, such as `loss` and `jac`, are refused by name unless
-            they have their default values.
+        callback: `callback(x)`, or `callback(intermediate_result)` with the fields `x`, `fun`,
+            `cost`, `nit` and `nfev`, after each step. It may raise `StopIteration`.
+        workers: Refused.
+        restarts: How many wider searches to make for a lower minimum. By default there are up to
+            three, and only if the descent from `x0` ends badly.
+        absolute_sigma: The residuals have been divided by the data's standard deviations.
+            Otherwise their common variance is estimated from the fit.
+        names: Of the parameters, for warnings and messages.
+        seed: For the wider searches: an int, a `Generator` or None.
 
     Returns:
         SciPy's fields: `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`,
         `njev`, `status`, `message` and `success`. Unlike SciPy's, `nfev` counts every call.
+        Also `covariance`, `stderr`, and `noise`: the root mean square of the function's own noise
+        in a residual.
     """
-    _refuse(others)
+    _refuse(jac, method, tr_solver, tr_options, jac_sparsity, workers)
     x = arguments.start_point("x0", np.atleast_1d(x0))
-    sides = (bounds.lb.squeeze(), bounds.ub.squeeze()) if isinstance(bounds, Bounds) else bounds
-    lower, upper = parse_bounds(sides, x)
+    lower, upper = parse_bounds(given.fit_bounds(bounds), x)
+    if not (free := lower < upper).any():
+        raise ValueError("the bounds fix every parameter, so there is nothing to fit")
     if isinstance(x_scale, str):
-        raise ValueError(f"least_squares cannot honour x_scale={x_scale!r}: give numbers")
-    size = np.minimum(np.where(x == 0, 1, np.abs(x)), upper / 2 - lower / 2)
-    sigma0 = (
-        np.where(size > 0, size / 3, 1) if x_scale is None else _positive("x_scale", x_scale, x)
+        checks.choice("x_scale", x_scale, ["jac"])
+        x_scale = None
+    settings = Settings(
+        ftol=given.tolerance("ftol", ftol or 0),
+        xtol=given.tolerance("xtol", xtol or 0),
+        gtol=given.tolerance("gtol", gtol or 0),
+        x_scale=None if x_scale is None else _positive("x_scale", x_scale, x)[free],
+        diff_step=(0 * x if diff_step is None else _positive("diff_step", diff_step, x))[free],
+        central=jac == "3-point",
     )
-    relative = _STEP if diff_step is None else _positive("diff_step", diff_step, x)
-    budget = _EVALUATIONS_PER_DIMENSION * (len(x) + 1)
-    budget = budget if max_nfev is None else checks.count("max_nfev", max_nfev, len(x) + 1)
-    tolerances = given.tolerance("ftol", ftol or 0), given.tolerance("xtol", xtol or 0)
+    restarts = None if restarts is None else checks.count("restarts", restarts, minimum=0)
+    reserve = 0 if callable(jac) else int(free.sum())  # for the result's `jac`
+    budget = _CALLS_PER_DIMENSION * (len(x) + 1) * (1 + (restarts or 0))
+    budget = budget if max_nfev is None else checks.count("max_nfev", max_nfev, reserve + 1)
+    absolute = arguments.flag("absolute_sigma", absolute_sigma)
+    names = [f"x[{i}]" for i in range(len(x))] if names is None else list(names)
+    if len(names) != len(x):
+        raise ValueError(f"names must have one entry for each of the {len(x)} parameters")
+    tell, rng = given.reporter(callback), checks.generator(seed)
 
-    fit = _Fit(lambda x: fun(x, *args, **kwargs or {}), x)
-    bounded = (lower, upper) if np.isfinite([lower, upper]).any() else None
-    opt = GCMC(x, sigma0, bounds=bounded, seed=seed)
-    opt.inject([x], residuals=[fit.fun])
-    status, message = fit.search(opt, budget - len(x), *tolerances, given.reporter(callback))
-    x, r = fit.x, fit.fun
-    J = fit.jacobian(relative * np.maximum(np.abs(x), np.minimum(1, 3 * sigma0)), lower, upper)
-    near = 1e-8 * np.maximum(1, np.abs(x))
-    active, grad = (upper - x <= near).astype(int) - (x - lower <= near), J.T @ r
-    result = OptimizeResult(
-        x=x,
-        cost=float(r @ r) / 2,
-        fun=r,
-        jac=J,
-        grad=grad,
-        optimality=float(np.abs(np.where(active * grad < 0, 0, grad)).max()),
-        active_mask=active,
-        nfev=fit.calls,
-        njev=1,
-        status=status,
-        message=message,
-        success=status > 0,
-    )
-    if verbose:
-        print(f"{message}\ncost {result.cost:.10g}, {result.nfev} evaluations")
-    return result
+    def bound(function: Callable[..., Any]) -> Callable[[Array], Any]:
+        return lambda x: function(x, *args, **kwargs or {})
+
+    own = bound(jac) if callable(jac) else None
+    f = Function(bound(fun), own, x, (lower, upper), Loss(loss, f_scale), budget, reserve)
+    report = Report(f, names, tell, verbose)
+    # Trial points may overflow. They then count as failed, which needs no warning.
+    with np.errstate(all="ignore"):
+        search = Search(f, settings, rng, report.step)
+        search.run(restarts)
+        return report.result(search, absolute)
 
 
-class _Fit:
-    """Counts the calls, and keeps the best point with its residuals."""
-
-    def __init__(self, fun: Callable[[Array], Any], x0: Array) -> None:
-        self._fun, self.calls, self.x = fun, 0, x0
-        self.fun = np.zeros(0)
-        self.fun = self.at(x0)
-        if not np.isfinite(self.fun).all():
-            raise ValueError("the residuals are not finite at x0")
-
-    def at(self, x: Array) -> Array:
-        self.calls += 1
-        r = np.atleast_1d(checks.floats("the result of fun", self._fun(x.copy())))
-        if r.size == 1 and np.isnan(r).all() and self.fun.size:
-            return np.full(self.fun.size, np.nan)
-        if r.ndim != 1 or not r.size or self.fun.size not in (0, r.size):
-            size = self.fun.size or "some"
-            raise ValueError(f"fun must return a vector of {size} residuals, got shape {r.shape}")
-        return r
-
-    def search(
-        self, opt: GCMC, budget: int, ftol: float, xtol: float, report: Callable[..., Any]
-    ) -> tuple[int, str]:
-        first = opt.result.stds + (opt.result.stds == 0)
-        generations, costs = 0, deque[float](maxlen=2 * opt.popsize + 2 * len(self.x))
-        while self.calls < budget:
-            X = opt.ask(1)
-            opt.tell(X, residuals=[r := self.at(X[0])])
-            result = opt.result
-            with np.errstate(over="ignore"):
-                costs.append(float(r @ r))
-            if result.evals_best == result.evaluations:
-                self.x, self.fun = X[0], r
-            if result.iterations == generations:
-                continue
-            generations = result.iterations
-            try:
-                report(OptimizeResult(x=self.x.copy(), cost=result.fbest / 2, nfev=self.calls))
-            except StopIteration:
-                return -2, "`callback` raised `StopIteration`."
-            here = np.linalg.norm(result.xfavorite - self.x) + np.linalg.norm(result.stds)
-            if here < xtol * (xtol + np.linalg.norm(self.x)):
-                return 3, "`xtol` termination condition is satisfied."
-            # Only once the search has narrowed, or the first minimum would always end it.
-            if (result.stds < _NARROW * first).all() and np.max(costs) < (1 + ftol) * result.fbest:
-                return 2, "`ftol` termination condition is satisfied."
-            if result.stop:
-                status = 2 if result.stop.keys() & {"converged", "flat"} else -1
-                return status, " ".join(f"{k.capitalize()}: {v}." for k, v in result.stop.items())
-        return 0, "The maximum number of function evaluations is exceeded."
-
-    def jacobian(self, steps: Array, lower: Array, upper: Array) -> Array:
-        """By forward differences, or backward ones where there is more room."""
-        J = np.zeros((self.fun.size, len(self.x)))
-        for i, step in enumerate(steps):
-            x = self.x.copy()
-            back = upper[i] - x[i] < min(step, x[i] - lower[i])
-            x[i] = np.clip(x[i] + (-step if back else step), lower[i], upper[i])
-            if x[i] != self.x[i]:
-                J[:, i] = (self.at(x) - self.fun) / (x[i] - self.x[i])
-        return J
-
-
-def _refuse(others: dict[str, Any]) -> None:
-    for name, value in others.items():
-        if name not in _IDLE:
-            raise TypeError(f"least_squares has no argument {name!r}")
-        if not any(type(value) in (type(idle), int) and value == idle for idle in _IDLE[name]):
-            raise ValueError(f"least_squares cannot honour {name}={value!r}; leave it out")
+def _refuse(
+    jac: Any, method: str, tr_solver: Any, tr_options: Any, jac_sparsity: Any, workers: Any
+) -> None:
+    """SciPy's choices that have no counterpart here."""
+    checks.choice("method", method, ("trf", "dogbox", "lm"))
+    for name, value, is_fine in [
+        ("jac", jac, callable(jac) or (isinstance(jac, str) and jac in ("2-point", "3-point"))),
+        ("tr_solver", tr_solver, tr_solver in (None, "exact")),
+        ("tr_options", tr_options, not tr_options),
+        ("jac_sparsity", jac_sparsity, jac_sparsity is None),
+        ("workers", workers, workers in (None, 1, map)),
+    ]:
+        if not is_fine:
+            shown = reprlib.repr(value)
+            raise ValueError(f"least_squares cannot honour {name}={shown}; leave it out")
 
 
 def _positive(name: str, value: ArrayLike, x: Array) -> Array:

@@ -1,0 +1,122 @@
+"""What the user sees of a fit: its progress, its result in SciPy's form, and warnings."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt.integrations.scipy._fit.covariance import covariance
+from gcmc_opt.integrations.scipy._fit.descent import End, Fit
+from gcmc_opt.integrations.scipy._fit.function import Function, Interrupted, Point
+from gcmc_opt.integrations.scipy._fit.noise import EPSILON
+from gcmc_opt.integrations.scipy._fit.search import Search
+
+ENDINGS = {
+    End.GTOL: (1, "`gtol` termination condition is satisfied."),
+    End.FTOL: (2, "`ftol` termination condition is satisfied."),
+    End.NOISE: (2, "No step can lower the cost by more than the function's own noise."),
+    End.EXACT: (2, "The residuals have vanished."),
+    End.XTOL: (3, "`xtol` termination condition is satisfied."),
+    End.CORNER: (3, "Neither shorter steps nor a search without slopes found a lower cost."),
+    End.STALLED: (-1, "The steps have stalled, though the slopes say that x is no minimum."),
+    End.PLATEAU: (-1, "The cost is flat in {} about x, which is no minimum. Try another start."),
+    End.EDGE: (-1, "The steps have stalled next to points where `fun` fails. Give bounds."),
+}
+MOST_CHANGE = 2  # of a parameter's slope over one standard error, in units of that slope
+OUT_OF_CALLS = 0, "The maximum number of function evaluations is exceeded."
+HALTED = -2, "`callback` raised `StopIteration`."
+
+
+class Halted(Interrupted):
+    """The callback has asked for the end."""
+
+
+class Report:
+    def __init__(
+        self, f: Function, names: list[str], tell: Callable[[OptimizeResult], Any], verbose: int
+    ) -> None:
+        self.f, self.names, self.tell, self.verbose = f, names, tell, verbose
+        self.steps = 0
+
+    def step(self, at: Point) -> None:
+        self.steps += 1
+        if self.verbose >= 2:
+            print(f"step {self.steps:>4}  evaluations {self.f.calls:>6}  cost {at.cost:.10g}")
+        fields = {"x": self.f.whole(at.x), "fun": at.r.copy(), "cost": at.cost}
+        try:
+            self.tell(OptimizeResult(**fields, nit=self.steps, nfev=self.f.calls))
+        except StopIteration:
+            raise Halted from None
+
+    def result(self, search: Search, absolute: bool) -> OptimizeResult:
+        f, at, fit, d = self.f, search.at, search.fit, len(self.names)
+        J, C, active = np.zeros((len(at.r), d)), np.zeros((d, d)), np.zeros(d, int)
+        if fit:
+            status, message = self._ending(fit)
+            J[:, f.free] = fit.jacobian.matrix
+            C[np.ix_(f.free, f.free)] = covariance(fit, f.loss, absolute)
+            self._caution(fit, C)
+        else:
+            status, message = HALTED if isinstance(search.interruption, Halted) else OUT_OF_CALLS
+            J[:, f.free] = search.descent.slopes.last_resort(at)
+            C[:] = np.nan
+        active[f.free] = (at.x >= f.upper).astype(int) - (at.x <= f.lower)
+        grad = J.T @ (f.loss.weights(at.r) * at.r)
+        result = OptimizeResult(
+            x=f.whole(at.x),
+            cost=at.cost,
+            fun=at.r,
+            jac=np.sqrt(np.maximum(f.loss.curvatures(at.r), EPSILON))[:, None] * J,  # as SciPy's
+            grad=grad,
+            optimality=float(np.abs(np.where(active * grad < 0, 0, grad)).max()),
+            active_mask=active,
+            nfev=f.calls,
+            njev=f.jacobians,
+            status=status,
+            message=message,
+            success=status > 0,
+            covariance=C,
+            stderr=np.sqrt(C.diagonal()),
+            noise=search.descent.slopes.noise.size / len(at.r) ** 0.5,
+        )
+        if self.verbose:
+            print(f"{message}\ncost {at.cost:.10g}, {f.calls} evaluations")
+        return result
+
+    def _ending(self, fit: Fit) -> tuple[int, str]:
+        status, message = ENDINGS[fit.end]
+        flat = [j for j, column in enumerate(fit.slopes.columns) if not column.change]
+        return status, message.format(self._named(self.f.free[flat]))
+
+    def _caution(self, fit: Fit, C: Array) -> None:
+        if wrong := fit.slopes.disputed:
+            which = self._named(self.f.free[wrong])
+            _warn(f"jac is not the slope of fun by {which}, so differences were used instead")
+        # As many equations as unknowns are solved, not fitted, and nobody wants error bars.
+        is_solved = len(fit.at.r) == len(fit.at.x)
+        if not is_solved and len(lost := np.flatnonzero(np.isinf(C.diagonal()))):
+            _warn(f"the data do not determine {self._named(lost)}: the standard error is infinite")
+        # Error bars rest on a straight line, which must hold for about as far as they reach.
+        noise, errors = fit.slopes.noise.size, np.sqrt(C.diagonal())[self.f.free]
+        loose = [
+            self.f.free[j]
+            for j, column in enumerate(fit.slopes.columns)
+            if MOST_CHANGE * abs(column.step) < errors[j] * column.bend(2 * noise) < np.inf
+        ]
+        if loose:
+            _warn(f"the data hardly determine {self._named(loose)}: the standard error is rough")
+
+    def _named(self, indices: Iterable[int]) -> str:
+        return ", ".join(self.names[i] for i in indices)
+
+
+def _warn(message: str) -> None:
+    """At the user's line, whether that called `least_squares` or `curve_fit`."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gcmc_opt."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, OptimizeWarning, level)
