@@ -17,17 +17,13 @@ def simulate(rates, times=TIMES):
         prey, predators = counts
         return prey * (birth - predation * predators), predators * (feeding * prey - death)
 
-    return odeint(change, [10, 2], times, rtol=1e-10, atol=1e-10)
+    return odeint(change, [10, 2], times, rtol=1e-5, atol=1e-5)
 
 
 data = simulate(TRUTH) + np.random.default_rng(0).normal(0, NOISE, (len(TIMES), 2))
 start = [0.8, 0.6, 1.2, 0.25]
-fit = least_squares(
-    lambda rates: (simulate(rates) - data).ravel(), start, bounds=(0.01, 3), diff_step=1e-5, seed=0
-)
-variance = 2 * fit.cost / (data.size - len(start))
-errors = np.sqrt(variance * np.linalg.inv(fit.jac.T @ fit.jac).diagonal())
-for name, value, error, true in zip(NAMES, fit.x, errors, TRUTH, strict=True):
+fit = least_squares(lambda rates: (simulate(rates) - data).ravel(), start, bounds=(0.01, 3))
+for name, value, error, true in zip(NAMES, fit.x, fit.stderr, TRUTH, strict=True):
     print(f"{name:>9}: {value:.3f} ± {error:.3f} (truly {true})")
 print(f"{fit.nfev} simulations. {fit.message}")
 
