@@ -49,7 +49,7 @@ def on(simulator, *settings):
 
     def make():
         env = gymnasium.make("gcmc/Minitaur-v0", randomize=False)
-        env.unwrapped._simulator = simulator(*settings)
+        env.unwrapped._make_simulator = lambda episodes: simulator(episodes, *settings)
         return env
 
     return make

@@ -1,20 +1,22 @@
-"""The Minitaur quadruped for Gymnasium. Importing this package registers its two ids."""
+"""The Minitaur quadruped for Gymnasium. Importing this package registers its ids."""
 
 import gymnasium
 
 __all__: list[str] = []
 
-for _id, _class, _vector in [
-    ("gcmc/Minitaur-v0", "MinitaurEnv", "gcmc_envs.vector:MinitaurVectorEnv"),
-    ("gcmc/MinitaurReference-v0", "MinitaurReferenceEnv", None),
+for _name, _vector, _steps, _solved in [
+    ("Minitaur", "gcmc_envs.vector:MinitaurVectorEnv", 1000, 15.0),
+    ("MinitaurReference", None, 1000, 15.0),
+    ("MinitaurSteer", "gcmc_envs.vector:MinitaurSteerVectorEnv", 600, None),
+    ("MinitaurSteerReference", None, 600, None),
 ]:
-    if _id not in gymnasium.registry:
+    if f"gcmc/{_name}-v0" not in gymnasium.registry:
         gymnasium.register(
-            _id,
-            f"gcmc_envs.task:{_class}",
+            f"gcmc/{_name}-v0",
+            f"gcmc_envs.task:{_name}Env",
             vector_entry_point=_vector,
-            max_episode_steps=1000,
-            reward_threshold=15.0,
+            max_episode_steps=_steps,
+            reward_threshold=_solved,
             # The environment makes these checks itself, and each wrapper slows every step.
             order_enforce=False,
             disable_env_checker=True,

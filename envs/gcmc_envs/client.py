@@ -9,6 +9,8 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
+from gymnasium.error import DependencyNotInstalled
+
 _LIBC = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
 
@@ -31,8 +33,21 @@ def silence() -> Iterator[None]:
                 os.close(copy)
 
 
-with silence():  # the import prints its build time
-    import pybullet
+class BulletMissing(DependencyNotInstalled, ModuleNotFoundError):
+    """Callers may expect Gymnasium's error or Python's."""
+
+
+try:
+    with silence():  # the import prints its build time
+        import pybullet
+    import pybullet_data
+except ModuleNotFoundError as error:
+    raise BulletMissing(
+        "pybullet is not installed, and the Minitaur needs it for Bullet's physics and for "
+        "pictures: run pip install '.[bullet]' in a clone of gcmc-opt, or, where it does not "
+        "compile, conda install -c conda-forge pybullet",
+        name="pybullet",
+    ) from error
 
 
 class Client:
@@ -47,6 +62,12 @@ class Client:
                 "1,024 simulations, so close the environments that are no longer needed"
             )
         self.close = weakref.finalize(self, _disconnect, self._id)
+
+    def load(self, name: str, position: Any = (0, 0, 0), flags: int = 0) -> int:
+        """Load a URDF that comes with pybullet, and return the body's id."""
+        path = os.path.join(pybullet_data.getDataPath(), *name.split("/"))
+        with silence():
+            return int(self.loadURDF(path, position, flags=flags))
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(pybullet, name)

@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 
 TIME_STEP = 0.002  # s, of the controller and the physics
 SUBSTEPS = 5  # in one step of the environment
+STEP_TIME = 0.01  # s that they take together
 SETTLING = 100  # substeps in which the robot drops onto its feet
 STANDING = math.pi / 2  # every motor's angle at the start
 

@@ -1,14 +1,13 @@
 """The robot in pybullet's URDF: its parts, its pose, and what varies between episodes."""
 
-import os
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pybullet_data
 
-from gcmc_envs.client import Client, silence
 from gcmc_envs.motors import STANDING, Array
-from gcmc_envs.sensors import Reading
+
+if TYPE_CHECKING:
+    from gcmc_envs.client import Client
 
 # A leg is two chains of motor, upper link and lower link, pinned together at the foot.
 # Chains run front left, back left, front right, back right; in each leg, left then right.
@@ -22,6 +21,9 @@ GRAVITY = 10.0
 START_HEIGHT = 0.2
 START_KNEE = -2.1834
 
+# The base's position and quaternion, and the angles of the motors and of the knees.
+Pose = tuple[Array, Array, Array, Array]
+
 
 class Build(NamedTuple):
     """What differs from one episode's robot to the next."""
@@ -33,50 +35,29 @@ class Build(NamedTuple):
     damping: float = 0.0
     friction: float = 1.0
 
-    @classmethod
-    def draw(cls, rng: np.random.Generator) -> "Build":
-        """Uniform in the ranges of pybullet's `MinitaurEnvRandomizer`."""
-        low = (2.4, 0.04, 0.2, 14.8, 0.0, 0.8)
-        high = (3.6, 0.06, 0.3, 16.8, 0.01, 1.5)
-        return cls(*rng.uniform(low, high).tolist())
+
+# The range of each field of `Build` in pybullet's `MinitaurEnvRandomizer`.
+RANDOM_BUILDS = (2.4, 3.6), (0.04, 0.06), (0.2, 0.3), (14.8, 16.8), (0.0, 0.01), (0.8, 1.5)
 
 
-class Simulator(Protocol):
-    """The physics under the task."""
-
-    def reset(self, build: Build) -> Reading:
-        """Stand a new robot on the floor."""
-
-    def step(self, action: Array) -> Reading:
-        """Hold the action (8,) for one step."""
-
-    def pose(self) -> tuple[Array, Array, Array, Array]:
-        """The base's position and quaternion, and the angles of the motors and of the knees."""
-
-    def close(self) -> None:
-        """Free what the simulator holds."""
+def load(client: "Client", flags: int, level: float = 0.0) -> int:
+    """Load the URDF with every joint at zero, above ground at `level`; return the body's id."""
+    return client.load("quadruped/minitaur.urdf", (0, 0, START_HEIGHT + level), flags)
 
 
-def load(client: Client, flags: int) -> int:
-    """Load the URDF with every joint at zero, and return the body's id."""
-    path = os.path.join(pybullet_data.getDataPath(), "quadruped", "minitaur.urdf")
-    with silence():
-        return int(client.loadURDF(path, (0, 0, START_HEIGHT), flags=flags))
-
-
-def bend(client: Client, body: int, angles: Array, knees: Array) -> None:
+def bend(client: "Client", body: int, angles: Array, knees: Array) -> None:
     """Put the motors at `angles` (8,) and the knee joints at `knees` (8,)."""
     for chain, sign in enumerate(SIGNS):
         client.resetJointState(body, MOTORS[chain], sign * angles[chain])
         client.resetJointState(body, LOWER_LINKS[chain], knees[chain])
 
 
-def stand(client: Client, body: int) -> None:
+def stand(client: "Client", body: int) -> None:
     """Put the legs in the pose that every episode starts from."""
     bend(client, body, np.full(8, STANDING), START_KNEE * np.array(SIGNS))
 
 
-def rebuild(client: Client, body: int, build: Build) -> None:
+def rebuild(client: "Client", body: int, build: Build) -> None:
     """Set the masses and the friction. Bullet works the inertias out again from the shapes."""
     client.changeDynamics(body, -1, mass=build.base_mass)
     for motor, upper, lower in zip(MOTORS, UPPER_LINKS, LOWER_LINKS, strict=True):

@@ -1,6 +1,6 @@
 """Many Minitaurs as one vector environment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -9,12 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from gcmc_envs.robot import Build
-from gcmc_envs.task import MinitaurEnv
-from gcmc_envs.viewer import Viewer
+from gcmc_envs import rules
+from gcmc_envs.episodes import Episodes
+from gcmc_envs.task import Entries, Minitaur, MinitaurEnv, MinitaurSteerEnv, fixed_command, info_of
 
 if TYPE_CHECKING:
-    from gcmc_envs.tuned.simulator import Robots
+    from gcmc_envs.tuned.simulator import TunedSimulator
+
+VECTOR = {"autoreset_mode": AutoresetMode.NEXT_STEP, "same_episodes": True}
 
 
 class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
@@ -28,10 +30,9 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
         **options: Those of the single environment.
     """
 
-    metadata = MinitaurEnv.metadata | {
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-        "same_episodes": True,
-    }
+    metadata = MinitaurEnv.metadata | VECTOR
+    dt = Minitaur.dt
+    _single_class: Callable[..., Minitaur] = MinitaurEnv
 
     def __init__(
         self,
@@ -42,7 +43,7 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise ValueError(f"num_envs must be a whole number from 1 up, got {num_envs!r}")
-        self._single = single = MinitaurEnv(**options)
+        self._single = single = self._single_class(**options)
         self.num_envs, self.render_mode = int(num_envs), single.render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
@@ -55,15 +56,19 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
         self._limit = np.inf if max_episode_steps in (None, -1) else max_episode_steps
         self._rngs: list[Any] = [None] * self.num_envs
         self._time = 0
+        ends = (at.stop if isinstance(at, slice) else at + 1 for at in single._entries.values())
+        self._width = max(ends)  # of the part of a report that is in use
         self._deadlines = np.full(self.num_envs, np.inf)  # the times at which they are truncated
         self._ended = np.zeros(self.num_envs, bool)  # and await their reset at the next step
-        self._robots: Robots | None = None
-        self._viewer: Viewer | None = None
+        self._robots: TunedSimulator | None = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Robot i has `seed + i`, or its entry of a list. `options["reset_mask"]` picks robots."""
+        """Robot i has `seed + i`, or its entry of a list.
+
+        `options["reset_mask"]` picks robots, and the other options hold for all that are reset.
+        """
         n = self.num_envs
         seeds: Any = range(seed, seed + n) if isinstance(seed, int | np.integer) else seed
         seeds = [None] * n if seeds is None else seeds
@@ -72,16 +77,17 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
                 f"a list of seeds needs one for each of the {n} robots, got {len(seeds)}"
             )
         chosen = self._flags((options or {}).get("reset_mask", np.ones(n, bool)))
+        settings = self._single._world.settings(options)
         if self._robots is None:
-            from gcmc_envs.tuned.simulator import Robots  # Numba is slow to import
+            from gcmc_envs.tuned.simulator import TunedSimulator  # Numba is slow to import
 
-            self._robots, chosen = Robots(n), np.ones(n, bool)
-            self._robots.weights[:] = self._single._weights
+            self._episodes = Episodes(n, self._single._task)
+            self._robots, chosen = TunedSimulator(self._episodes), np.ones(n, bool)
         for i in np.flatnonzero(chosen):
             if seeds[i] is not None or self._rngs[i] is None:
                 self._rngs[i], _ = seeding.np_random(None if seeds[i] is None else int(seeds[i]))
-        infos = self._stand(chosen, {})
-        return self._robots.observations.copy(), infos
+        infos = self._stand(chosen, {}, settings)
+        return self._episodes.observations.copy(), infos
 
     def step(
         self, actions: Any
@@ -97,14 +103,16 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
         if not robots.step(array):
             raise ValueError(f"actions must not hold NaN, got {array}")
         self._time += 1
-        moved, (x, y, *_, rewards, fallen) = robots.moving.copy(), robots.table.T * robots.moving
-        terminated, truncated = fallen.astype(bool), (self._deadlines <= self._time) & moved
-        infos = {"x_position": x, "_x_position": moved, "y_position": y, "_y_position": moved}
+        moved = robots.moving.copy()
+        reports = self._episodes.reports.T[: self._width] * moved
+        terminated, truncated = reports[rules.FALLEN] > 0, (self._deadlines <= self._time) & moved
+        infos = _infos(reports, self._single._entries, moved)
         if np.count_nonzero(done := terminated | truncated) or np.count_nonzero(self._ended):
             infos = self._autoreset(done, infos)
         if self.render_mode == "human":
             self.render()
-        return robots.observations.copy(), rewards, terminated, truncated, infos
+        observations = self._episodes.observations.copy()
+        return observations, reports[rules.REWARD], terminated, truncated, infos
 
     def retire(self, mask: Any) -> None:
         """Leave these robots as they are until they are reset, so that they cost no time."""
@@ -117,40 +125,54 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
             gymnasium.logger.warn("render() needs make_vec(..., render_mode='rgb_array')")
             return None
         robots, window = self._running(), self.render_mode == "human"
-        viewer = self._viewer = self._viewer or Viewer(window=window)
-        frames = tuple(viewer.show(*robots.pose(i)) for i in range(1 if window else self.num_envs))
+        viewer, grounds = self._single._open_viewer(), self._episodes.grounds
+        shown = range(1 if window else self.num_envs)
+        frames = tuple(viewer.show(robots.pose(i), grounds[i]) for i in shown)
         return None if window else frames
 
     def close_extras(self, **kwargs: Any) -> None:
-        if self._viewer:
-            self._viewer.close()
-        self._robots = self._viewer = None
+        if hasattr(self, "_single"):  # Gymnasium also closes one whose options were refused
+            self._single.close()
+        self._robots = None
 
     def _autoreset(self, done: np.ndarray, infos: dict[str, Any]) -> dict[str, Any]:
-        robots = self._running()
-        robots.moving &= ~done
+        self._running().moving &= ~done
+        episodes, entries = self._episodes, self._single._entries
+        settings = self._single._world.settings(None)
         if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-            infos, self._ended = self._stand(self._ended.copy(), infos), done
+            infos, self._ended = self._stand(self._ended.copy(), infos, settings), done
         elif self.autoreset_mode is AutoresetMode.SAME_STEP:
             for i in np.flatnonzero(done).tolist():
-                last = {name: float(infos[name][i]) for name in ("x_position", "y_position")}
-                final = {"final_obs": robots.observations[i].copy(), "final_info": last}
+                last = info_of(episodes.reports[i], entries)
+                final = {"final_obs": episodes.observations[i].copy(), "final_info": last}
                 infos = self._add_info(infos, final, i)
-            for name in ("x_position", "y_position"):
-                infos[name][done], infos[f"_{name}"][done] = 0, False
-            infos = self._stand(done, infos)
+            for name in entries:
+                infos[name][done], infos[f"_{name}"] = 0, infos[f"_{name}"] & ~done
+            infos = self._stand(done, infos, settings)
         return infos
 
-    def _stand(self, chosen: np.ndarray, infos: dict[str, Any]) -> dict[str, Any]:
-        robots, builds = self._running(), np.zeros((len(Build._fields), self.num_envs))
+    def _stand(
+        self, chosen: np.ndarray, infos: dict[str, Any], settings: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Begin new episodes for the chosen robots, and add what they report to `infos`."""
+        robots, episodes, single = self._running(), self._episodes, self._single
+        drawn = []
         for i in np.flatnonzero(chosen).tolist():
-            builds[:, i] = build = Build.draw(self._rngs[i]) if self._single._randomize else Build()
-            robots.reset(i, build)
-        # As in pybullet, the first step is measured from the origin, not from where the base is.
-        robots.table[chosen], robots.moving[chosen], self._ended[chosen] = 0, True, False
+            drawn.append(conditions := single._world.draw(settings, self._rngs[i]))
+            episodes.begin(i, conditions)
+            robots.reset(i, conditions.build)
+        robots.moving[chosen], self._ended[chosen] = True, False
         self._deadlines[chosen] = self._time + self._limit
-        for name, values in zip(Build._fields, builds, strict=True) if chosen.any() else ():
-            infos[name], infos[f"_{name}"] = values, chosen.copy()
+        if not drawn:
+            return infos
+        new = {name: [each.values[name] for each in drawn] for name in drawn[0].values}
+        first = info_of(episodes.reports[chosen].T, single._first_entries)
+        for name, values in (new | {name: rows.T for name, rows in first.items()}).items():
+            if name not in infos:
+                like = np.asarray(values, object if name == "terrain" else None)
+                empty = None if name == "terrain" else 0
+                infos[name] = np.full((self.num_envs, *like.shape[1:]), empty, like.dtype)
+            infos[name][chosen], infos[f"_{name}"] = values, infos.get(f"_{name}", False) | chosen
         return infos
 
     def _flags(self, mask: Any) -> np.ndarray:
@@ -161,7 +183,31 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
             )
         return flags
 
-    def _running(self) -> "Robots":
+    def _running(self) -> "TunedSimulator":
         if self._robots is None:
             raise gymnasium.error.ResetNeeded("call reset() before step() or render()")
         return self._robots
+
+
+class MinitaurSteerVectorEnv(MinitaurVectorEnv):
+    """Each robot has the episodes of `gcmc/MinitaurSteer-v0`, to the last bit."""
+
+    metadata = MinitaurSteerEnv.metadata | VECTOR
+    _single_class = MinitaurSteerEnv
+
+    def set_command(self, command: Any) -> None:
+        """Hold one speed and turn for all robots, or those of its row for each."""
+        self._running()
+        rows = command if np.ndim(command) == 2 else [command] * self.num_envs
+        if len(rows) != self.num_envs:
+            raise ValueError(f"command needs a row for each of the {self.num_envs} robots")
+        for i, checked in enumerate([fixed_command(row) for row in rows]):
+            self._episodes.hold_command(i, checked)
+
+
+def _infos(reports: np.ndarray, entries: Entries, moved: np.ndarray) -> dict[str, Any]:
+    """Gymnasium's form: each entry has a row for each robot, and a mask of those that hold."""
+    infos = {}
+    for name, values in info_of(reports, entries).items():
+        infos[name], infos[f"_{name}"] = values.T, moved
+    return infos

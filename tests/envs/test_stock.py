@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.control.minitaur_stock import Stock, gait, play, stock_module
 from gcmc_envs import motors
-from gcmc_envs.robot import Build
+from gcmc_envs.world import World
 
 TUNED, REFERENCE = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
 WEIGHTS = {"distance_weight": 2, "energy_weight": 0.1, "drift_weight": 0.5, "shake_weight": 0.25}
@@ -91,7 +91,9 @@ def test_randomisation_fills_the_stock_ranges():
         ranges.MINITAUR_LEG_FRICTION,
     ]
     rng, (low, high) = np.random.default_rng(0), np.transpose(expected)
-    shares = (np.array([Build.draw(rng) for _ in range(2000)]) - low) / (high - low)
+    world = World(True, {})
+    builds = [world.draw(world.settings(None), rng).build for _ in range(2000)]
+    shares = (np.array(builds) - low) / (high - low)
     quantiles = np.quantile(shares, [0, 0.5, 1], axis=0).T
     np.testing.assert_allclose(quantiles, [[0, 0.5, 1]] * 6, atol=0.03)
 

@@ -1,4 +1,4 @@
-"""What both environments promise as Gymnasium environments."""
+"""What the environments promise as Gymnasium environments."""
 
 import copy
 import pickle
@@ -13,6 +13,8 @@ from gymnasium.utils.env_checker import check_env
 from benchmarks.control.minitaur_stock import gait
 
 TUNED, REFERENCE = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
+STEERED = ["gcmc/MinitaurSteer-v0", "gcmc/MinitaurSteerReference-v0"]
+every = pytest.mark.parametrize("name", [TUNED, REFERENCE, *STEERED])
 both = pytest.mark.parametrize("name", [TUNED, REFERENCE])
 TROT, BOUND = gait("trot", 3, 0.5, 0.4, steps=25), gait("bound", 4, 1, 1, steps=25)
 
@@ -25,7 +27,7 @@ def episode(env, seed, actions=TROT):
         yield observation.tobytes() + np.float64(reward).tobytes()
 
 
-@both
+@every
 @pytest.mark.filterwarnings("error")
 def test_gymnasium_checker(name):
     check_env(gymnasium.make(name).unwrapped, skip_render_check=True)
@@ -88,7 +90,7 @@ def test_a_fall_terminates_and_the_time_limit_truncates(name):
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_keeps_the_options(clone):
-    env = gymnasium.make(TUNED, randomize=False, drift_weight=3)
+    env = gymnasium.make(TUNED, randomize=False, drift_weight=3, latency=0.01, slope=0.1)
     expected = list(episode(env, 0))
     assert list(episode(clone(env), 1)) == expected
 
@@ -161,3 +163,21 @@ print("still heard")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, done.stderr, done.returncode) == ("still heard\n", "", 0)
+
+
+def test_without_pybullet_the_tuned_physics_runs_and_the_rest_says_what_to_install():
+    script = f"""
+import sys
+sys.modules["pybullet"] = sys.modules["pybullet_data"] = None
+import gymnasium, gcmc_envs
+for name in {TUNED!r}, {STEERED[0]!r}:
+    for env in gymnasium.make(name, terrain="bumps"), gymnasium.make_vec(name, 2):
+        env.reset(seed=0), env.step(env.action_space.sample())
+for name, mode in ({REFERENCE!r}, None), ({STEERED[1]!r}, None), ({TUNED!r}, "rgb_array"):
+    try:
+        gymnasium.make(name, render_mode=mode)
+    except ImportError as error:
+        print(error)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.count("pip install '.[bullet]'") == 3

@@ -1,5 +1,6 @@
 """The compiled simulator against the laws of mechanics, and its cache on disk."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,10 +9,21 @@ import gymnasium
 import numpy as np
 import pytest
 
+from benchmarks.control import minitaur_measures
 from gcmc_envs import robot
 from gcmc_envs.client import Client
 from gcmc_envs.robot import LOWER_LINKS, PINS, Build
-from gcmc_envs.tuned.simulator import TunedSimulator
+from gcmc_envs.tuned.model import MEASURES
+
+
+def test_the_stored_measures_are_what_bullet_reads():
+    stored, links = json.loads(MEASURES.read_text("utf-8")), minitaur_measures.links()
+    assert "Copyright (c) 2017, Erwin Coumans" in stored["notice"]
+    assert stored["links"].keys() == links.keys()
+    for index, link in links.items():
+        for name, value in link.items():
+            kept = np.array(stored["links"][index][name], float)
+            np.testing.assert_allclose(kept, np.array(value, float), rtol=1e-12, atol=1e-15)
 
 
 def test_the_floor_carries_the_weight_in_the_urdf():
@@ -19,23 +31,23 @@ def test_the_floor_carries_the_weight_in_the_urdf():
     body = robot.load(client, client.URDF_IGNORE_VISUAL_SHAPES)
     robot.rebuild(client, body, build)
     mass = sum(client.getDynamicsInfo(body, i)[0] for i in range(-1, client.getNumJoints(body)))
-    simulator = TunedSimulator()
-    simulator.reset(build)
+    env = gymnasium.make("gcmc/Minitaur-v0", **build._asdict())
+    env.reset()
     for _ in range(300):
-        simulator.step(np.zeros(8))
-    state = simulator._states[0]
+        env.step(np.zeros(8))
+    state = env.unwrapped._simulator.states[0]
     force = state["impulse"][state["touched"] == state["tick"]].sum(axis=0) / 0.002
     np.testing.assert_allclose(force, [0, 0, 10 * mass], atol=0.3)
 
 
 def test_the_legs_stay_closed_by_pybullets_kinematics():
-    client, simulator = Client(), TunedSimulator()
+    client, env = Client(), gymnasium.make("gcmc/Minitaur-v0", randomize=False)
     body = robot.load(client, client.URDF_IGNORE_VISUAL_SHAPES)
-    simulator.reset(Build())
+    env.reset()
     for action in np.random.default_rng(0).uniform(-0.6, 0.6, (5, 8)):
         for _ in range(20):
-            simulator.step(action)
-        robot.bend(client, body, *simulator.pose()[2:])
+            env.step(action)
+        robot.bend(client, body, *env.unwrapped._simulator.pose(0)[2:])
         pins = []
         for chain, link in enumerate(LOWER_LINKS):
             origin, turn = client.getLinkState(body, link, computeForwardKinematics=True)[:2]

@@ -75,3 +75,18 @@ print("done")
     env = {**os.environ, "LP_NUM_THREADS": "1"}
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert (done.stdout, done.stderr, done.returncode) == ("done\n", "", 0), done.stderr
+
+
+def test_the_pictures_show_the_ground():
+    env = gymnasium.make(TUNED, randomize=False, render_mode="rgb_array")
+
+    def picture(seed=0, **options):
+        env.reset(seed=seed, options=options)
+        return env.render().astype(int)
+
+    flat, bumps, other = picture(), picture(terrain="bumps"), picture(1, terrain="bumps")
+    assert np.mean(np.abs(bumps - other)[-60:] > 5) > 0.4
+    np.testing.assert_array_equal(picture(), flat)
+    # Uphill is to the right, so there the ground reaches higher into the sky.
+    is_ground = np.abs(picture(slope=0.3) - flat[0, 0]).max(axis=2) > 10
+    assert is_ground[:, 0].argmax() - is_ground[:, -1].argmax() > 80

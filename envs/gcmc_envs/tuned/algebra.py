@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -12,6 +13,8 @@ Four = tuple[float, float, float, float]
 # No fastmath: results must not depend on the processor that a worker runs on.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "forceinline": True}
 compiled: Any = njit(**_OPTIONS)
+# Lets compiled code call a plain function, which Python can still call as it is.
+shared: Any = register_jitable(error_model="numpy", no_cpython_wrapper=True)
 
 
 @compiled

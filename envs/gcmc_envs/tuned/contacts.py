@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from gcmc_envs.motors import TIME_STEP
+from gcmc_envs.ground import surface
+from gcmc_envs.motors import TIME_STEP, Array
 from gcmc_envs.tuned.algebra import (
     Matrix,
     Vector,
@@ -34,16 +35,17 @@ CLEARANCE = 0.05  # m; with its hinge and knee above this, only a chain's toes c
 
 
 @compiled
-def find(state: Any, attitude: Matrix) -> int:
+def find(state: Any, attitude: Matrix, ground: Any, field: Array) -> int:
     """Fill the rows of each point on the floor, and return how many there are."""
     up, count = attitude[2], 0
+    rough, top = ground.rough, ground.top if ground.rough else 0.0
     state.tick += 1
     for chain in range(8):
         crank, shin = matrix(state.turn, chain), matrix(state.turn, SHIN + chain)
         crank_up, shin_up = apply_transposed(crank, up), apply_transposed(shin, up)
         hinge_height = state.position[2] + dot(up, column(state.hinge, chain))
         points, rim = TOES, (0.0, 0.0, 0.0)
-        if hinge_height + min(dot(up, column(state.reach, chain)), 0.0) < CLEARANCE:
+        if hinge_height + min(dot(up, column(state.reach, chain)), 0.0) < top + CLEARANCE:
             axis = column(state.axis, chain)
             rim = sub(scale(dot(axis, crank_up), axis), crank_up)
             points, rim = state.points[chain], scale(1 / (norm(rim) + 1e-12), rim)
@@ -51,8 +53,17 @@ def find(state: Any, attitude: Matrix) -> int:
             on_crank = add(vector(state.on_crank[index]), scale(state.radius[index], rim))
             on_shin = vector(state.on_shin[index])
             height = hinge_height + dot(crank_up, on_crank) + dot(shin_up, on_shin)
-            if height >= BREAKING:
+            if height >= top + BREAKING:
                 continue
+            on_crank, on_shin = apply(crank, on_crank), apply(shin, on_shin)
+            along = across = 0.0
+            if rough:
+                place = add(column(state.hinge, chain), add(on_crank, on_shin))
+                x, y, _ = add(vector(state.position), apply(attitude, place))
+                level, along, across = surface(ground, field, x, y)
+                height = (height - level) / math.sqrt(1 + along * along + across * across)
+                if height >= BREAKING:
+                    continue
             if state.touched[index] != state.tick - 1:
                 if height >= 0:
                     continue
@@ -63,7 +74,8 @@ def find(state: Any, attitude: Matrix) -> int:
                 index,
                 chain >> 1,
             )
-            _fill(state, count, chain, apply(crank, on_crank), apply(shin, on_shin), attitude)
+            axes = _tilted(attitude, along, across) if rough else attitude
+            _fill(state, count, chain, on_crank, on_shin, axes)
             gap = height + SLOP
             state.wanted[count, 2] -= gap / TIME_STEP * (1.0 if gap > 0 else state.erp[index])
             state.gain[count, 2] = 1 / (state.mobility[count, 2] + state.softness[index])
@@ -72,8 +84,27 @@ def find(state: Any, attitude: Matrix) -> int:
 
 
 @compiled
+def _tilted(attitude: Matrix, along: float, across: float) -> Matrix:
+    """Bullet's two tangents and the normal of ground with these gradients, in the base's frame."""
+    normal = scale(1 / math.sqrt(1 + along * along + across * across), (-along, -across, 1.0))
+    left = scale(1 / math.sqrt(1 + across * across), (0.0, 1.0, across))
+    normal, left = apply_transposed(attitude, normal), apply_transposed(attitude, left)
+    return cross(left, normal), left, normal
+
+
+@compiled
+def touches(state: Any, leg: int) -> bool:
+    """Whether the ground pressed on either of the leg's shins in the last substep."""
+    for chain in range(2 * leg, 2 * leg + 2):
+        for index in range(POINTS * chain, POINTS * chain + 2 * TOES):
+            if state.touched[index] == state.tick and state.impulse[index, 2] > 0:
+                return True
+    return False
+
+
+@compiled
 def _fill(
-    state: Any, contact: int, chain: int, on_crank: Vector, on_shin: Vector, attitude: Matrix
+    state: Any, contact: int, chain: int, on_crank: Vector, on_shin: Vector, axes: Matrix
 ) -> None:
     shin, axis, twist = SHIN + chain, column(state.axis, chain), state.twist
     place = add(column(state.hinge, chain), add(on_crank, on_shin))
@@ -82,9 +113,9 @@ def _fill(
         add(vector(twist), cross((twist[3], twist[4], twist[5]), place)),
         add(scale(state.speed[chain], by_crank), scale(state.speed[shin], by_shin)),
     )
-    store(state.wanted[contact], 0, scale(-1.0, apply(attitude, velocity)))
+    store(state.wanted[contact], 0, scale(-1.0, apply(axes, velocity)))
     for i in range(3):
-        row, direction = state.rows[contact, i], attitude[i]
+        row, direction = state.rows[contact, i], axes[i]
         a = dot(direction, by_crank) * state.compliance[chain]
         b = dot(direction, by_shin) * state.compliance[shin]
         store(row, 0, direction)

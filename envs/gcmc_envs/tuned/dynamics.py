@@ -52,8 +52,10 @@ def accelerate(state: Any, attitude: Matrix) -> None:
     spin = apply_transposed(attitude, vector(state.spin))
     store(state.twist, 0, velocity)
     store(state.twist, 3, spin)
+    up = apply_transposed(attitude, vector(state.up))
     for part in range(PARTS):
-        _move_part(state, part, velocity, spin, scale(-GRAVITY, attitude[2]))
+        # With `scale` outside it, LLVM unrolls this loop and no longer vectorises it.
+        _move_part(state, part, velocity, spin, scale(-GRAVITY, up))
 
     block, shares = state.factor, state.shares
     mass = 0.0

@@ -5,18 +5,20 @@ is pure inertia, and the joints' block of the mass matrix is diagonal.
 """
 
 import itertools
+import json
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gcmc_envs import robot
-from gcmc_envs.client import Client
 from gcmc_envs.motors import STANDING, TIME_STEP, Array
 from gcmc_envs.robot import LOWER_LINKS, MOTORS, PINS, SIGNS, UPPER_LINKS, Build
 from gcmc_envs.tuned.state import BASE, PARTS, POINTS, SHIN, STATE
 
+MEASURES = Path(__file__).with_name("measures.json")  # what Bullet makes of the URDF
 RAILS = (0, 13)  # links fixed to the base
 MOTOR_RADIUS, MOTOR_LENGTH = 0.0434, 0.026
 
@@ -26,14 +28,12 @@ FLOOR_DAMPING = 0.1
 
 
 class Model:
-    """Makes the starting state of any build, from one reading of the URDF."""
+    """Makes the starting state of any build, from the measures of the links."""
 
     def __init__(self) -> None:
-        client = Client()
-        body = robot.load(client, client.URDF_IGNORE_VISUAL_SHAPES)
-        self._rail_mass = client.getDynamicsInfo(body, RAILS[0])[0]
-        links = {i: _Link(client, body, i) for i in range(-1, client.getNumJoints(body))}
-        client.close()
+        measures = json.loads(MEASURES.read_text("utf-8"))["links"]
+        links = {int(index): _Link(link) for index, link in measures.items()}
+        self._rail_mass = links[RAILS[0]].mass
 
         self._states = np.zeros(1, STATE)
         self._state = state = self._states[0]
@@ -52,8 +52,8 @@ class Model:
         state["position"], state["quaternion"] = (0, 0, robot.START_HEIGHT), (0, 0, 0, 1)
         state["targets"], state["touched"] = STANDING, -1
 
-    def start(self, build: Build) -> NDArray[Any]:
-        """The robot before it drops onto its feet, as an array of one record."""
+    def start(self, build: Build, slope: float, level: float) -> NDArray[Any]:
+        """The robot before it drops onto ground at `level`, as an array of one record."""
         states = self._states.copy()
         state = states[0]
         masses = np.array([build.base_mass, build.link_mass, build.motor_mass, self._rail_mass])
@@ -64,6 +64,8 @@ class Model:
         state["mass"], state["centre"], state["inertia"] = mass, centre.T, inertia.T
         state["friction"].reshape(8, POINTS)[:, :8] = build.friction  # the shin's corners
         state["voltage"], state["damping"] = build.voltage, build.damping
+        state["up"] = math.sin(slope), 0.0, math.cos(slope)
+        state["position"][2] += level
         return states
 
     def knees(self, angles: Array) -> Array:
@@ -92,7 +94,7 @@ class Model:
         points = [(lower.origin - hinge, corner, 0.0, *lower.surface) for corner in toes_first]
         for corner in upper.corners()[1::2]:  # the other four are inside the motor's rim
             points.append((upper.origin - hinge + corner, zero, 0.0, *upper.surface))
-        for side in (-0.5, 0.5) if motor.shapes else ():  # the URDF gives one motor no shape
+        for side in (-0.5, 0.5) if motor.is_solid else ():  # the URDF gives one motor no shape
             rim = motor.place((0, 0, side * MOTOR_LENGTH))
             points.append((rim, zero, MOTOR_RADIUS, *motor.surface))
         self._state["points"][chain] = len(points)
@@ -102,30 +104,26 @@ class Model:
 
 
 class _Link:
-    """What Bullet made of one link. Its inertia is for one kg."""
+    """One link of the measures. Its inertia is for one kg."""
 
-    def __init__(self, client: Client, body: int, index: int) -> None:
-        pose = (
-            client.getLinkState(body, index, computeForwardKinematics=True)
-            if index >= 0
-            else client.getBasePositionAndOrientation(body)
-        )
-        self.origin = np.subtract(pose[0], (0, 0, robot.START_HEIGHT))
-        self.axes = np.reshape(client.getMatrixFromQuaternion(pose[1]), (3, 3))
-        mass, friction, inertia, *_, damping, stiffness = client.getDynamicsInfo(body, index)[:10]
-        self.inertia = (self.axes[:, None] * self.axes * inertia).sum(axis=2) / mass
+    def __init__(self, measures: dict[str, Any]) -> None:
+        self.mass, self.box = measures["mass"], measures["box"]
+        self.is_solid = measures["is_solid"]
+        self.origin = np.array(measures["origin"])
+        self.axes = np.reshape(measures["axes"], (3, 3))
+        self.inertia = (self.axes[:, None] * self.axes * measures["inertia"]).sum(2) / self.mass
+        friction, stiffness = measures["friction"], measures["stiffness"]
         self.surface = friction, CONTACT_ERP, 0.0
         if stiffness > 0:  # a spring and a damper, integrated implicitly
-            both = TIME_STEP * stiffness + damping + FLOOR_DAMPING
+            both = TIME_STEP * stiffness + measures["damping"] + FLOOR_DAMPING
             self.surface = friction, TIME_STEP * stiffness / both, 1 / (both * TIME_STEP)
-        self.shapes = client.getCollisionShapeData(body, index)
 
     def place(self, local: Any) -> Array:
         # Not `@`: BLAS rounds differently from one processor to another.
         return (self.axes * local).sum(axis=1)
 
     def corners(self) -> list[Array]:
-        size, _, centre = self.shapes[0][3:6]
+        size, centre = self.box
         halves = itertools.product((-0.5, 0.5), repeat=3)
         return [self.place(np.multiply(half, size) + centre) for half in halves]
 

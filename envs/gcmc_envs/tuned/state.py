@@ -32,6 +32,7 @@ STATE = np.dtype(
             end=(3, PARTS),  # from a crank's hinge to the knee, or from the knee to a shin's pin
             voltage=(),
             damping=(),
+            up=3,  # against gravity, in the ground's frame
         ),
         # The points: those of chain c begin at c * POINTS.
         *_floats(
@@ -47,7 +48,7 @@ STATE = np.dtype(
         *_floats(
             quaternion=4,
             position=3,
-            velocity=3,  # in the world's frame, as is the spin
+            velocity=3,  # in the ground's frame, as is the spin
             spin=3,
             angle=PARTS,
             half_cos=PARTS,  # of half the angle
@@ -78,7 +79,7 @@ STATE = np.dtype(
             z_base=6,
             z_legs=(4, 4),
         ),
-        # For each contact in this substep, along the world's x, y and z:
+        # For each contact in this substep, along the ground's tangents (x, y) and normal (z):
         ("point", "u8", CONTACTS),
         ("leg", "u8", CONTACTS),
         *_floats(
