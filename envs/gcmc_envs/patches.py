@@ -24,7 +24,7 @@ class Patch:
         client: The world.
         floor: The ground.
         field: The user's heights.
-        shape: `mesh` or `height_field`.
+        shape: A `Mesh`, or `height_field`.
         reach: The metres from its centre to its sides.
         slack: The metres that the robot may be off its centre.
 
@@ -43,7 +43,7 @@ class Patch:
         self.body, self.centre = -1, (math.inf, math.inf, 0.0)
 
     @classmethod
-    def to_walk_on(cls, client: Client, floor: Ground, field: Array) -> "Patch":
+    def to_walk_on(cls, client: Client, floor: Ground, field: Array, mesh: "Mesh") -> "Patch":
         reach = min(2.0, MOST_NODES * floor.spacing)
         return cls(client, floor, field, mesh, reach, reach - CLEARANCE)
 
@@ -68,19 +68,30 @@ class Patch:
         self.body, self.centre = -1, (math.inf, math.inf, 0.0)
 
 
-def mesh(client: Client, heights: Array, spacing: float) -> int:
+class Mesh:
     """Triangles whose inner edges Bullet smooths. On its height field, toes catch on those."""
-    n = len(heights)
-    places, ids = spacing * (np.arange(n) - n // 2), np.arange(n * n).reshape(n, n)
-    vertices = np.dstack([*np.meshgrid(places, places, indexing="ij"), heights])
-    near, ahead, left, far = ids[:-1, :-1], ids[1:, :-1], ids[:-1, 1:], ids[1:, 1:]
-    shape = client.createCollisionShape(
-        client.GEOM_MESH,
-        vertices=vertices.reshape(-1, 3).tolist(),
-        indices=np.dstack([near, ahead, left, ahead, far, left]).ravel().tolist(),  # facing up
-        flags=client.GEOM_FORCE_CONCAVE_TRIMESH | client.GEOM_CONCAVE_INTERNAL_EDGE,
-    )
-    return int(shape)
+
+    def __init__(self) -> None:
+        # pybullet never lets go of the lists that it is given, so it always gets the same ones.
+        self._points: list[list[float]] = []
+        self._indices: list[int] = []
+
+    def __call__(self, client: Client, heights: Array, spacing: float) -> int:
+        n = len(heights)
+        if len(self._points) != n * n:
+            ids = np.arange(n * n).reshape(n, n)
+            near, ahead, left, far = ids[:-1, :-1], ids[1:, :-1], ids[:-1, 1:], ids[1:, 1:]
+            triangles = np.dstack([near, ahead, left, ahead, far, left])  # facing up
+            self._points, self._indices = [[] for _ in ids.flat], triangles.ravel().tolist()
+        places = spacing * (np.arange(n) - n // 2)
+        vertices = np.dstack([*np.meshgrid(places, places, indexing="ij"), heights])
+        for point, vertex in zip(self._points, vertices.reshape(-1, 3).tolist(), strict=True):
+            point[:] = vertex
+        flags = client.GEOM_FORCE_CONCAVE_TRIMESH | client.GEOM_CONCAVE_INTERNAL_EDGE
+        shape = client.createCollisionShape(
+            client.GEOM_MESH, vertices=self._points, indices=self._indices, flags=flags
+        )
+        return int(shape)
 
 
 def height_field(client: Client, heights: Array, spacing: float) -> int:

@@ -8,7 +8,7 @@ from gcmc_envs import ground, motors, robot, rules, sensors
 from gcmc_envs.client import Client
 from gcmc_envs.episodes import Episodes
 from gcmc_envs.motors import Array
-from gcmc_envs.patches import Patch
+from gcmc_envs.patches import Mesh, Patch
 from gcmc_envs.robot import GRAVITY, LOWER_LINKS, MOTORS, PINS, SIGNS, Build, Pose
 
 
@@ -18,7 +18,7 @@ class BulletSimulator:
     def __init__(
         self, episodes: Episodes, iterations: int = 60, self_collision: bool = True
     ) -> None:
-        self._client = Client()
+        self._client, self._mesh = Client(), Mesh()
         self._episodes, self._episode = episodes, episodes.records.view(np.recarray)[0]
         self._iterations = iterations
         self._self_collision = self_collision
@@ -63,7 +63,7 @@ class BulletSimulator:
         )
         client.setGravity(-GRAVITY * math.sin(floor.slope), 0, -GRAVITY * math.cos(floor.slope))
         flags = client.URDF_IGNORE_VISUAL_SHAPES
-        self._patch = Patch.to_walk_on(client, floor, field) if floor.rough else None
+        self._patch = Patch.to_walk_on(client, floor, field, self._mesh) if floor.rough else None
         if self._patch:
             self._patch.follow(0.0, 0.0)
         else:

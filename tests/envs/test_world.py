@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.control.minitaur_stock import gait
 from gcmc_envs import ground, world
 from gcmc_envs.client import Client
-from gcmc_envs.patches import Patch
+from gcmc_envs.patches import Mesh, Patch
 
 TUNED, REFERENCE = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
 both = pytest.mark.parametrize("name", [TUNED, REFERENCE])
@@ -179,15 +179,17 @@ def test_the_robot_stands_on_the_users_field_however_high(name, tmp_path):
     env.reset(seed=0)
     *_, fallen, _, info = [env.step(action) for action in STILL[:80]][-1]
     on_flat = record(TUNED, STILL[:80])["z_position"][-1]
-    assert not fallen and info["z_position"] == pytest.approx(on_flat - 7, abs=0.005)
-    np.testing.assert_allclose(info["orientation"][:2], [0.05, -0.1], atol=0.02)
+    level = -7 + 0.1 * info["x_position"] + 0.05 * info["y_position"]
+    assert not fallen and info["z_position"] - level == pytest.approx(on_flat, abs=0.005)
+    # It leans a little further than the ground, since the lower legs carry more.
+    np.testing.assert_allclose(info["orientation"][:2], [0.06, -0.11], atol=0.015)
 
 
 @pytest.mark.parametrize("bumps", [0.02, 0])
 def test_bullets_rays_meet_the_surface_of_the_tuned_physics_far_and_near(bumps):
     rng, client = np.random.default_rng(0), Client()
     floor, field = ground.Ground(True, bumps, 12345, 0.07), rng.uniform(0, 0.1, (20, 9))
-    patch = Patch.to_walk_on(client, floor, field)
+    patch = Patch.to_walk_on(client, floor, field, Mesh())
     for centre in [(0, 0), (1.4, 0), (-31, 17)]:
         patch.follow(*centre)
         for x, y in centre + rng.uniform(-0.5, 0.5, (40, 2)):
