@@ -8,6 +8,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 
 SLACK = 1e-9  # of a step: (0.7 - 0.1) / 0.1 is a little under 6
+FAR = 1e6  # ranges from the cube: where numbers lie that have no row, such as 0 on a log scale
 
 
 class Cube(Stored, record="Cube"):
@@ -54,9 +55,14 @@ class Cube(Stored, record="Cube"):
             x = np.where(self.step > 0, self.low + self._index(x) * self.step, x)
         return np.asarray(np.clip(x, self.low, self.high) + 0.0)
 
-    def rows(self, numbers: Array) -> Array:
+    def rows(self, numbers: Array, clip: bool = True) -> Array:
+        """The inverse of `numbers`. Without `clip`, numbers beyond their range leave the cube."""
         start, end = self._ends()
-        return np.asarray(np.clip((self._scaled(numbers) - start) / (end - start), 0, 1))
+        if clip:
+            return np.asarray(np.clip((self._scaled(numbers) - start) / (end - start), 0, 1))
+        with np.errstate(all="ignore"):
+            rows = (self._scaled(numbers) - start) / (end - start)
+        return np.asarray(np.nan_to_num(rows, nan=-FAR).clip(-FAR, FAR))
 
     def snapped(self, U: Array) -> Array:
         """Rows as they would be evaluated."""

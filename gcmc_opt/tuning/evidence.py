@@ -9,6 +9,8 @@ from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.space.cube import Cube
 
 KEPT_BEST, KEPT_LATEST = 120, 120
+KEPT_OUTSIDE = 60
+FARTHEST = 1.0  # ranges beyond the space, from where a result says nothing about it
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
 RATE_POWER = 2.5  # the higher, the less often a value that has failed is tried again
@@ -29,6 +31,10 @@ def order(told: Told) -> np.ndarray:
 def rank_key(row: Told) -> tuple[float, float]:
     violations, costs = rank_keys(row)
     return float(violations[0]), float(costs[0])
+
+
+def without_residuals(told: Told) -> Told:
+    return Told(told.rows, told.costs, told.constraints)
 
 
 def most_informative(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
@@ -54,10 +60,13 @@ class Evidence(Stored, record="Evidence"):
     elite: Told  # the best first
     searches: np.ndarray  # which local search found each of the elite, or 0; each has one place
     count: int
+    outside: Told  # results beyond the space or off its grid, for the Gaussian process alone
+    has_residuals: bool  # whether results come with them; they are not kept here
 
     def __init__(self, cube: Cube) -> None:
         self.cube, self.count, self.searches = cube, 0, np.zeros(0, int)
-        self.kept = self.elite = Told(np.empty((0, cube.d)), np.empty(0))
+        self.kept = self.elite = self.outside = Told(np.empty((0, cube.d)), np.empty(0))
+        self.has_residuals = False
 
     @property
     def best(self) -> Told:
@@ -75,9 +84,18 @@ class Evidence(Stored, record="Evidence"):
             rates[i] = (shares / shares.max()) ** RATE_POWER
         return rates
 
+    def add_outside(self, row: Told) -> None:
+        """Take in one result from beyond the space. Of many, the nearest are kept."""
+        outside = joined([without_residuals(row), self.outside])
+        beyond = (np.abs(outside.rows - 0.5) - 0.5).max(axis=1, initial=0)
+        nearest = np.lexsort([*rank_keys(outside)[::-1], beyond])[:KEPT_OUTSIDE]
+        self.outside = outside.take(nearest[beyond[nearest] <= FARTHEST])
+
     def add(self, row: Told, search: int) -> None:
         """Take in one result, which the local search with this number found, or none if 0."""
         self.count += 1
+        self.has_residuals |= bool(row.residuals.size)
+        row = without_residuals(row)
         self.kept = kept = joined([self.kept, row])
         if len(kept) > KEPT_BEST + KEPT_LATEST + 16:
             latest = np.arange(len(kept))[-KEPT_LATEST:]

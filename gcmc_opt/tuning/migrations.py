@@ -60,6 +60,10 @@ def _from_version_3(state: Tree) -> None:
 def _strategy_from_version_3(old: Tree) -> Tree:
     evidence, model = old["evidence"]["state"], old["model"]["state"]
     evidence["searches"] = evidence.pop("families")
+    no_rows = np.empty((0, len(evidence["cube"]["state"]["low"])))
+    nothing = {"constraints": np.empty((0, 0)), "residuals": np.empty((0, 0))}
+    evidence["outside"] = record("Told", rows=no_rows, costs=np.empty(0), **nothing)
+    evidence["has_residuals"] = False
     model["best_forecast"] = model.pop("favourite")
     states = {"model": model}
     for name, was, first in (

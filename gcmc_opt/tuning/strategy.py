@@ -75,6 +75,10 @@ class Strategy(Stored, record="Strategy"):
         if source and origin:
             source.observe(self.evidence, origin, result)
 
+    def inform(self, result: Told) -> None:
+        """Learn the result of one row that lies outside the space, and so is never the answer."""
+        self.evidence.add_outside(result)
+
     def estimate(self) -> Array | None:
         """Under noise, a row that is a better answer than the luckiest."""
         rows = (source.estimate(self.evidence) for source in reversed(self._listed()))

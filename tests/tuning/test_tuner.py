@@ -12,6 +12,7 @@ from scipy import optimize
 
 import gcmc_opt
 from gcmc_opt import Choice, Integer, Real, Tuner
+from gcmc_opt.core.draws import Told
 from gcmc_opt.tuning import process
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -103,6 +104,17 @@ def test_under_noise_the_favourite_is_near_the_minimum():
     rng, tuner = np.random.default_rng(0), Tuner(Real(-1, 1, shape=3), max_evaluations=150, seed=0)
     favourite = tuner.optimize(lambda x: x @ x + 0.1 * rng.normal()).result.xfavorite
     assert favourite @ favourite < 0.04
+
+
+def test_results_from_beyond_the_space_speed_the_search_and_are_never_its_answer():
+    def f(x):
+        return np.sum((x - [31, 52, 65]) ** 2)
+
+    tuner = Tuner(Real(20, 60, shape=3), max_evaluations=6, seed=0)
+    old = np.random.default_rng(0).uniform(0, 100, (150, 3))
+    for x in [*old[(np.abs(old - 40) > 20).any(axis=1)], np.array([31.0, 52, 65])]:
+        tuner._strategy.inform(Told(tuner._space.cube.rows(x[None], clip=False), np.array([f(x)])))
+    assert 25 <= f(tuner.optimize(f).result.xfavorite) < 30
 
 
 def test_points_that_are_out_together_lie_apart():

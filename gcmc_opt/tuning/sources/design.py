@@ -25,7 +25,9 @@ class Design(Source, record="Design"):
 
     def claims(self, request: Request) -> bool:
         evidence, d = request.evidence, request.evidence.cube.d
-        finished = max(request.asked, evidence.count) > min(d + 2, MOST_POINTS)
+        finished = max(request.asked, evidence.count) + len(evidence.outside) > min(
+            d + 2, MOST_POINTS
+        )
         return not (len(evidence.elite) and d and (finished or request.local_first))
 
     def share(self, request: Request) -> float:

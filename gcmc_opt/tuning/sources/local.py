@@ -7,7 +7,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.optimizers import GCMC
-from gcmc_opt.tuning.evidence import Evidence, order, rank_key
+from gcmc_opt.tuning.evidence import Evidence, order, rank_key, without_residuals
 from gcmc_opt.tuning.sources.base import Origin, Proposal, Request, Source
 
 NARROW, WIDE = 0.08, 0.25  # the first steps from the best point and from a random one
@@ -60,7 +60,8 @@ class LocalSearch(Source, record="LocalSearch"):
             )
         except ValueError:  # it was out so long that the search has forgotten it
             return
-        self.recent = joined([self.recent, result]).take(slice(-2 * search.popsize, None))
+        recent = joined([self.recent, without_residuals(result)])
+        self.recent = recent.take(slice(-2 * search.popsize, None))
         if len(self.recent) == 2 * search.popsize and self._is_over(search, evidence):
             self.search = None
 
