@@ -11,7 +11,8 @@ from typing import Any
 from benchmarks import store
 from benchmarks.control.protocol import CHECKS, STUDIES
 from gcmc_opt.comparison import sb3
-from gcmc_opt.comparison.plan import MANIFEST, Plan, Trial
+from gcmc_opt.comparison.plan import Plan, Trial
+from gcmc_opt.comparison.records import MANIFEST
 from gcmc_opt.comparison.shared import settle
 from gcmc_opt.comparison.trial import Arena
 

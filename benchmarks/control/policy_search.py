@@ -13,7 +13,8 @@ from benchmarks.control.comparisons import ALL
 from benchmarks.control.protocol import BASELINE, MAIN, OURS, Study
 from gcmc_opt import experiments
 from gcmc_opt.comparison import recipes, sb3
-from gcmc_opt.comparison.plan import MANIFEST, Plan, Setup
+from gcmc_opt.comparison.plan import Plan, Setup
+from gcmc_opt.comparison.records import MANIFEST
 from gcmc_opt.comparison.shared import default_step
 from gcmc_opt.training.settings.tasks import Task
 

@@ -8,11 +8,10 @@ import numpy as np
 from benchmarks import report
 from benchmarks.control import comparisons
 from benchmarks.control.protocol import BASELINE, MAIN, OURS, STUDIES, Study
-from gcmc_opt.comparison import summary
+from gcmc_opt.comparison import drawing, figures, summary
 from gcmc_opt.comparison.plan import Plan
-from gcmc_opt.comparison.report import curve_of, number
 from gcmc_opt.comparison.statistics import iqm
-from gcmc_opt.training.outputs import plots
+from gcmc_opt.comparison.tables import number
 
 RESAMPLES = 20_000
 DIAGONAL = "cma-diagonal"
@@ -106,7 +105,5 @@ TABLES = {
 def publish() -> None:
     for block, table in TABLES.items():
         report.publish(block, table())
-    plan = _study(MAIN)[0]
-    curves = [curve for label in PICTURED if (curve := curve_of(plan, label, "steps"))]
-    label, title = "return (IQM, 95% interval)", "Learning to walk on the Minitaur"
-    plots.draw(report.IMAGES / "minitaur.png", curves, x="steps", y=label, title=title)
+    picture = report.IMAGES / "minitaur.png"
+    figures.draw(_study(MAIN)[0], picture, "curve", width=drawing.SCREEN, shown=PICTURED)

@@ -29,6 +29,9 @@ class AskTellLearner:
             x0, max(sigma0, least), seed=trial.seed, **options
         )
         self._search = self._new_search(np.array(policy.params))
+        self.options = dict(trial.options)  # for the report
+        if isinstance(popsize := getattr(self._search, "popsize", None), int):
+            self.options["popsize"] = popsize
         self._tasks, self._policy, self._trial, self._aids = tasks, policy, trial, aids
 
     def learn(self, note: Callable[[int, Act], None]) -> Act:

@@ -1,30 +1,30 @@
-"""Setting a comparison up: everything that can be wrong is found before anything starts."""
+"""`compare`: from its arguments to the runs that are missing, and then to the report."""
 
 import contextlib
-import inspect
-import math
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from gcmc_opt._support import checks, files
-from gcmc_opt.comparison import origins, recipes, sb3, summary
-from gcmc_opt.comparison.plan import MANIFEST, Entrant, Plan, Trial, default_grid
-from gcmc_opt.comparison.report import report
-from gcmc_opt.comparison.schedule import Listener, execute
-from gcmc_opt.comparison.shared import default_step, settle
-from gcmc_opt.comparison.trial import Arena
-from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Factory
+from gcmc_opt._support import files
+from gcmc_opt.comparison import entrants, notes, scales, study
+from gcmc_opt.comparison.entrants import Grids, Optimizers, Request
+from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.comparison.preparation import prepare
+from gcmc_opt.comparison.records import MANIFEST, stored
+from gcmc_opt.comparison.report import choose_baseline, report, set_score_ranges
+from gcmc_opt.comparison.scales import ScoreRanges
+from gcmc_opt.comparison.schedule import Assignment, Listener, execute
+from gcmc_opt.comparison.study import Settings, Study, Tasks
 from gcmc_opt.training.running import folders
-from gcmc_opt.training.settings import limits, literals, networks, search_options, text
+from gcmc_opt.training.settings import limits
 from gcmc_opt.training.settings.config import given
-from gcmc_opt.training.settings.tasks import EnvSource, Task
-
-Optimizers = str | Iterable[str] | Mapping[str, str | Factory]
+from gcmc_opt.training.settings.tasks import EnvSource
 
 
 def compare(
-    env: EnvSource | None = None,
+    env: EnvSource | Tasks | None = None,
     optimizers: Optimizers | None = None,
     *,
     out: files.PathLike,
@@ -38,10 +38,15 @@ def compare(
     aids: bool | None = None,
     normalize: bool | None = None,
     final_env: EnvSource | None = None,
+    final_env_args: Mapping[str, Any] | None = None,
     episodes: int | None = None,
+    curve_episodes: int | None = None,
     threshold: float | None = None,
+    baseline: str | None = None,
+    score_ranges: ScoreRanges | None = None,
     grid: Sequence[float] | None = None,
     popsizes: Sequence[int | None] | None = None,
+    grids: Grids | None = None,
     tuning_seeds: int | None = None,
     tuning_steps: int | None = None,
     widen: bool | None = None,
@@ -58,7 +63,9 @@ def compare(
     `out`, or in a new folder has the default given below.
 
     Args:
-        env: A Gymnasium id, or a function that makes the environment. `gcmc/Minitaur-v0`.
+        env: A Gymnasium id, or a function that makes the environment. `gcmc/Minitaur-v0`. For
+            several tasks, a list of those; or a mapping from labels to those, or to dicts with
+            `env` and the settings that this task alone has, such as `steps` or `env_args`.
         optimizers: Names from `gcmc`, `gradient-es`, `openai-es`, `cma`, `cma-diagonal`, `ars` and
             `ppo`, each with optional fixed settings, as in `cma:popsize=40`; or a mapping from
             labels to such names or to factories. `factory(x0, sigma0, seed=seed)`, with `x0` of
@@ -68,22 +75,32 @@ def compare(
         out: The folder of the comparison.
         seeds: The number of reported runs for each optimizer. 10.
         steps: The budget of a run, in environment steps. 500,000.
-        policy: `linear`, `mlp` or `oscillator`. `linear`.
+        policy: `linear`, `mlp`, `recurrent` or `oscillator`. `linear`.
         hidden: The layer sizes of an `mlp`, or the one size of a `recurrent` policy. As in
             `gcmc train`.
         env_args: Keyword arguments for `env` and `final_env`.
-        score_env_args: Keyword arguments on top of those, wherever a policy is scored.
+        score_env_args: Keyword arguments on top of those, wherever a policy is scored. Settings
+            and policies are chosen there, so it is no test of transfer.
         wrappers: Each as `MODULE:NAME`, the innermost first.
         aids: Whether the ask/tell optimizers get the training aids, and keep their best policy.
             True.
         normalize: Whether observations are normalised. True.
         final_env: Where the reported scores are taken. `env`, or the Minitaur's reference physics.
+        final_env_args: Keyword arguments on top of all others, for the reported scores alone. No
+            choice ever sees that environment.
         episodes: The number of episodes in a final score. 10.
+        curve_episodes: The number in a point of a curve. As many as about 3,000 steps or a tenth of
+            the budget allow, and at most `episodes`.
         threshold: The return that counts as solved. The environment's `reward_threshold`.
+        baseline: The label of the optimizer that the others are held against. `cma`, or the first.
+        score_ranges: For several tasks, `{task: (lowest, highest)}`: the returns that count as 0
+            and 1. That of random actions, and the registered threshold or else the best run.
         grid: The values of `sigma0` to tune over. 0.3, 1 and 3 times the default: that
             of `gcmc train`, or for `ars` and `ppo` that of their published settings.
         popsizes: Population sizes to cross with `grid`, given to a factory as `popsize=`. None
             among them stands for the optimizer's default, which is all that is tried otherwise.
+        grids: `{optimizer: {option: values}}`, for any option of any optimizer, crossed with the
+            two above. Its `sigma0` or `popsize` takes their place for that optimizer.
         tuning_seeds: Unreported runs for each point of the grid. 2. With 0, the point nearest
             to the default `sigma0` is taken.
         tuning_steps: The budget of a tuning run. `steps`.
@@ -91,162 +108,132 @@ def compare(
             to four times. False.
         retry_failed: Repeat the runs that failed.
         redo_stale: Repeat the runs whose code has changed since. Otherwise they are kept, and the
-            log and the report name them.
+            log and the report name them. It also allows a task that has changed, which is otherwise
+            refused, to replace all runs of the old one.
         workers: The number of runs at once, each on one core. All cores.
         log: Called with a line of progress at the start and after each run.
 
     Returns:
-        The rows of `summary.csv`, best first, with None for a figure that cannot be had.
+        The rows of `summary.csv`, best first, with None for a figure that cannot be had. With
+        several tasks, they are the rows over all tasks in `out`.
     """
     folder = files.as_path(out)
     workers = None if workers is None else limits.count("workers", workers)
     limits.local_workers(workers)
-    shared = given({"steps": steps, "episodes": episodes, "policy": policy, "hidden": hidden})
-    shared |= given({"aids": aids, "normalize": normalize, "wrappers": wrappers})
-    shared |= given({"env_args": env_args, "score_env_args": score_env_args})
-    effort = _effort(seeds, grid, popsizes, tuning_seeds, tuning_steps)
-    if widen not in (None, True, False):
-        raise TypeError(f"widen must be True or False, got {widen!r}")
-    effort |= given({"widen": None if widen is None else bool(widen)})
-    with contextlib.ExitStack() as stack:
-        old = None
-        if (folder / MANIFEST).exists():
-            stack.enter_context(folders.locked(folder))
-            old = Plan.load(folder)
-        elif not folders.is_vacant(folder):
-            raise ValueError(f"{folder} holds something else; choose a new folder for --out")
-        task, score_task, final_task, setup = settle(old, env, final_env, shared)
-        plan = old or Plan(folder, setup, None, {})
-        names, factories = _enter(plan, optimizers, effort, task)
-        arena = Arena(plan, task, score_task, final_task, factories)
-        _rehearse(arena, names, threshold)
-        if old is None:
-            stack.enter_context(folders.locked(folder))
-            if (folder / MANIFEST).exists():
-                raise ValueError(f"another comparison has just been written to {folder}")
-        plan.save()
-        plan.redoing = {*names} if redo_stale else set()
-        if log and (note := summary.staleness(plan, names, plain=True)):
-            log(note)
-        for name in names if retry_failed else ():
-            plan.forget_failures(name)
+    shared = {"steps": steps, "episodes": episodes, "curve_episodes": curve_episodes}
+    settings = given(
+        shared
+        | {"policy": policy, "hidden": hidden, "aids": aids, "normalize": normalize}
+        | {"env_args": env_args, "score_env_args": score_env_args, "wrappers": wrappers}
+        | {"final_env": final_env, "final_env_args": final_env_args, "threshold": threshold}
+    )
+    tuning = {"tuning_seeds": tuning_seeds, "tuning_steps": tuning_steps, "widen": widen}
+    asked = entrants.request(optimizers, grids, seeds=seeds, grid=grid, popsizes=popsizes, **tuning)
+    with contextlib.ExitStack() as locks:
+        old = _open(folder, locks)
+        subject: Plan | Study
+        if isinstance(old, Study) or study.is_several(env):
+            subject, work = _prepare_tasks(old or Study(folder), env, settings, asked, redo_stale)
+        else:
+            work = [prepare(old or folder, settings | {"env": env}, asked, redo_stale, [])]
+            subject = work[0].arena.plan
+        choose_baseline(subject, baseline)
+        set_score_ranges(subject, score_ranges)
+        for each in work if isinstance(subject, Study) else ():
+            scales.measure_floor(each.arena)
+        _save(subject, old, locks)
+        for each in work:
+            _drop_runs(each, redo_stale, retry_failed, log)
         try:
-            execute(arena, names, workers, log)
+            execute(work, workers, log)
         except KeyboardInterrupt:
             report(folder)
             raise
+        for each in work:
+            scales.fix_ceiling(each.arena.plan)
         return report(folder)
 
 
-def _effort(seeds: Any, grid: Any, popsizes: Any, tuning_seeds: Any, steps: Any) -> dict[str, Any]:
-    """The fields of `Entrant` that the caller set."""
-    effort = given({"seeds": seeds, "tuning_seeds": tuning_seeds, "tuning_steps": steps})
-    for name, value in effort.items():
-        effort[name] = limits.count(name, value)
-    if grid is not None:
-        values = limits.few("grid", literals.items(grid))
-        effort["grid"] = sorted({limits.amount("grid", value) for value in values})
-    if popsizes is not None:
-        sizes = limits.few("popsizes", literals.items(popsizes))
-        effort["popsizes"] = [n if n is None else limits.count("popsizes", n) for n in sizes]
-    if [] in effort.values():
-        raise ValueError("grid and popsizes must hold at least one value")
-    return effort
+def _open(folder: Path, locks: contextlib.ExitStack) -> Plan | Study | None:
+    """Lock and load what `folder` holds."""
+    if not (folder / MANIFEST).exists():
+        if not folders.is_vacant(folder):
+            raise ValueError(f"{folder} holds something else; choose a new folder for --out")
+        return None
+    locks.enter_context(folders.locked(folder))
+    return study.load(folder)
 
 
-def _enter(
-    plan: Plan, optimizers: Optimizers | None, effort: dict[str, Any], task: Task
-) -> tuple[list[str], dict[str, Factory]]:
-    """Add the optimizers to `plan`. A newcomer gets the effort that the last one got."""
-    if optimizers is None and plan.entrants:
-        names = [name for name, entrant in plan.entrants.items() if entrant.base]
-        plan.entrants |= {name: replace(plan.entrants[name], **effort) for name in names}
-        return names, {}
-    if not isinstance(optimizers, Mapping):
-        typed = literals.items("gcmc,cma" if optimizers is None else optimizers)
-        if not all(isinstance(item, str) for item in typed):
-            raise TypeError("optimizers must be names, or a mapping from labels to factories")
-        optimizers = {_spelled(item): item for item in typed}
-    if not optimizers:
-        raise ValueError("optimizers is empty; name at least one")
-    limits.few("optimizers", list(optimizers))
-    default = Entrant(None, {}, 10, default_grid(SIGMA0), [None], 2, plan.setup.steps)
-    pattern = [default, *plan.entrants.values()][-1]
-    factories, sigma0 = {}, default_step(task, plan.setup)
-    for name, source in optimizers.items():
-        if (
-            not isinstance(name, str)
-            or not name
-            or not (isinstance(source, str) or callable(source))
-        ):
-            raise TypeError(f"optimizers must map labels to names or factories, got {name!r}")
-        base, options = _parse(source) if isinstance(source, str) else (None, {})
-        if not isinstance(source, str):
-            factories[name] = source
-        own, recipe = sigma0, {}
-        if base in sb3.NAMES:
-            with task.opened() as env:
-                recipe = recipes.find(base, env)
-            own = recipes.sigma0_of(base, recipe)
-        grid = default_grid(own) if pattern.grid == default_grid(pattern.sigma0) else pattern.grid
-        newcomer = replace(
-            pattern, base=base, options=options, grid=grid, sigma0=own, recipe=recipe
-        )
-        known = plan.entrants.get(name, newcomer)
-        if (known.base, known.options) != (base, options):
-            raise ValueError(f"{name!r} is another optimizer in {plan.folder}; use another label")
-        plan.entrants[name] = replace(known, **effort)
-    return list(optimizers), factories
+def _prepare_tasks(
+    old: Plan | Study, env: Any, settings: Settings, asked: Request, redo: bool
+) -> tuple[Study, list[Assignment]]:
+    """The study with the tasks of `env` in it, and what is to run on each."""
+    wanted = {} if env is None else study.labelled(env if study.is_several(env) else [env])
+    tasks = old if isinstance(old, Study) else study.around(old, wanted)
+    if isinstance(old, Plan):
+        wanted = {label: {} for label in tasks.plans} | wanted
+    if not tasks.plans:
+        tasks.defaults = _defaults(settings)
+    work = []
+    for label, own in (wanted or {label: {} for label in tasks.plans}).items():
+        known, chosen = tasks.plans.get(label), settings | own
+        if known is None:
+            chosen = _on_defaults(chosen, tasks.defaults)
+            chosen.setdefault("env", label)
+        elif chosen.get("env") == label:  # it may be a label of the user's, and no id
+            del chosen["env"]
+        others = [plan for plan in tasks.plans.values() if plan is not known]
+        try:
+            each = prepare(known or tasks.place(label), chosen, asked, redo, others)
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"{label}: {error}") from error
+        tasks.plans[label] = each.arena.plan
+        work.append(replace(each, label=label))
+    return tasks, work
 
 
-def _spelled(typed: str) -> str:
-    name, colon, settings = typed.partition(":")
-    return text.dashed(name) + colon + settings
+def _defaults(settings: Settings) -> Settings:
+    """Those that a task which is added later can share."""
+    plain = {
+        name: value for name, value in settings.items() if name not in ("final_env", "threshold")
+    }
+    return dict(stored(plain))
 
 
-def _parse(typed: str) -> tuple[str, dict[str, Any]]:
-    name, *settings = literals.split(_spelled(typed), ":")
-    checks.choice("optimizer", name, [*SEARCHES, *sb3.NAMES])
-    options = literals.assignments(settings)
-    fixed = (
-        {"sigma0": limits.amount("sigma0", options.pop("sigma0"))} if "sigma0" in options else {}
-    )
-    if name in sb3.NAMES:
-        return name, fixed | sb3.checked_options(name, options)
-    search_options.refuse_idle_options(options)
-    return name, fixed | search_options.checked_options(name, options)
+def _on_defaults(settings: Settings, defaults: Settings) -> Settings:
+    merged = defaults | settings
+    if merged.get("policy") != defaults.get("policy") and "hidden" not in settings:
+        merged.pop("hidden", None)
+    return merged
 
 
-def _rehearse(arena: Arena, names: list[str], threshold: float | None) -> None:
-    """Build every environment and setting once, and settle the origins and the threshold."""
-    plan = arena.plan
-    with arena.task.opened() as env, arena.final_task.opened() as judge:
-        policy = networks.new_policy(env, plan.setup.policy, plan.setup.hidden, 0, True)
-        policy.check_spaces(judge.observation_space, judge.action_space)
-        for name in names:
-            base, factory = plan.entrants[name].base, arena.factories.get(name)
-            plan.origins[name] = origins.of_run(base, factory, [env, judge])
-            for options in plan.entrants[name].settings():
-                try:
-                    if name in arena.factories:
-                        # Not called: an error inside a user's factory is a failed run.
-                        rest = {key: value for key, value in options.items() if key != "sigma0"}
-                        inspect.signature(arena.factories[name]).bind(0, 0, seed=0, **rest)
-                    else:
-                        arena.learner(Trial(name, options, plan.setup.steps, 0), env).close()
-                except (
-                    TypeError,
-                    ValueError,
-                    AssertionError,
-                    ArithmeticError,
-                    LookupError,
-                    RuntimeError,
-                ) as error:
-                    raise ValueError(f"cannot start {name}: {error}") from error
-        if threshold is not None:
-            number = checks.floats("threshold", threshold)
-            if number.size != 1 or not math.isfinite(number.item()):
-                raise ValueError(f"threshold must be finite, and one number; got {threshold!r}")
-            plan.threshold = number.item()
-        elif plan.threshold is None and judge.spec and judge.spec.reward_threshold is not None:
-            plan.threshold = float(judge.spec.reward_threshold)
+def _save(subject: Plan | Study, old: Plan | Study | None, locks: contextlib.ExitStack) -> None:
+    """Write the plans, and hold all their folders from here on."""
+    if old is None:
+        locks.enter_context(folders.locked(subject.folder))
+        if (subject.folder / MANIFEST).exists():
+            raise ValueError(f"another comparison has just been written to {subject.folder}")
+    if isinstance(subject, Plan):
+        subject.save()
+        return
+    if isinstance(old, Plan):
+        subject.take_in(next(iter(subject.plans)))
+    subject.save()
+    for plan in subject.plans.values():
+        locks.enter_context(folders.locked(plan.folder))
+        plan.save()
+
+
+def _drop_runs(each: Assignment, stale: bool, failed: bool, log: Listener | None) -> None:
+    """Mark the runs that are to be made again, and speak of stale ones that stay."""
+    plan = each.arena.plan
+    plan.redoing = {*each.names} if stale else set()
+    if note := notes.staleness(plan, each.names, plain=True):
+        note = f"{each.label}: {note}" if each.label else note
+        if log:
+            log(note)
+        else:
+            warnings.warn(note, RuntimeWarning, stacklevel=3)
+    for name in each.names if failed else ():
+        plan.forget_failures(name)

@@ -1,5 +1,6 @@
 """What made a run, part by part, so that one whose code has since changed is noticed."""
 
+import zlib
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import gymnasium
 
 import gcmc_envs
 from gcmc_opt._support import fingerprints
-from gcmc_opt.comparison import sources
+from gcmc_opt.comparison import factories, sources
 from gcmc_opt.optimizers.registry import SEARCHES, Factory
 from gcmc_opt.rl.play import FirstOf
 
@@ -50,6 +51,8 @@ def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env])
     origin = of_code(base)
     if factory and (digest := fingerprints.of_definition(factory)):
         origin["the optimizer"] = digest
+    if factory:
+        origin["the optimizer's arguments"] = factories.digest(factory)
     layers = {type(layer) for env in envs for layer in _layers(env)}
     origin["the environment"] = " ".join(sorted({*filter(None, map(_of_layer, layers))}))
     modules = {layer.__module__ for layer in layers}
@@ -59,16 +62,19 @@ def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env])
 
 
 def of_minitaur() -> str:
-    """The task and its two simulators."""
+    """The task, its two simulators, and their tables."""
     folder = Path(gcmc_envs.__file__).parent
-    return fingerprints.of_files(".", package=folder, without=("viewer.py",))
+    data = b"".join(b"".join(path.read_bytes().split()) for path in sorted(folder.rglob("*.json")))
+    code = fingerprints.of_files(".", package=folder, without=("viewer.py",))
+    return f"{code}-{zlib.crc32(data):08x}"
 
 
 def changes(then: Origin | None, now: Origin) -> list[str]:
     """The parts that differ. Runs from before format 3 name none, so all is unknown of them."""
     if then is None:
         return ["an earlier gcmc-opt"]
-    return [part for part, value in now.items() if then.get(part, value) != value]
+    parts = [part for part, value in now.items() if then.get(part, value) != value]
+    return [part for part in parts if not any(part == f"{whole}'s arguments" for whole in parts)]
 
 
 def _layers(env: Any) -> list[Any]:

@@ -1,28 +1,24 @@
-"""What a comparison consists of, and how its folder stores that."""
+"""What the comparison on one task consists of, and which of its runs are done."""
 
-import json
+import itertools
 import math
-import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gcmc_opt._support import archive, files, versions
+from gcmc_opt._support import archive
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.comparison import origins
+from gcmc_opt.comparison import origins, records
 from gcmc_opt.comparison.origins import Origin
+from gcmc_opt.comparison.records import MANIFEST, slug
 from gcmc_opt.optimizers.registry import SIGMA0
-from gcmc_opt.training.settings import literals, tagged
-from gcmc_opt.training.settings.text import read_text
 
-FORMAT = 3
-MANIFEST = "comparison.json"
 GRID = (0.3, 1, 3)  # times the default σ0
 MOST_WIDENINGS = 4  # values of σ0 that are added to a grid
 FIRST_TUNING_SEED = 1_000_000
 _MEASURED = ("score", "steps_used", "seconds", "cpu_seconds", "curve")
+_SINCE_FORMAT_4 = ("baseline", "edition", "functions", "landmarks", "behaviour")
 
 Options = dict[str, Any]
 
@@ -42,6 +38,8 @@ class Setup:
     normalize: bool = True
     wrappers: list[str] = field(default_factory=list)
     score_env_args: dict[str, Any] = field(default_factory=dict)
+    final_env_args: dict[str, Any] = field(default_factory=dict)
+    curve_episodes: int | None = None  # None for as many as a point's share of steps allows
 
 
 @dataclass(frozen=True)
@@ -57,22 +55,31 @@ class Entrant:
     tuning_steps: int
     sigma0: float = SIGMA0  # the default for the policy
     widen: bool = False  # the grid grows while its best σ0 lies at an end
-    recipe: Options = field(default_factory=dict)  # the published settings of ARS or PPO
+    recipe: Options = field(default_factory=dict)  # its defaults, as of the day it was entered
+    grids: dict[str, list[Any]] = field(default_factory=dict)  # its own, on top of those above
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The values of each option that is not fixed. The first of each wins a tie."""
+        axes: dict[str, list[Any]] = {"popsize": self.popsizes, "sigma0": self.grid}
+        axes |= dict(sorted(self.grids.items()))
+        axes["sigma0"] = sorted(axes["sigma0"], key=lambda x: abs(math.log(x / self.sigma0)))
+        return {option: values for option, values in axes.items() if option not in self.options}
 
     def settings(self) -> list[Options]:
         """The points of the grid, nearest to the default first, since the first wins a tie."""
-        points: list[Options] = []
-        for popsize in self.popsizes:
-            for sigma0 in sorted(self.grid, key=lambda value: abs(math.log(value / self.sigma0))):
-                point = {"sigma0": sigma0, **({"popsize": popsize} if popsize else {})}
-                if point | self.options not in points:
-                    points.append(point | self.options)
-        return points if self.tuning_seeds else points[:1]
+        axes, points = self.axes, {}
+        for values in itertools.product(*axes.values()):
+            point = dict(zip(axes, values, strict=True))
+            if not point.get("popsize", True):
+                del point["popsize"]
+            points[describe(point)] = point | self.options
+        return list(points.values())[: None if self.tuning_seeds else 1]
 
     def beyond(self, sigma0: float) -> float | None:
         """The next value outward, if `sigma0` lies at an end of a grid that is searched."""
-        grid = sorted(self.grid)
-        if "sigma0" in self.options or not self.tuning_seeds or len(grid) < 2:
+        grid = sorted(self.axes.get("sigma0", []))
+        if not self.tuning_seeds or len(grid) < 2:
             return None
         inner = {grid[0]: grid[1], grid[-1]: grid[-2]}.get(sigma0)
         return None if inner is None else float(f"{sigma0 * (sigma0 / inner):.3g}")
@@ -94,51 +101,77 @@ class Trial:
     @property
     def stem(self) -> Path:
         """Its files, less the suffix, within the comparison's folder."""
-        setting = _slug(describe(self.options).replace(" ", ""))
-        return Path("runs", _slug(self.name), f"{setting}-steps={self.steps}-seed={self.seed}")
+        setting = slug(describe(self.options).replace(" ", ""))
+        return Path("runs", slug(self.name), f"{setting}-steps={self.steps}-seed={self.seed}")
 
 
 @dataclass
 class Plan:
+    """The comparison on one task, and its folder.
+
+    Attributes:
+        origins: What makes each entrant's runs, as of its last call.
+        baseline: The entrant that the others are held against, if the user has named one.
+        behaviour: What the task does, by the role of each environment; see `behaviour.observe`.
+        edition: How often the task has been replaced. Only runs of this edition count.
+        functions: The names in `setup` that stand for functions, which no folder can hold.
+        landmarks: What the scale of its scores is made from; see `scales`.
+        redoing: The entrants whose stale runs count as missing. It is not stored.
+    """
+
     folder: Path
     setup: Setup
     threshold: float | None
     entrants: dict[str, Entrant]
-    origins: dict[str, Origin] = field(default_factory=dict)  # as of each entrant's last call
-    redoing: set[str] = field(default_factory=set)  # their stale runs count as missing
+    origins: dict[str, Origin] = field(default_factory=dict)
+    baseline: str | None = None
+    behaviour: dict[str, Tree] = field(default_factory=dict)
+    edition: int = 0
+    functions: list[str] = field(default_factory=list)
+    landmarks: dict[str, float] = field(default_factory=dict)
+    redoing: set[str] = field(default_factory=set)
     _results: dict[Path, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
-        path = folder / MANIFEST
-        if not path.is_file():
-            raise ValueError(f"{folder} holds no comparison: there is no {MANIFEST} in it")
-        content = _read(path, MIGRATIONS)
-        with archive.damaged(path):
-            content = tagged.decode(content)
-            entrants = {name: Entrant(**entry) for name, entry in content["entrants"].items()}
+        content = records.read_manifest(folder)
+        with archive.damaged(folder / MANIFEST):
+            names = [name for name in content["order"] if name in content["entrants"]]
+            entrants = {n: _entrant(content["entrants"][n]) for n in [*names, *content["entrants"]]}
             setup, known = Setup(**content["setup"]), content["origins"]
             # The environment and a factory are not at hand here, but the rest may have changed.
             now = {n: known.get(n, {}) | origins.of_code(e.base) for n, e in entrants.items()}
-            return cls(folder, setup, content["threshold"], entrants, now)
+            threshold = None if content["threshold"] is None else float(content["threshold"])
+            rest = {name: content[name] for name in _SINCE_FORMAT_4 if name in content}
+            return cls(folder, setup, threshold, entrants, now, **rest)
+
+    @property
+    def names(self) -> list[str]:
+        """The labels of the optimizers, in the order in which they came."""
+        return list(self.entrants)
+
+    def hold_against(self, baseline: str) -> None:
+        self.baseline = baseline
 
     def save(self) -> None:
         entrants = {name: asdict(entrant) for name, entrant in self.entrants.items()}
-        content = {"setup": asdict(self.setup), "threshold": self.threshold, "entrants": entrants}
-        _write(self.folder / MANIFEST, tagged.encode(content | {"origins": self.origins}), indent=1)
+        content: Tree = {"setup": asdict(self.setup), "threshold": self.threshold}
+        content |= {"entrants": entrants, "order": list(entrants), "origins": self.origins}
+        records.write_manifest(
+            self.folder, content | {name: getattr(self, name) for name in _SINCE_FORMAT_4}
+        )
 
     def result(self, trial: Trial) -> dict[str, Any] | None:
         """What the trial gave, if it has run. A failed one has an `error` and no `score`."""
         path = self._path(trial)
         if path not in self._results and path.exists():
-            result = _read(path)
-            whole = "error" in result or {*_MEASURED} <= {*result}
-            if not whole or not isinstance(result.get("origin", {}), dict):
-                raise ValueError(f"{path} is damaged; delete it, and that run is made again")
-            self._results[path] = result
+            self._results[path] = _run(path)
         found = self._results.get(path)
+        # A file that does not count stays until the new run replaces it.
+        if found and found.get("edition", 0) != self.edition:
+            return None
         if found and trial.name in self.redoing and self._changes(trial.name, found):
-            return None  # its file stays until the new run replaces it
+            return None
         return found
 
     def stale(self, name: str) -> list[list[str]]:
@@ -148,7 +181,8 @@ class Plan:
 
     def record(self, trial: Trial, result: dict[str, Any]) -> None:
         origin = self.origins.get(trial.name, {})
-        _write(self._path(trial), {**asdict(trial), **result, "origin": origin})
+        marks = {"origin": origin, "edition": self.edition}
+        records.write_run(self._path(trial), {**asdict(trial), **result, **marks})
         self._results.pop(self._path(trial), None)
 
     def forget_failures(self, name: str) -> None:
@@ -164,7 +198,8 @@ class Plan:
             best = self._best(name, entrant)
             if best is None or (outer := entrant.beyond(best["sigma0"])) is None:
                 break
-            entrant = replace(entrant, grid=sorted([*entrant.grid, outer]))
+            wider = [*entrant.axes["sigma0"], outer]
+            entrant = replace(entrant, grids=entrant.grids | {"sigma0": wider})
         return entrant
 
     def tuning(self, name: str) -> list[Trial]:
@@ -220,18 +255,19 @@ class Plan:
         return self.folder / f"{trial.stem}.json"
 
 
-def _from_1(manifest: Tree) -> Tree:
-    """Format 1 had no aids, wrappers or tags. Its files of single runs need no change."""
-    added = {"aids": False, "normalize": True, "wrappers": [], "score_env_args": {}}
-    return dict(tagged.encode(manifest | {"setup": manifest["setup"] | added}))
+def _entrant(entry: Tree) -> Entrant:
+    entrant = Entrant(**entry)
+    return replace(entrant, grid=[*map(float, entrant.grid)], sigma0=float(entrant.sigma0))
 
 
-def _from_2(manifest: Tree) -> Tree:
-    """Format 2 did not say what made its runs. Its entrants have no recipe, and do not widen."""
-    return manifest | {"origins": {}}
-
-
-MIGRATIONS: versions.Migrations = {1: _from_1, 2: _from_2}
+def _run(path: Path) -> dict[str, Any]:
+    result = records.read_run(path)
+    whole = "error" in result or {*_MEASURED} <= {*result}
+    if not whole or not isinstance(result.get("origin", {}), dict):
+        raise ValueError(f"{path} is damaged; delete it, and that run is made again")
+    with archive.damaged(path):
+        reals = result.keys() & {"score", "seconds", "cpu_seconds"}
+        return result | {name: float(result[name]) for name in reals}
 
 
 def default_grid(sigma0: float) -> list[float]:
@@ -240,28 +276,3 @@ def default_grid(sigma0: float) -> list[float]:
 
 def describe(options: Options) -> str:
     return ", ".join(f"{name}={value}" for name, value in sorted(options.items()))
-
-
-def stored(value: Any) -> Any:
-    """`value` as it reads back from the folder, for comparing with what is there."""
-    return tagged.decode(json.loads(json.dumps(tagged.encode(value), default=repr)))
-
-
-def _slug(text: str) -> str:
-    """A file name that is safe everywhere, and distinct where case is not."""
-    safe = re.sub(r"[^a-z0-9_=,.-]|^\.|\.$", "_", text.lower())[:80]
-    return text if safe == text else f"{safe}-{zlib.crc32(text.encode(errors='replace')):08x}"
-
-
-def _write(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with files.atomic_write(path) as file:
-        file.write(json.dumps({"format": FORMAT, **content}, indent=indent).encode() + b"\n")
-
-
-def _read(path: Path, migrations: versions.Migrations | None = None) -> dict[str, Any]:
-    text = read_text(path)
-    with archive.damaged(path):
-        literals.check_shape(text, literals.MAX_FILE_DEPTH)
-        content: dict[str, Any] = json.loads(text)
-        return versions.upgraded(path, content, content["format"], FORMAT, migrations)

@@ -66,6 +66,7 @@ class Sb3Learner:
             norm_reward=name == "ppo" and normalize,
             **discount,
         )
+        self.options = _shown(arguments) | {"n_envs": copies, "norm_obs": self._env.norm_obs}
         self._model = make(env=self._env, seed=trial.seed, device="cpu", **arguments)
 
     def learn(self, note: Callable[[int, Act], None]) -> Act:
@@ -107,6 +108,21 @@ class Sb3Learner:
 
     def close(self) -> None:
         self._env.close()
+
+
+def _shown(arguments: Options) -> Options:
+    """The library's arguments as a report can print them."""
+    shown: Options = {}
+    for name, value in arguments.items():
+        if isinstance(value, dict):
+            shown |= _shown(value)
+        elif isinstance(value, partial):
+            shown[name] = f"{value.args[0]:g} falling to 0"
+        else:
+            shown[name] = (
+                f"{value:g}" if type(value) is float else getattr(value, "__name__", value)
+            )
+    return shown
 
 
 def _ars_arguments(recipe: Recipe, options: Options, setup: Setup, actions: Any) -> Options:

@@ -1,10 +1,14 @@
 """The settings that all runs of a comparison share: as given, as stored, or by default."""
 
 import json
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from gcmc_opt.comparison.plan import Plan, Setup, stored
+from gcmc_opt._support import checks
+from gcmc_opt.comparison.plan import Plan, Setup
+from gcmc_opt.comparison.records import stored
 from gcmc_opt.optimizers.registry import SIGMA0
 from gcmc_opt.rl.aids import first_step_size
 from gcmc_opt.training.settings import limits, networks, tasks
@@ -14,6 +18,8 @@ _DEFAULTS: dict[str, Any] = {
     "env": tasks.MINITAUR,
     "env_args": {},
     "score_env_args": {},
+    "final_env_args": {},
+    "curve_episodes": None,
     "wrappers": [],
     "policy": "linear",
     "hidden": None,
@@ -40,13 +46,19 @@ def settle(
     for name in ("aids", "normalize"):
         if values[name] not in (True, False):
             raise TypeError(f"{name} must be True or False, got {values[name]!r}")
-    task = Task(tasks.registered(env or values["env"]), values["env_args"], wrappers)
+    for name in ("env_args", "score_env_args", "final_env_args"):
+        if not isinstance(values[name], Mapping):
+            raise TypeError(f"{name} must be a dict of keyword arguments, got {values[name]!r}")
+    task = Task(_source(old, "env", env or values["env"]), values["env_args"], wrappers)
     score_task = task.varied(values["score_env_args"])
     if final_env is None and old:
         final_env = task.source if old.setup.final_env == old.setup.env else old.setup.final_env
     elif final_env is None:
         final_env = tasks.reference(task.source)
-    final_task = replace(score_task, source=tasks.registered(final_env))
+    final_task = replace(score_task, source=_source(old, "final_env", final_env))
+    final_task = final_task.varied(values["final_env_args"])
+    points = values["curve_episodes"]
+    points = None if points is None else checks.count("curve_episodes", points)
     hidden = networks.layers(values["policy"], values["hidden"])
     if values["policy"] in ("mlp", "recurrent") and not hidden:
         with task.opened() as opened:
@@ -63,6 +75,8 @@ def settle(
         normalize=bool(values["normalize"]),
         wrappers=wrappers,
         score_env_args=stored({key: score_task.arguments[key] for key in values["score_env_args"]}),
+        final_env_args=stored({key: final_task.arguments[key] for key in values["final_env_args"]}),
+        curve_episodes=points and limits.count("episodes", points),
     )
     for name, value in asdict(setup).items():
         if old and then[name] != value and _listed(then[name]) != _listed(value):
@@ -71,6 +85,20 @@ def settle(
                 "leave that setting out, or choose another --out"
             )
     return task, score_task, final_task, setup
+
+
+def _source(old: Plan | None, argument: str, source: Any) -> tasks.EnvSource:
+    if not (isinstance(source, str) or callable(source)):
+        raise TypeError(
+            f"{argument} must be a Gymnasium id or a function that makes an environment, since "
+            f"each run needs its own; got {source!r}"
+        )
+    if old and source in old.functions:
+        raise ValueError(
+            f"the environment of {old.folder} was made by the function {source}, which a folder "
+            f"cannot hold; pass it to compare again as {argument}"
+        )
+    return source if callable(source) else tasks.registered(source)
 
 
 def _listed(value: Any) -> str:
@@ -83,3 +111,10 @@ def default_step(task: Task, setup: Setup) -> float:
         return SIGMA0
     with task.opened() as env:
         return first_step_size(networks.new_policy(env, setup.policy, setup.hidden, 0, True))
+
+
+def checked_threshold(threshold: Any) -> float:
+    number = checks.floats("threshold", threshold)
+    if number.size != 1 or not math.isfinite(number.item()):
+        raise ValueError(f"threshold must be finite, and one number; got {threshold!r}")
+    return float(number.item())

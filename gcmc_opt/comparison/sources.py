@@ -13,7 +13,9 @@ from gcmc_opt._support.fingerprints import PACKAGE
 BYSTANDERS = (
     "gcmc_opt._support",
     "gcmc_opt._workers",
+    "gcmc_opt.comparison.factories",
     "gcmc_opt.comparison.plan",
+    "gcmc_opt.comparison.records",
     "gcmc_opt.core.driver",
     "gcmc_opt.core.serialization",
     "gcmc_opt.optimizers.registry",

@@ -43,10 +43,15 @@ def iqm_interval(scores: ArrayLike) -> tuple[float, float]:
     for _ in range(parts):
         picks = rng.integers(seeds, size=(math.ceil(RESAMPLES / parts), tasks, seeds))
         estimates.append(iqm(table[np.arange(tasks)[:, None], picks].reshape(len(picks), -1)))
-    ends = np.percentile(np.concatenate(estimates), [2.5, 97.5])
+    resampled = np.concatenate(estimates)
+    below, above = np.percentile(resampled, [2.5, 97.5]) - middle
+    if tasks > 1:
+        # Where tasks lie apart the IQM is biased, and that of the resamples is so once more.
+        bias = resampled.mean() - middle
+        below, above = below - 2 * max(bias, 0), above - 2 * min(bias, 0)
     student = special.stdtrit(seeds - 1, 0.975)  # one task may have all the variance
-    low, high = middle + (ends - middle) * math.sqrt(seeds / (seeds - 1)) * student / Z
-    return float(low), float(high)
+    stretch = math.sqrt(seeds / (seeds - 1)) * student / Z
+    return float(middle + stretch * below), float(middle + stretch * above)
 
 
 def probability_of_beating(ours: ArrayLike, theirs: ArrayLike) -> float:

@@ -46,6 +46,7 @@ class Entry:
         settings: The named settings of training that it takes, beside `popsize`.
         switches: Options that are true or false, and that `signature` does not show.
         aided: The options that it has by default beside the training aids.
+        implied: From σ0, the options that `make` sets unless they are given.
         save: Its state, as a tree.
         restore: From a search that `make` has just made and a tree, the search that was saved.
     """
@@ -55,6 +56,7 @@ class Entry:
     settings: tuple[str, ...] = ()
     switches: tuple[str, ...] = ()
     aided: Mapping[str, Any] = field(default_factory=dict)
+    implied: Callable[[float], dict[str, Any]] = lambda sigma0: {}
     save: Callable[[Any], Tree] = serialization.to_tree
     restore: Callable[[Any, Tree], Search] = lambda _, tree: serialization.from_tree(tree)
 
@@ -68,26 +70,33 @@ def _gradient_es(x0: Array, sigma0: float, seed: int, **options: Any) -> Gradien
         if "directions" in options:
             raise ValueError("popsize follows from directions; give only one of them")
         options["directions"] = directions(options.pop("popsize"), options.get("estimator"))
+    return GradientES(x0, sigma0, maximize=True, seed=seed, **_paper_options(sigma0) | options)
+
+
+def _paper_options(sigma0: float) -> dict[str, Any]:
     # The paper's step of 0.01 at σ = 0.1, kept in proportion so that one number sets the scale.
-    options.setdefault("learning_rate", sigma0 / 10)
-    return GradientES(x0, sigma0, maximize=True, seed=seed, **options)
+    return {"learning_rate": sigma0 / 10}
 
 
 def _openai_es(x0: Array, sigma0: float, seed: int, **options: Any) -> GradientES:
+    return _gradient_es(x0, sigma0, seed, **_openai_options(sigma0) | options)
+
+
+def _openai_options(sigma0: float) -> dict[str, Any]:
     # Adam moves each weight by about the learning rate, so that is a fraction of σ.
-    recipe = {"step": "adam", "shaping": "rank", "sampler": "iid", "learning_rate": 0.3 * sigma0}
-    return _gradient_es(x0, sigma0, seed, **{**recipe, **options})
+    return {"step": "adam", "shaping": "rank", "sampler": "iid", "learning_rate": 0.3 * sigma0}
 
 
 def _cma_diagonal(x0: Array, sigma0: float, seed: int, **options: Any) -> CmaSearch:
     return CmaSearch(x0, sigma0, seed, CMA_diagonal=True, **options)
 
 
-def _cma(make: Callable[..., Search]) -> Entry:
+def _cma(make: Callable[..., Search], **implied: Any) -> Entry:
     return Entry(
         make,
         CmaSearch,
         switches=SWITCHES,
+        implied=lambda sigma0: implied,
         save=CmaSearch.to_tree,
         restore=CmaSearch.replay,
     )
@@ -97,10 +106,10 @@ SEARCHES = {
     # Each generation has seeds, statistics and a horizon of its own. A model that is fitted across
     # generations takes those for the policy's doing, and narrows the search on false forecasts.
     "gcmc": Entry(_gcmc, GCMC, aided={"model": False}),
-    "gradient-es": Entry(_gradient_es, GradientES, GRADIENT_SETTINGS),
-    "openai-es": Entry(_openai_es, GradientES, GRADIENT_SETTINGS),
+    "gradient-es": Entry(_gradient_es, GradientES, GRADIENT_SETTINGS, implied=_paper_options),
+    "openai-es": Entry(_openai_es, GradientES, GRADIENT_SETTINGS, implied=_openai_options),
     "cma": _cma(CmaSearch),
-    "cma-diagonal": _cma(_cma_diagonal),
+    "cma-diagonal": _cma(_cma_diagonal, CMA_diagonal=True),
 }
 
 

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from gcmc_opt.training.outputs import plots
+from gcmc_opt.comparison import drawing
 from tests.cli import stage
 from tests.cli.stage import ENV, gcmc, refusal
 from tests.rl import toys
@@ -15,7 +15,7 @@ SMALL = [ENV, "--steps", 600, "--seeds", 3, "--grid", "0.1,0.3", "--tuning-seeds
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(plots, "draw", lambda *args, **kwargs: None)
+    monkeypatch.setattr(drawing, "draw", lambda *args, **kwargs: None)
 
 
 def returns(folder):

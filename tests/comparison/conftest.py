@@ -1,8 +1,8 @@
 import pytest
 
-from gcmc_opt.training.outputs import plots
+from gcmc_opt.comparison import drawing
 
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(plots, "draw", lambda *args, **kwargs: None)
+    monkeypatch.setattr(drawing, "draw", lambda *args, **kwargs: None)

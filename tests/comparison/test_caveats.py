@@ -2,8 +2,9 @@
 
 import pytest
 
+from gcmc_opt.comparison.notes import caveats
 from gcmc_opt.comparison.plan import Entrant, Plan, Setup
-from gcmc_opt.comparison.summary import caveats, summarise
+from gcmc_opt.comparison.summary import summarise
 
 SEEDS = 5
 

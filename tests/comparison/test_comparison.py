@@ -10,15 +10,15 @@ import pytest
 from PIL import Image
 
 from gcmc_opt import GCMC, load_policy
+from gcmc_opt.comparison import drawing
 from gcmc_opt.comparison.plan import Setup, Trial
 from gcmc_opt.comparison.sb3 import Sb3Learner
 from gcmc_opt.experiments import compare, report
-from gcmc_opt.training.outputs import plots
 from gcmc_opt.training.settings.tasks import Task
 from tests.cli.stage import ENV, Echo, contents
 
 SMALL = {"steps": 600, "seeds": 2, "tuning_seeds": 0, "workers": 1}
-DRAW = plots.draw
+DRAW = drawing.draw
 
 
 class Still:
@@ -49,7 +49,7 @@ def read(path):
 
 
 def test_the_files_of_a_comparison(tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "draw", DRAW)
+    monkeypatch.setattr(drawing, "draw", DRAW)
     name = "=1+1 | <b>$x^$"
     rows = compare(ENV, {"cma": "cma", name: Still}, out=tmp_path, **SMALL)
     assert [row["optimizer"] for row in rows] == ["cma", name]
@@ -164,7 +164,7 @@ def test_a_missing_extra_is_named_before_anything_starts(tmp_path, monkeypatch):
 def test_a_newer_or_cut_file_is_named(tmp_path):
     compare(ENV, "gcmc", out=tmp_path, **SMALL)
     path = next(tmp_path.glob("runs/*/*.json"))
-    for end, cause in [('": 4}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
+    for end, cause in [('": 5}', "newer"), ("", "damaged"), ('": 1}', "damaged")]:
         path.write_text('{"format' + end)
         with pytest.raises(ValueError, match=f"{path.name}.*{cause}"):
             report(tmp_path)
@@ -199,12 +199,25 @@ def test_the_budget_holds_where_episodes_have_no_end(tmp_path, name):
             steps.append(action)
             return self.x, 0.0, False, False, {}
 
-    compare(Endless, name, out=tmp_path, episodes=1, **SMALL | {"seeds": 1, "steps": 200})
+    def log(line):
+        if "runs to do" in line:  # so far the task was only being recognised
+            steps.clear()
+
+    compare(Endless, name, out=tmp_path, episodes=1, log=log, **SMALL | {"seeds": 1, "steps": 200})
     # Training, the curve's first and last points, and the final score.
-    assert len(steps) <= 4 * 200
+    assert 200 < len(steps) <= 4 * 200
 
 
 def test_ppo_scales_rewards_with_its_own_discount():
     setup, options = Setup(ENV, {}, ENV, "linear", [], 600, 1), {"sigma0": 0.1, "gamma": 0.9}
     learner = Sb3Learner("ppo", Task(ENV), setup, Trial("ppo", options, 600, 0))
     assert learner._model.gamma == learner._model.get_vec_normalize_env().gamma == 0.9
+
+
+def test_a_final_environment_that_lacks_a_package_is_named_before_any_training(tmp_path):
+    def reference():
+        raise ModuleNotFoundError("it needs pybullet.")
+
+    with pytest.raises(ImportError, match=f"needs pybullet. `--final-env {ENV}` scores on"):
+        compare(ENV, "gcmc", final_env=reference, out=tmp_path, **SMALL)
+    assert not list(tmp_path.iterdir())

@@ -69,12 +69,15 @@ def test_a_change_reaches_only_the_runs_that_depend_on_it(tmp_path, monkeypatch)
     assert "(cma) made 2 of the runs of cma." in stale(tmp_path)[0]
 
 
-def test_a_changed_environment_is_named(tmp_path):
-    class Doubled(gymnasium.RewardWrapper):
-        def reward(self, reward):
-            return 2 * reward
+@pytest.mark.filterwarnings("ignore:Stale")
+def test_an_edit_that_no_episode_shows_is_named(tmp_path):
+    class Jackpot(gymnasium.RewardWrapper):
+        """No short episode of random actions comes upon this."""
 
-    for wrap in (lambda env: env, Doubled):
+        def reward(self, reward):
+            return reward + (reward > -1e-9)
+
+    for wrap in (lambda env: env, Jackpot):
 
         def make(wrap=wrap):
             return gymnasium.wrappers.TimeLimit(wrap(Echo()), 10)
@@ -102,7 +105,7 @@ def test_runs_of_an_older_format_are_stale(tmp_path):
     assert "(an earlier gcmc-opt) made 8 of the runs" in stale(folder)[0]
     compare(optimizers="gcmc", out=folder, redo_stale=True, workers=1)
     assert "made 4 of the runs of cma." in stale(folder)[0]
-    assert json.loads((folder / "comparison.json").read_text())["format"] == 3
+    assert json.loads((folder / "comparison.json").read_text())["format"] == 4
 
 
 @pytest.mark.parametrize(

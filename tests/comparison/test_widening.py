@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gcmc_opt.comparison.notes import caveats
 from gcmc_opt.comparison.plan import Entrant, Plan, Setup
-from gcmc_opt.comparison.summary import caveats, summarise
+from gcmc_opt.comparison.summary import summarise
 from gcmc_opt.experiments import compare
 from tests.cli.stage import ENV
 
