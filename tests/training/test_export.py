@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gcmc_opt import LinearPolicy, MLPPolicy, OscillatorPolicy, load_policy
+from gcmc_opt.rl.policies import SteeredOscillatorPolicy
 from gcmc_opt.rl.policies.statistics import Statistics
 from gcmc_opt.training.outputs.export import write_onnx
 
@@ -28,10 +30,13 @@ CHOICES = [
     spaces.MultiBinary([2, 3]),
 ]
 CASES = [(kind, space) for kind in (LinearPolicy, MLPPolicy) for space in BOXES + CHOICES]
-CASES += [(OscillatorPolicy, space) for space in BOXES]
+STEERED = partial(SteeredOscillatorPolicy, commands=[2, 0], shortest_period=5)
+CASES += [(kind, space) for kind in (OscillatorPolicy, STEERED) for space in BOXES]
+MIRROR = {"observations": [0, 3, 2, 1], "negated_observations": [2], "actions": [2, 1, 0]}
+CASES += [(partial(kind, mirror=MIRROR), BOXES[0]) for kind in (MLPPolicy, STEERED)]
 
 
-@pytest.mark.parametrize(("kind", "actions"), CASES, ids=str)
+@pytest.mark.parametrize(("kind", "actions"), CASES, ids=lambda x: str(getattr(x, "func", x)))
 @settings(max_examples=4)
 @given(seed=st.integers(0, 99), seen=st.sampled_from([50, 0]))
 def test_onnxruntime_acts_as_the_policy_does(tmp_path_factory, kind, actions, seed, seen):
@@ -46,7 +51,7 @@ def test_onnxruntime_acts_as_the_policy_does(tmp_path_factory, kind, actions, se
     assert write_onnx(policy, path) == []
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
     state, feed = None, {"observation": X}
-    if kind is OscillatorPolicy:
+    if hasattr(policy, "state"):
         state = feed["phase"] = rng.uniform(0, 2 * np.pi, (12, 1)).astype(np.float32)
     theirs, *phase = session.run(None, feed)
     ours, state = policy.predict(X, state)

@@ -5,6 +5,7 @@ from gcmc_opt.rl.policies.feedforward import LinearPolicy, MLPPolicy
 from gcmc_opt.rl.policies.loading import load_policy, policy_from_tree
 from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
 from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies.steered import SteeredOscillatorPolicy
 
 __all__ = [
     "LinearPolicy",
@@ -12,6 +13,7 @@ __all__ = [
     "OscillatorPolicy",
     "Policy",
     "RecurrentPolicy",
+    "SteeredOscillatorPolicy",
     "load_policy",
     "policy_from_tree",
 ]

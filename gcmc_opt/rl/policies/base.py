@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from gcmc_opt.rl.policies import files as policy_files
 from gcmc_opt.rl.policies import layers, masking, networks, spaces
 from gcmc_opt.rl.policies.actions import action_reader
 from gcmc_opt.rl.policies.layers import Affine
+from gcmc_opt.rl.policies.mirror import Mirror, Reflection, Ties
 from gcmc_opt.rl.policies.space_trees import space_from_tree, space_to_tree
 from gcmc_opt.rl.policies.statistics import Statistics
 
@@ -32,11 +33,12 @@ class Policy(ABC):
         observation_space: The space of its observations.
         action_space: The space of its actions.
         normalize: Whether an evaluator keeps statistics for it.
-        statistics: The `count`, `mean` and `std` of the flattened observations so far.
         masked: Whether it has been trained with action masks, and so needs them when it is used.
     """
 
     masked = False
+    _mirror: Mirror | None = None
+    _ties: Ties | None = None
 
     def __init__(self, observation_space: Space, action_space: Space, normalize: bool) -> None:
         self._inputs = spaces.observation_size(observation_space)
@@ -49,8 +51,28 @@ class Policy(ABC):
         self.statistics = Statistics.empty(self._inputs)
 
     @property
+    def statistics(self) -> Statistics:
+        """The `count`, `mean` and `std` of the flattened observations so far."""
+        statistics: Statistics = vars(self)["statistics"]
+        return statistics
+
+    @statistics.setter
+    def statistics(self, statistics: Statistics) -> None:
+        # Scaling the two sides differently would undo the ties between their weights.
+        vars(self)["statistics"] = self._mirror.balanced(statistics) if self._mirror else statistics
+
+    @property
+    def mirror(self) -> dict[str, list[int]] | None:
+        """The mirror that the policy was made with, if any."""
+        return self._mirror.to_tree() if self._mirror else None
+
+    @property
     def params(self) -> Array:
-        """All weights and biases, shape (d,). Assigning copies the new values."""
+        """The weights and biases, shape (d,). Assigning copies the new values.
+
+        With a mirror, each pair that it ties together counts once, and what it forces to zero
+        is left out.
+        """
         return self._get_params()
 
     @params.setter
@@ -128,6 +150,21 @@ class Policy(ABC):
         """The step size in `params` to take where an input's weight bears one of `weight_step`."""
         return weight_step
 
+    def _tie(self, declaration: Mapping[str, Any] | None) -> None:
+        """Keep one of each pair of parameters that this mirror swaps; the other follows it."""
+        if declaration is not None:
+            self._mirror = Mirror.declared(declaration, self._inputs, self._reader)
+            self._ties = Ties(self._reflection(self._mirror))
+            self._set_params(self._get_params()[self._ties.free])
+
+    def _whole(self, params: Array) -> Array:
+        """All parameters of the network, from `params` or from rows of them."""
+        return self._ties.whole(params) if self._ties else params
+
+    def _reflection(self, mirror: Mirror) -> Reflection:
+        """What turns all parameters into those of the policy's mirror image."""
+        raise ValueError(f"{type(self).__name__} cannot have a mirror")
+
     def _act(self, network: Callable[[Array], Array], observation: Any, mask: Any) -> Any:
         flat = self._flatten(observation)
         return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean), mask)
@@ -203,7 +240,8 @@ class Policy(ABC):
             "action_space": space_to_tree(self.action_space),
             "normalize": self.normalize,
             "statistics": self.statistics.to_tree(),
-            "params": self.params.copy(),
+            "params": self._whole(self.params).copy(),
+            **({"mirror": self.mirror} if self._mirror else {}),
             **({"masked": True} if self.masked else {}),
         }
 
@@ -218,6 +256,7 @@ class Policy(ABC):
 
     def _restore(self, tree: Tree) -> None:
         self.params = tree["params"]
+        self._tie(tree.get("mirror"))
         self.statistics = Statistics.from_tree(tree["statistics"], self._inputs)
         self.normalize = bool(tree["normalize"])
         self.masked = bool(tree.get("masked"))

@@ -1,6 +1,6 @@
 """Linear and multi-layer policies in NumPy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from gcmc_opt.rl.policies import networks, spaces
 from gcmc_opt.rl.policies.actions import action_reader
 from gcmc_opt.rl.policies.base import Policy, check_size, check_stored_size
 from gcmc_opt.rl.policies.layers import Affine, split
+from gcmc_opt.rl.policies.mirror import Mirror, Reflection, joined, of_layer
 
 
 class _Layers(Policy):
@@ -36,10 +37,19 @@ class _Layers(Policy):
         return self._params
 
     def _set_params(self, params: Array) -> None:
-        self._params, self._layers = params, self._split(params)
+        self._params, self._views = params, [] if self._ties else self._split(params)
+
+    @property
+    def _layers(self) -> list[Affine]:
+        """Tied ones are copies, so they are made anew: `params` may have been changed in place."""
+        return self._views or self._split(self._params)
 
     def _split(self, params: Array) -> list[Affine]:
-        return split(params, [*pairwise((self._inputs, *self.hidden, self._outputs))])
+        return split(self._whole(params), [*pairwise((self._inputs, *self.hidden, self._outputs))])
+
+    def _reflection(self, mirror: Mirror) -> Reflection:
+        units = mirror.observations, *map(Reflection.in_pairs, self.hidden), mirror.actions
+        return joined(*(of_layer(*sides) for sides in pairwise(units)))
 
 
 class LinearPolicy(_Layers):
@@ -54,12 +64,20 @@ class LinearPolicy(_Layers):
         observation_space: Any space that Gymnasium can flatten to a fixed length.
         action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
         normalize: Whether an evaluator keeps observation statistics for it.
+        mirror: A dict like `env.metadata["mirror"]`. The policy then answers a mirrored
+            observation with the mirrored action, and has about half the parameters.
     """
 
     def __init__(
-        self, observation_space: Space, action_space: Space, *, normalize: bool = True
+        self,
+        observation_space: Space,
+        action_space: Space,
+        *,
+        normalize: bool = True,
+        mirror: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(observation_space, action_space, (), normalize)
+        self._tie(mirror)
 
     def affine(self) -> Affine:
         return self._layers[0]
@@ -88,6 +106,7 @@ class MLPPolicy(_Layers):
         hidden: The width of each hidden layer.
         normalize: Whether an evaluator keeps observation statistics for it.
         seed: For the first hidden weights.
+        mirror: As for `LinearPolicy`. The hidden units then come in left and right pairs.
     """
 
     def __init__(
@@ -98,11 +117,13 @@ class MLPPolicy(_Layers):
         *,
         normalize: bool = True,
         seed: Seed = 0,
+        mirror: Mapping[str, Any] | None = None,
     ) -> None:
         rng = checks.generator(seed)
         super().__init__(observation_space, action_space, _widths(hidden), normalize)
         for weights, *_ in self._layers[:-1]:
             weights[:] = rng.standard_normal(weights.shape) / np.sqrt(weights.shape[1])
+        self._tie(mirror)
 
     def layers(self) -> list[Affine]:
         """The weights and biases of each layer, from the first to the last."""

@@ -10,6 +10,7 @@ from gcmc_opt.rl.policies.base import Policy, spaces_from_tree
 from gcmc_opt.rl.policies.feedforward import LinearPolicy, MLPPolicy
 from gcmc_opt.rl.policies.oscillator import OscillatorPolicy
 from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies.steered import SteeredOscillatorPolicy
 
 # By the "type" in their files.
 TYPES: dict[str, type[Policy]] = {
@@ -17,6 +18,7 @@ TYPES: dict[str, type[Policy]] = {
     "mlp": MLPPolicy,
     "oscillator": OscillatorPolicy,
     "recurrent": RecurrentPolicy,
+    "steered": SteeredOscillatorPolicy,
 }
 
 

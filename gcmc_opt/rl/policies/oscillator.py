@@ -4,10 +4,11 @@ After Iscen et al. (2018), "Policies Modulating Trajectory Generators".
 """
 
 import math
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box, Space, flatdim
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
@@ -17,6 +18,7 @@ from gcmc_opt.rl.policies.actions import action_reader
 from gcmc_opt.rl.policies.base import check_size, check_stored_size
 from gcmc_opt.rl.policies.layers import Affine, Rhythm
 from gcmc_opt.rl.policies.memory import PolicyWithMemory
+from gcmc_opt.rl.policies.mirror import Mirror, Reflection, joined, of_layer
 from gcmc_opt.rl.policies.networks import Network, OneLayer
 
 # What one unit of a parameter is worth, so that one step size suits them all. Tuned on the
@@ -44,6 +46,8 @@ class OscillatorPolicy(PolicyWithMemory):
         action_space: A Box.
         period: The steps in a cycle at the start, from 2 up.
         normalize: Whether an evaluator keeps observation statistics for it.
+        mirror: A dict like `env.metadata["mirror"]`. One side then does what the other would in
+            a mirror, half a cycle later, and the policy has about half the parameters.
     """
 
     def __init__(
@@ -53,19 +57,15 @@ class OscillatorPolicy(PolicyWithMemory):
         *,
         period: float = PERIOD,
         normalize: bool = True,
+        mirror: Mapping[str, Any] | None = None,
     ) -> None:
-        spaces.check_is_space("action_space", action_space)
-        if not isinstance(action_space, Box):
-            raise ValueError(
-                f"an oscillator needs Box actions, not {action_space}; choose a linear policy"
-            )
-        self.period = checks.positive("period", period)
-        if self.period < SHORTEST_PERIOD:
-            raise ValueError(f"period must be at least {SHORTEST_PERIOD:g} steps, got {period!r}")
-        size = (spaces.observation_size(observation_space) + 3) * action_space.low.size + 1
+        check_box(action_space)
+        self.period = checked_period("period", period)
+        size = (spaces.observation_size(observation_space) + 3) * flatdim(action_space) + 1
         check_size(size)
         super().__init__(observation_space, action_space, normalize)
         self._params, self.phase = np.zeros(size), 0.0
+        self._tie(mirror)
 
     @property
     def phase_step(self) -> float:
@@ -83,14 +83,18 @@ class OscillatorPolicy(PolicyWithMemory):
         self.state = np.array([value], float)
 
     def affine(self) -> Affine:
-        split = self._outputs * self._inputs
-        weights = WEIGHT_SCALE * self._params[:split].reshape(self._outputs, self._inputs)
-        biases, sines, cosines = self._params[split:-1].reshape(3, self._outputs)
+        params, split = self._whole(self._params), self._outputs * self._inputs
+        weights = WEIGHT_SCALE * params[:split].reshape(self._outputs, self._inputs)
+        biases, sines, cosines = params[split:-1].reshape(3, self._outputs)
         rhythm = Rhythm(AMPLITUDE_SCALE * sines, AMPLITUDE_SCALE * cosines, self.phase_step)
         return Affine(weights, biases, rhythm)
 
     def step_for(self, weight_step: float) -> float:
         return min(weight_step / WEIGHT_SCALE, STEP)
+
+    def _reflection(self, mirror: Mirror) -> Reflection:
+        waves = mirror.actions.negated  # half a cycle later, the sine and cosine are negated
+        return joined(of_layer(*mirror), waves, waves, Reflection.unchanged(1))
 
     def _get_params(self) -> Array:
         return self._params
@@ -112,3 +116,17 @@ class OscillatorPolicy(PolicyWithMemory):
         )
         check_stored_size(inputs * outputs, tree)
         return cls(observation_space, action_space, period=tree["period"])
+
+
+def check_box(action_space: Space) -> None:
+    spaces.check_is_space("action_space", action_space)
+    if not isinstance(action_space, Box):
+        raise ValueError(
+            f"an oscillator needs Box actions, not {action_space}; choose a linear policy"
+        )
+
+
+def checked_period(name: str, period: float) -> float:
+    if (steps := checks.positive(name, period)) < SHORTEST_PERIOD:
+        raise ValueError(f"{name} must be at least {SHORTEST_PERIOD:g} steps, got {period!r}")
+    return steps

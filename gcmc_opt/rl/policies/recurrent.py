@@ -1,6 +1,7 @@
 """A policy with a learnt memory, after Elman (1990)."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -13,6 +14,7 @@ from gcmc_opt.rl.policies.actions import action_reader
 from gcmc_opt.rl.policies.base import check_size, check_stored_size
 from gcmc_opt.rl.policies.layers import Affine, split
 from gcmc_opt.rl.policies.memory import PolicyWithMemory
+from gcmc_opt.rl.policies.mirror import Mirror, Reflection, joined, of_layer
 from gcmc_opt.rl.policies.networks import Elman, Network
 
 HIDDEN = 8
@@ -32,6 +34,7 @@ class RecurrentPolicy(PolicyWithMemory):
         hidden: The size of the state. Its units start with memories of different lengths.
         normalize: Whether an evaluator keeps observation statistics for it.
         seed: For the first weights from the inputs to the state.
+        mirror: As for `MLPPolicy`.
 
     Attributes:
         state: That of the next call, shape (hidden,).
@@ -45,6 +48,7 @@ class RecurrentPolicy(PolicyWithMemory):
         *,
         normalize: bool = True,
         seed: Seed = 0,
+        mirror: Mapping[str, Any] | None = None,
     ) -> None:
         self.hidden, rng = checks.count("hidden", hidden), checks.generator(seed)
         check_size(size := _parameter_count(observation_space, action_space, self.hidden))
@@ -53,6 +57,7 @@ class RecurrentPolicy(PolicyWithMemory):
         weights, inputs = self.layers()[0].weights, self._inputs
         weights[:, :inputs] = rng.standard_normal((self.hidden, inputs)) / np.sqrt(inputs)
         weights[:, inputs:] = np.diag(np.linspace(LONGEST_ECHO, 0, self.hidden, endpoint=False))
+        self._tie(mirror)
 
     def layers(self) -> list[Affine]:
         """`A` and `a`, then `B` and `b`."""
@@ -60,7 +65,12 @@ class RecurrentPolicy(PolicyWithMemory):
 
     def _split(self, params: Array) -> list[Affine]:
         seen = self._inputs + self.hidden
-        return split(params, [(seen, self.hidden), (seen, self._outputs)])
+        return split(self._whole(params), [(seen, self.hidden), (seen, self._outputs)])
+
+    def _reflection(self, mirror: Mirror) -> Reflection:
+        state = Reflection.in_pairs(self.hidden)
+        seen = joined(mirror.observations, state)
+        return joined(of_layer(seen, state), of_layer(seen, mirror.actions))
 
     def _get_params(self) -> Array:
         return self._params

@@ -4,7 +4,7 @@ import json
 import math
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.feedforward import MLPPolicy
 from gcmc_opt.rl.policies.layers import Affine
 from gcmc_opt.rl.policies.recurrent import RecurrentPolicy
+from gcmc_opt.rl.policies.steered import SteeredOscillatorPolicy
 from gcmc_opt.training.outputs import export_check
 
 # Of the graph's inputs and outputs, as its `model_version`. Format 2 adds `state` and
@@ -90,29 +91,22 @@ def write_onnx(policy: Policy, out: Path) -> list[str]:
     checks.choice("export format", out.suffix.lower(), [".onnx"])
     graph = _Graph()
     value = _normalised(graph, graph.input("observation", policy.statistics.mean.size), policy)
-    *hidden, last = _layers(policy)
-    state = graph.input("state", policy.hidden) if isinstance(policy, RecurrentPolicy) else None
-    for layer in hidden:
-        seen = graph("Concat", value, state, axis=1) if state else value
-        later = graph("Tanh", graph("Gemm", seen, layer.weights.T, layer.biases))
-        value = graph("Concat", value, later, axis=1) if state else later
-    value = graph("Gemm", value, last.weights.T, last.biases)
-    if last.rhythm:
-        phase = graph.input("phase", 1)
-        value = graph("Add", value, graph("Mul", graph("Sin", phase), last.rhythm.sines))
-        value = graph("Add", value, graph("Mul", graph("Cos", phase), last.rhythm.cosines))
+    value, memory = _network(graph, value, policy)
     if policy.masked:
-        allowed = graph.input("action_mask", len(last.biases), bool)
+        allowed = graph.input(
+            "action_mask", actions.action_reader(policy.action_space).outputs, bool
+        )
         value = graph("Where", allowed, graph("Max", value, -_LARGEST / 2), -_LARGEST)
     space = policy.action_space
     graph.output("action", _action(graph, value, policy), space.dtype, space.shape or ())
-    if last.rhythm:
-        later = graph("Mod", graph("Add", phase, last.rhythm.step), math.tau, fmod=1)
-        graph.output("next_phase", later, np.float32, (1,))
-    if isinstance(policy, RecurrentPolicy):
-        graph.output("next_state", later, np.float32, (policy.hidden,))
-    layout = export_check.layout(policy.observation_space)
-    model = graph.model({"observation_layout": json.dumps(layout)})
+    if memory:
+        graph.output(memory.name, memory.value, np.float32, (memory.width,))
+    properties: dict[str, Any] = {
+        "observation_layout": export_check.layout(policy.observation_space)
+    }
+    if isinstance(policy, SteeredOscillatorPolicy):
+        properties["commands"] = policy.commands
+    model = graph.model({name: json.dumps(item) for name, item in properties.items()})
     warnings, content = export_check.warnings(policy, model), model.SerializeToString()
     out.parent.mkdir(parents=True, exist_ok=True)
     with files.atomic_write(out) as file:
@@ -120,11 +114,47 @@ def write_onnx(policy: Policy, out: Path) -> list[str]:
     return warnings
 
 
-def _layers(policy: Policy) -> list[Affine]:
+class _Memory(NamedTuple):
+    """An output that is fed back at the next step."""
+
+    name: str
+    value: str
+    width: int = 1
+
+
+def _network(graph: _Graph, inputs: str, policy: Policy) -> tuple[str, _Memory | None]:
+    """The network's outputs for the normalised `inputs`, and its memory if it has one."""
+
+    def affine(value: str, layer: Affine, rows: slice = slice(None)) -> str:
+        return graph("Gemm", value, layer.weights[rows].T, layer.biases[rows])
+
+    def oscillator(offsets: str, sines: Any, cosines: Any, step: Any) -> tuple[str, _Memory]:
+        phase = graph.input("phase", 1)
+        value = graph("Add", offsets, graph("Mul", graph("Sin", phase), sines))
+        value = graph("Add", value, graph("Mul", graph("Cos", phase), cosines))
+        later = graph("Mod", graph("Add", phase, step), math.tau, fmod=1)
+        return value, _Memory("next_phase", later)
+
     if layer := policy.affine():
-        return [layer]
-    if isinstance(policy, MLPPolicy | RecurrentPolicy):
-        return policy.layers()
+        value = affine(inputs, layer)
+        return oscillator(value, *layer.rhythm) if layer.rhythm else (value, None)
+    if isinstance(policy, SteeredOscillatorPolicy):
+        layer = policy.layer()
+        n = len(layer.biases) // 3
+        offsets, sines, cosines, pace = (
+            affine(inputs, layer, slice(i * n, (i + 1) * n)) for i in range(4)
+        )
+        step = graph("Mul", graph("Add", graph("Tanh", pace), 1.0), policy.half_step)
+        return oscillator(offsets, sines, cosines, step)
+    if isinstance(policy, RecurrentPolicy):
+        (first, last), state = policy.layers(), graph.input("state", policy.hidden)
+        later = graph("Tanh", affine(graph("Concat", inputs, state, axis=1), first))
+        value = affine(graph("Concat", inputs, later, axis=1), last)
+        return value, _Memory("next_state", later, policy.hidden)
+    if isinstance(policy, MLPPolicy):
+        for layer in policy.layers()[:-1]:
+            inputs = graph("Tanh", affine(inputs, layer))
+        return affine(inputs, policy.layers()[-1]), None
     raise ValueError(f"{policy!r} cannot be exported")
 
 

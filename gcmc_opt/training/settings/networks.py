@@ -10,12 +10,15 @@ from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, RecurrentPolicy, load_policy
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.spaces import observation_size
+from gcmc_opt.rl.policies.steered import SteeredOscillatorPolicy
 from gcmc_opt.training.run_files import POLICY
 from gcmc_opt.training.settings import limits
 
 POLICIES = ("linear", "mlp", "oscillator", "recurrent")
 SMALL_NETWORK, LARGE_NETWORK = (8,), (32, 32)
 FEW_INPUTS = 6  # for which the small one does; it has a tenth of the parameters to learn
+# A steered oscillator's limits, where the environment has a `dt`: in Hz, and in steps a cycle.
+FASTEST_STRIDE, FEWEST_STEPS = 4.9, 4.0
 
 
 def layers(
@@ -41,17 +44,26 @@ def layers(
 
 
 def new_policy(
-    env: gymnasium.Env, policy: str, hidden: Sequence[int] | None, seed: int, normalize: bool
+    env: gymnasium.Env,
+    policy: str,
+    hidden: Sequence[int] | None,
+    seed: int,
+    normalize: bool,
+    mirror: bool = False,
 ) -> Policy:
-    spaces = env.observation_space, env.action_space
+    """A policy that suits the commands of `env`, and with `mirror` its mirror, once checked."""
+    spaces, declared = (env.observation_space, env.action_space), env.metadata
+    common: dict[str, Any] = {"normalize": normalize}
+    common["mirror"] = declared["mirror"] if mirror else None
     if policy == "mlp":
-        return MLPPolicy(*spaces, layers(policy, hidden, env), seed=seed, normalize=normalize)
+        return MLPPolicy(*spaces, layers(policy, hidden, env), seed=seed, **common)
     if policy == "recurrent":
-        return RecurrentPolicy(
-            *spaces, layers(policy, hidden, env)[0], seed=seed, normalize=normalize
-        )
-    kind = OscillatorPolicy if policy == "oscillator" else LinearPolicy
-    return kind(*spaces, normalize=normalize)
+        return RecurrentPolicy(*spaces, layers(policy, hidden, env)[0], seed=seed, **common)
+    if policy == "oscillator" and (commands := declared.get("commands")) is not None:
+        if isinstance(dt := getattr(env.unwrapped, "dt", None), float) and dt > 0:
+            common["shortest_period"] = max(1 / (FASTEST_STRIDE * dt), FEWEST_STEPS)
+        return SteeredOscillatorPolicy(*spaces, commands, **common)
+    return (OscillatorPolicy if policy == "oscillator" else LinearPolicy)(*spaces, **common)
 
 
 def policy_path(run: Path) -> Path:
@@ -69,4 +81,6 @@ def stored_policy(run: Path) -> Policy:
 def settings_of(policy: Policy) -> dict[str, Any]:
     """The settings that would make a policy of this shape."""
     tree = policy.to_tree()
-    return {"policy": tree["type"], "hidden": tree.get("hidden"), "normalize": policy.normalize}
+    kind = "oscillator" if tree["type"] == "steered" else tree["type"]
+    shape = {"policy": kind, "hidden": tree.get("hidden")}
+    return shape | {"normalize": policy.normalize}
