@@ -9,14 +9,20 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+from gcmc_opt._workers import keeper
 from gcmc_opt._workers.protocol import Server
 
 
-def serve(pipe: Connection, lifeline: Connection, parent: int) -> None:
+def serve(pipe: Connection, lifeline: Connection, parent: int, start_method: str | None) -> None:
     """Answer the parent's messages until it says "close" or is gone."""
     _leave_interrupts_to_parent()
-    _die_with_parent(lifeline, parent)
-    multiprocessing.current_process().daemon = False  # a simulator may start processes too
+    if sys.platform == "linux":
+        keeper.fork_worker(pipe, lifeline, parent)
+    else:
+        threading.Thread(target=_watch, args=(lifeline, parent), daemon=True).start()
+    # A simulator may start processes too, and in the way that it would in the parent.
+    multiprocessing.current_process().daemon = False
+    multiprocessing.set_start_method(start_method, force=True)
 
     server = Server()
     with suppress(EOFError, ConnectionError):
@@ -36,23 +42,10 @@ def _leave_interrupts_to_parent() -> None:
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # it may still print to the terminal
 
 
-def _die_with_parent(lifeline: Connection, parent: int) -> None:
-    """Nothing is ever written to `lifeline`: it stirs only when the parent's end closes."""
-    if sys.platform == "linux":
-        import fcntl
-
-        # The kernel does the killing, so it works even while C code holds the interpreter lock.
-        with suppress(OSError):
-            fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
-            fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-            fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-    threading.Thread(target=_watch, args=(lifeline, parent), daemon=True).start()
-
-
 def _watch(lifeline: Connection, parent: int) -> None:
-    """For other systems, and for a parent whose forks keep the lifeline open."""
+    """Where there is no keeper, end the worker and its process group once the parent is gone."""
     if os.name != "posix":
-        wait([lifeline])
+        wait([lifeline])  # nothing is ever written to it, so it stirs only when it is closed
         os._exit(1)
     while os.getppid() == parent:
         time.sleep(0.5)

@@ -4,6 +4,7 @@ loky starts them, because it neither forks nor runs the main script again. Its e
 used: one death there breaks the whole pool, and a single task cannot be stopped.
 """
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -17,7 +18,9 @@ from typing import Any
 import loky
 from loky.backend import get_context
 from loky.backend import resource_tracker as loky_tracker
+from loky.backend.utils import kill_process_tree
 
+from gcmc_opt._workers import keeper
 from gcmc_opt._workers.child import serve
 from gcmc_opt._workers.protocol import ONE_THREAD, Setup, pack
 from gcmc_opt._workers.scheduler import (
@@ -45,7 +48,7 @@ class LocalWorker(Worker):
         their_lifeline, lifeline = context.Pipe(duplex=False)
         self.process = context.Process(
             target=serve,
-            args=(their_pipe, their_lifeline, os.getpid()),
+            args=(their_pipe, their_lifeline, os.getpid(), _start_method()),
             env=ONE_THREAD,
             daemon=True,
         )
@@ -112,6 +115,12 @@ class LocalPool(Scheduler[LocalWorker]):
             worker.process.join(max(0, deadline - time.monotonic()))
 
 
+def _start_method() -> str | None:
+    """The start method that the program has chosen for `multiprocessing`; None for the default."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return chosen if chosen in multiprocessing.get_all_start_methods() else None
+
+
 def _stirred(pipes: list[Any], seconds: float) -> list[Any]:
     """The pipes that can be read, after at most `seconds`."""
     if len(pipes) <= _PIPES_AT_ONCE:
@@ -126,8 +135,13 @@ def _stirred(pipes: list[Any], seconds: float) -> list[Any]:
 
 
 def _end(process: Any, *pipes: connection.Connection) -> None:
-    if os.name == "posix":
-        # The lifeline ends what a worker has started only while that worker lives.
+    """Kill a worker, and all that it has started."""
+    if process.is_alive():
+        if sys.platform == "linux":
+            keeper.kill_descendants(process.pid)
+        else:
+            kill_process_tree(process)
+    if os.name == "posix":  # what a dead worker has left is still in its group
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
     if process.is_alive():

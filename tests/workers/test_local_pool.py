@@ -1,5 +1,6 @@
 import importlib
 import math
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -173,10 +174,60 @@ def wait_until_ended(folder):
     toys.wait_for(lambda: not any(toys.alive(path.name) for path in folder.iterdir()))
 
 
-def test_the_child_of_a_crashed_worker_ends_with_it(doomed):
+APART = [{}, {"process_group": 0}, {"start_new_session": True}]
+
+
+@pytest.mark.parametrize("apart", APART)
+def test_the_child_and_the_orphan_of_a_task_that_is_given_up_end_with_it(apart, doomed):
+    def work(_):
+        script = f"{' '.join(ENDLESS)} & touch {doomed}/$!"
+        subprocess.run(["sh", "-c", script], **apart)
+        (doomed / str(subprocess.Popen(ENDLESS, **apart).pid)).touch()
+        toys.hang()
+
+    with open_pool(caller, 1, timeout=3600) as pool:
+        launch = pool._wait
+
+        def expire_once_started(workers, seconds):
+            if len(list(doomed.iterdir())) == 2:
+                workers[0].deadline = 0
+            return launch(workers, 0.02)
+
+        pool._wait, pool.forgiving = expire_once_started, True
+        assert "time limit" in pool.map([work])[0].cause
+        wait_until_ended(doomed)
+
+
+def test_work_may_start_processes_of_its_own(pool):
+    def work(_):
+        queue = multiprocessing.Queue()
+        child = multiprocessing.Process(target=lambda: queue.put(7))
+        child.start()
+        seven = queue.get()
+        child.join()
+        with multiprocessing.Pool(1) as inner:
+            return seven, inner.map(abs, [-8]), multiprocessing.get_start_method()
+
+    assert pool.map([work]) == [(7, [8], multiprocessing.get_all_start_methods()[0])]
+
+
+def test_workers_keep_the_start_method_that_the_program_chose(monkeypatch):
+    monkeypatch.setattr(local_pool, "_start_method", lambda: "spawn")
+    with open_pool(caller, 1, timeout=3600) as pool:
+        assert pool.map([lambda _: multiprocessing.get_start_method()]) == ["spawn"]
+
+
+def test_the_signal_that_killed_a_worker_is_named():
+    with open_pool(caller, 1, timeout=3600) as pool:
+        pool.forgiving = True
+        assert "SIGTERM" in pool.map([lambda _: signal.raise_signal(signal.SIGTERM)])[0].cause
+
+
+@pytest.mark.parametrize("apart", APART[::2])
+def test_the_child_of_a_crashed_worker_ends_with_it(apart, doomed):
     def work(shared, task):
         if not any(doomed.iterdir()):
-            (doomed / str(subprocess.Popen(ENDLESS).pid)).touch()
+            (doomed / str(subprocess.Popen(ENDLESS, **apart).pid)).touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
     with open_pool(lambda: work, 2) as pool:
@@ -194,7 +245,7 @@ from tests.rl import toys
 from tests.workers.callers import caller
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(shared, task):
-    for pid in os.getpid(), subprocess.Popen({ENDLESS}).pid:
+    for pid in os.getpid(), subprocess.Popen({ENDLESS}, start_new_session=True).pid:
         pathlib.Path({str(doomed)!r}, str(pid)).touch()
     toys.hang()
 try:
