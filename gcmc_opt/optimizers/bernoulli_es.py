@@ -5,14 +5,17 @@ from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
-from gcmc_opt.core import arguments
+from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.best import winning_injection
 from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import binary
+from gcmc_opt.optimizers import assignments
+from gcmc_opt.optimizers.cma_names import explained
 from gcmc_opt.optimizers.shaping import centred_ranks
 
 _WIDEST_MARGIN = 0.05
+_LARGE_CHANGE = 0.1  # of a probability, by an assignment to `mean`
 _PULL = 0.5  # the share of the way that the probabilities move toward an injected row that is best
 
 
@@ -49,6 +52,7 @@ class BernoulliES(Optimizer, record="BernoulliES"):
     _estimator: str
     _learning_rate: float
 
+    @explained
     def __init__(
         self,
         p0: ArrayLike,
@@ -61,27 +65,38 @@ class BernoulliES(Optimizer, record="BernoulliES"):
         target: float | None = None,
         seed: Seed = None,
     ) -> None:
-        p = binary.probabilities("p0", arguments.start_point("p0", p0))
-        free = np.count_nonzero((p > 0) & (p < 1))
-        if not free:
-            raise ValueError(
-                "p0 holds only 0 and 1, which fixes every bit; "
-                "to start near a bit vector b, give 0.1 + 0.8 * b"
-            )
+        p = _probabilities("p0", arguments.start_point("p0", p0))
         popsize = binary.sample_count("popsize", popsize, estimator)
         super().__init__(len(p), popsize, maximize, max_evaluations, target, seed)
         if learning_rate is None:
             # ARM alone stays noisy for a bit that has settled, and larger steps would unsettle it.
             learning_rate = min(popsize / 8, 4) / (4 if estimator == "arm" else 1)
         self._learning_rate = checks.positive("learning_rate", learning_rate)
-        margin = min(1 / free, _WIDEST_MARGIN)
-        self._lowest, self._highest = np.minimum(p, margin), np.maximum(p, 1 - margin)
-        self._p, self._estimator = p, estimator
+        self._estimator = estimator
+        self._start_from(p)
 
     @property
     def mean(self) -> Array:
-        """The probability that each bit is 1, (d,); a copy."""
+        """The probability that each bit is 1, (d,); a copy.
+
+        Assign all of them to move the search. Exactly 0 or 1 then fixes a bit, as in `p0`.
+        """
         return self._p.copy()
+
+    @mean.setter
+    def mean(self, value: ArrayLike) -> None:
+        p = _probabilities("mean", assignments.new_mean(value, len(self._p)))
+        before = self._p
+        self._start_from(p)
+        # A bit that is newly fixed has no spread, and old rows must not move it.
+        if assignments.is_far(p - before, np.minimum(self._stds(), _LARGE_CHANGE)):
+            self._discard_draws()
+            self._generations.whole.clear()
+            self._progress = stopping.Progress(len(self._p), self._popsize)
+
+    def _start_from(self, p: Array) -> None:
+        margin = min(1 / np.count_nonzero((p > 0) & (p < 1)), _WIDEST_MARGIN)
+        self._p, self._lowest, self._highest = p, np.minimum(p, margin), np.maximum(p, 1 - margin)
 
     def _propose(self, n: int) -> list[Draw]:
         drawn = max(2, n + n % 2 * (self._estimator in binary.PAIRED))
@@ -115,3 +130,13 @@ class BernoulliES(Optimizer, record="BernoulliES"):
 
     def _stds(self) -> Array:
         return np.sqrt(self._p * (1 - self._p))
+
+
+def _probabilities(name: str, value: Array) -> Array:
+    p = binary.probabilities(name, value)
+    if not ((p > 0) & (p < 1)).any():
+        raise ValueError(
+            f"{name} holds only 0 and 1, which fixes every bit; "
+            "to start near a bit vector b, give 0.1 + 0.8 * b"
+        )
+    return p

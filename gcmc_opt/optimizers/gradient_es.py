@@ -13,7 +13,8 @@ from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.best import winning_injection
 from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import gradients
-from gcmc_opt.optimizers import designs
+from gcmc_opt.optimizers import assignments, designs
+from gcmc_opt.optimizers.cma_names import explained
 from gcmc_opt.optimizers.shaping import centred_ranks, finite
 from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
 from gcmc_opt.sampling.directions import SAMPLERS
@@ -70,6 +71,7 @@ class GradientES(Optimizer, record="GradientES"):
     _diverged: bool
     _still: int  # generations in a row with a negligible step
 
+    @explained
     def __init__(
         self,
         x0: ArrayLike,
@@ -110,8 +112,32 @@ class GradientES(Optimizer, record="GradientES"):
 
     @property
     def mean(self) -> Array:
-        """The current point, (d,); a copy."""
+        """The current point, (d,); a copy. Assign a whole point to move the search."""
         return self._box.fold(self._x[None].copy())[0] if self._box else self._x.copy()
+
+    @mean.setter
+    def mean(self, value: ArrayLike) -> None:
+        before = self._x
+        self._move_to(assignments.new_mean(value, len(self.mean), self._box))
+        if assignments.is_far(self._x - before, self._sigma):
+            self._begin_anew()
+
+    @property
+    def sigma(self) -> float:
+        """The size of the perturbations: its mean over the coordinates that are not fixed.
+
+        Assign a number to scale them, or one for each coordinate to set those. As for `sigma0`,
+        each is cut to half of the bounds' width.
+        """
+        return float(self._sigma.mean())
+
+    @sigma.setter
+    def sigma(self, value: ArrayLike) -> None:
+        before, sigma = self._sigma, assignments.new_stds(value, self._sigma, self._box)
+        self._sigma = np.minimum(sigma, self._box.width / 2) if self._box else sigma
+        self._reach = max(self._reach, 1e3 * float(np.abs(self._x / self._sigma).max()))
+        if assignments.is_rescaled(self._sigma / before):
+            self._begin_anew()
 
     @property
     def gradient(self) -> Array | None:
@@ -122,6 +148,12 @@ class GradientES(Optimizer, record="GradientES"):
         if self._gradient is None:
             return None
         return (self._box.widen(self._gradient, 0.0) if self._box else self._gradient).copy()
+
+    def _begin_anew(self) -> None:
+        self._discard_draws()
+        self._generations.whole.clear()
+        self._diverged, self._still = False, 0
+        self._progress = stopping.Progress(len(self._x), self._popsize)
 
     def _propose(self, n: int) -> list[Draw]:
         m, rows = designs.perturbations(self._rng, n, len(self._x), self._sampler, self._estimator)

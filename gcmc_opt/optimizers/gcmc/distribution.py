@@ -121,6 +121,13 @@ class Distribution(Stored, record="Distribution"):
         """Widen each coordinate by its factor."""
         self.shape.rescale(factors)
 
+    def widen(self, factors: Array) -> None:
+        """Multiply each standard deviation by its factor, with the common part taken up by σ."""
+        common = float(np.exp(np.log(factors).mean()))
+        self.resize(common)
+        self.floor *= common
+        self.shape.rescale(factors / common)
+
     def stretch(self, axes: Array, factors: Array) -> None:
         assert isinstance(self.shape, FullShape)
         self.shape.stretch(axes, factors)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
@@ -12,6 +13,8 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told, joined
+from gcmc_opt.optimizers import assignments
+from gcmc_opt.optimizers.cma_names import explained
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.fallback import Fallback
@@ -82,6 +85,7 @@ class GCMC(Optimizer, record="GCMC"):
     _start: Start
     _fallback: Fallback
 
+    @explained
     def __init__(
         self,
         x0: ArrayLike,
@@ -121,8 +125,37 @@ class GCMC(Optimizer, record="GCMC"):
 
     @property
     def mean(self) -> Array:
-        """The centre of the search, (d,); a copy."""
+        """The centre of the search, (d,); a copy. Assign a whole point to move the search."""
         return self._start.shared.mean
+
+    @mean.setter
+    def mean(self, value: ArrayLike) -> None:
+        shared = self._start.shared
+        at, space = shared.distribution, shared.space
+        point = space.points(assignments.new_mean(value, len(self.mean), space.box))
+        if (point == at.point).all():
+            return
+        is_far = assignments.is_far(point - at.point, at.stds())
+        at.move_to(point)
+        shared.failures, shared.last_good = 0, None
+        self._go_on(anew=is_far)
+
+    @property
+    def sigma(self) -> float:
+        """The step size: the mean of `result.stds` over the coordinates that are not fixed.
+
+        Assign a number to scale the samples, or one for each coordinate to set those. As for
+        `sigma0`, a standard deviation is cut to a third of the bounds' width.
+        """
+        return float(self._start.stds.mean())
+
+    @sigma.setter
+    def sigma(self, value: ArrayLike) -> None:
+        at = self._start.shared.distribution
+        stds = at.stds()
+        factors = assignments.new_stds(value, stds, at.space.box) / stds
+        at.widen(factors)
+        self._go_on(anew=assignments.is_rescaled(factors))
 
     @property
     def noisy(self) -> bool:
@@ -148,6 +181,24 @@ class GCMC(Optimizer, record="GCMC"):
         penalty = Penalty() if self._model else Lagrangian()
         self._start = Start(Shared(distribution, penalty, self._model, self._popsize), earlier)
         self._progress = stopping.Progress(d, self._popsize)
+        self._tolerances.forget()
+
+    def _go_on(self, anew: bool) -> None:
+        """Go on from a distribution that the user has changed.
+
+        With `anew` the proposers start afresh, since the rows that they have planned could pull the
+        search back. The shape, the model and the penalty are always kept.
+        """
+        shared = self._start.shared
+        if not anew:
+            self._start.stds = shared.distribution.normalise()
+            return
+        self._discard_draws()
+        self._generations.whole.clear()
+        shared.noise.settled, shared.noise.landmark = False, None
+        shared.distribution.hold(np.zeros(len(shared.space.integers), bool), resting=False)
+        self._start = Start(shared, self._start)
+        self._progress = stopping.Progress(len(self._x0), self._popsize)
         self._tolerances.forget()
 
     def _propose(self, n: int) -> list[Draw]:
