@@ -1,5 +1,6 @@
 """From N(0, I) to a Gaussian with any mean and covariance."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from gcmc_opt._support.checks import Array
 from gcmc_opt.sampling.arguments import finite, vector
 
 _SLACK = 1e-6  # in a correlation: enough for a singular matrix that was rounded to float32
+_ROUNDING = 1e-13  # of the largest entry: a covariance above this is no error of arithmetic
 
 
 def mean_vector(mean: ArrayLike, cov: ArrayLike) -> Array:
@@ -46,6 +48,8 @@ def _factor(cov: Array, name: str) -> Array:
         skew = np.abs(unit - unit.T)
         values, vectors = np.linalg.eigh(unit)
         if skew.max() <= _SLACK and values[0] >= -_SLACK * max(values[-1], 1.0):
+            if floor > 1e-100:
+                _check_small_variances(cov, name)
             return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * scale
     if skew.max() > _SLACK:
         i, j = np.unravel_index(skew.argmax(), skew.shape)
@@ -55,4 +59,22 @@ def _factor(cov: Array, name: str) -> Array:
     raise ValueError(
         f"{name} is not positive semi-definite: its least eigenvalue is "
         f"{np.linalg.eigvalsh(cov)[0]:g}"
+    )
+
+
+def _check_small_variances(cov: Array, name: str) -> None:
+    """For a matrix that is semi-definite only if its smallest variances are rounding errors."""
+    if (cov.diagonal() <= 0).any():  # that is no choice of units
+        return
+    stds = np.sqrt(cov.diagonal())
+    correlations = np.abs(cov / stds / stds[:, None])
+    for i, j in np.argwhere((correlations > 1.01) & (np.abs(cov) > _ROUNDING * cov.max()))[:1]:
+        raise ValueError(
+            f"{name} is not positive semi-definite: coordinates {i} and {j} have a correlation "
+            f"of {cov[i, j] / stds[i] / stds[j]:g}"
+        )
+    warnings.warn(
+        f"the correlations of {name} are not positive semi-definite. Its smallest variances, such "
+        f"as {cov.diagonal().min():g}, are taken for rounding errors and may not be reproduced",
+        stacklevel=5,
     )

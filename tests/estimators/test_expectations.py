@@ -227,6 +227,7 @@ def test_common_random_numbers_resolve_a_small_difference():
         ({"cov": [[1, 2], [2, 1]]}, "not positive semi-definite: its least eigenvalue is -1"),
         ({"cov": [[1e6, 0], [0, -1e-3]]}, "not positive semi-definite"),
         ({"cov": [[1e6, 2], [2, 1e-6]]}, "not positive semi-definite"),
+        ({"cov": [[1e-18, 1.5e-6], [1.5e-6, 1e6]]}, "0 and 1 have a correlation of 1.5"),
         ({"cov": [1, -1]}, "not positive semi-definite: a variance is -1"),
         ({"cov": [[1, 0.5], [0, 1]]}, r"not symmetric: \[0, 1\] is 0.5"),
         ({"cov": np.eye(3)}, "2 x 2 matrix"),
@@ -249,6 +250,12 @@ def test_common_random_numbers_resolve_a_small_difference():
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         expectation(**{"f": np.sum, "mean": [0, 0], "cov": 1, "n": 64} | change)
+
+
+def test_impossible_correlations_among_tiny_variances_get_a_warning():
+    cov = [[1e-18, 1.5e-18, 0], [1.5e-18, 1e-18, 0], [0, 0, 1e6]]
+    with pytest.warns(UserWarning, match="taken for rounding errors"):
+        expectation(np.sum, 0, cov, 8, seed=0)
 
 
 def test_controls_of_the_wrong_shape_cost_no_evaluation_of_f():
