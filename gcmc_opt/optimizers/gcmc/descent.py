@@ -24,6 +24,7 @@ SHRINK, GROWTH = 0.6, 2.3
 UNKNOWN = 0.7  # a slope this uncertain has not been measured at all
 REACHES = (1, 0.3, 3, 0.1)  # of the steps that go out together, in radii
 LEAST_FORECAST = 1e-12  # of the cost
+SETTLED, INSIDE = 1e-9, 0.01  # a step this far inside the radius, with such a gain, is the last
 PATIENCE, LEAST_GAIN = 3, 1e-3  # it ends after so many rows a dimension without such a gain
 
 
@@ -102,6 +103,8 @@ class Descent(Stored, record="Descent"):
         else:
             self.caution = max(FIRST_CAUTION, self.caution / 3)
         length = float(np.linalg.norm(step.rows - self.centre.rows))
+        if length < INSIDE * self.radius and not (violation or step.violations()[0]):
+            self.converged |= bool(max(abs(cost - step.costs[0]), cost - forecast) < SETTLED * cost)
         self.unsure = bool(ratio < POOR)
         if self.unsure:
             self.radius = min(SHRINK * self.radius, max(length, self.radius / 10))

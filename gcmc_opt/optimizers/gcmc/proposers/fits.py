@@ -15,8 +15,11 @@ from gcmc_opt.optimizers.gcmc.shared import Generation, Proposer, Request, Share
 
 FIRST_WAIT, LONGEST_WAIT = 0.25, 8.0  # rows for the others, for each that a descent has had
 SAME = 1e-7  # two minima whose costs differ by this share are one
-AGREEING = 4  # descents
+NEARLY = 1e-4  # a descent that is this close above the record is bound for it
+AGREEING = 3  # descents from different points
+LEVEL = 1e-10  # of the cost: samples that differ by less have nothing left to find
 EXACT = 1e-22  # of the first cost
+LUCK = 5  # how far chance can put the best row below a generation, in that generation's range
 LAST_STEP = 1e-7  # in units of sigma0
 
 
@@ -71,7 +74,8 @@ class Fits(Proposer, record="Fits"):
         if descent and mine:
             descent.take(scaled.take([*mine]), [*mine.values()])
             self.silence = 0
-            if descent.is_over or descent.centre.costs[0] <= EXACT * self.first_cost:
+            is_exact = descent.centre.costs[0] <= EXACT * self.first_cost
+            if descent.is_over or is_exact or self._has_rejoined(descent):
                 self._end(shared)
         return told.take(others) if mine else told
 
@@ -85,6 +89,15 @@ class Fits(Proposer, record="Fits"):
         if self.last_step:
             self._settle(shared)
             self.last_step = 0.0
+
+    def stop_reasons(self, shared: Shared, reasons: dict[str, str]) -> dict[str, str]:
+        """It is over once the descents agree, and the samples about their minimum show no slope."""
+        if self.best is None or self.agreeing < AGREEING or not len(shared.noise.last):
+            return reasons
+        record = self.best.costs[0]
+        if np.abs(shared.noise.last - record).max() < LEVEL * record:
+            return reasons | {"converged": "several descents have ended at one minimum"}
+        return reasons
 
     def _settle(self, shared: Shared) -> None:
         assert self.best is not None
@@ -103,11 +116,19 @@ class Fits(Proposer, record="Fits"):
             self.first_cost = self.first_cost or float(starts[0].costs[0])
             self.start = min([*starts, self.start or starts[0]], key=_rank)
 
+    def _has_rejoined(self, descent: Descent) -> bool:
+        """Whether a descent from elsewhere has all but reached the record, and can end there."""
+        if self.best is None or descent.centre.violations()[0] or self.best.violations()[0]:
+            return False
+        record = self.best.costs[0]
+        return bool(record < descent.centre.costs[0] <= (1 + NEARLY) * record)
+
     def _end(self, shared: Shared) -> None:
         assert self.descent is not None
         descent, end = self.descent, self.descent.centre
         before, cost = self.best, float(end.costs[0])
         same = before is not None and abs(before.costs[0] - cost) <= SAME * cost
+        same = same or self._has_rejoined(descent)
         better = before is None or _rank(end) < _rank(before)
         self.agreeing = self.agreeing + 1 if same or before is None else -1 - abs(self.agreeing)
         self.backoff = FIRST_WAIT if better and not same else min(2 * self.backoff, LONGEST_WAIT)
@@ -116,10 +137,23 @@ class Fits(Proposer, record="Fits"):
         self.wait = max(shared.popsize, self.backoff * descent.spent)
         if better and not same and not descent.converged:
             self.start, self.wait = end, 0  # it may only have been lost in noise
+            self.agreeing -= 1  # for the same end will then be no news
         exact = cost <= EXACT * self.first_cost
         if (exact or self.agreeing >= AGREEING) and not end.violations()[0]:
             self.last_step, self.wait = LAST_STEP**2 if exact else LAST_STEP, np.inf
             self._settle(shared)
+
+
+def has_caught_up(shared: Shared, cost: float) -> bool:
+    """Whether the mean is a better answer than the best row, which has this cost.
+
+    The descents leave the mean far behind. It is better only under noise, where the best row is
+    merely the luckiest, and only once the samples do about as well as that row.
+    """
+    costs = shared.noise.last[shared.noise.last < np.inf]
+    if not (shared.noise.drowns_model and len(costs)):
+        return False
+    return bool(costs.min() - cost <= LUCK * np.ptp(costs))
 
 
 def _rank(row: Told) -> tuple[float, float]:
