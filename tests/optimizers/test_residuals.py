@@ -36,12 +36,15 @@ def test_a_linear_fit_takes_a_few_sweeps(asynchronous, budget):
     assert opt.result.fbest == pytest.approx(np.linalg.lstsq(A, b)[1][0], rel=1e-6)
 
 
-def test_a_fit_ends_by_itself_where_sums_do():
-    fit = GCMC([1, 1, 1], 0.3, seed=0).optimize(decay, residuals=True).result
-    sums = GCMC([1, 1, 1], 0.3, seed=0).optimize(lambda p: np.sum(decay(p) ** 2)).result
-    assert list(fit.stop) == ["converged"]
-    np.testing.assert_allclose([fit.xbest, fit.xfavorite], [sums.xbest] * 2, rtol=1e-4)
-    assert fit.evaluations < 250
+def test_a_fit_ends_by_itself_sooner_than_with_sums():
+    ratios = []
+    for seed in range(8):
+        fit = GCMC([1, 1, 1], 0.3, seed=seed).optimize(decay, residuals=True).result
+        sums = GCMC([1, 1, 1], 0.3, seed=seed).optimize(lambda p: np.sum(decay(p) ** 2)).result
+        assert list(fit.stop) == ["converged"]
+        np.testing.assert_allclose([fit.xbest, fit.xfavorite], [sums.xbest] * 2, rtol=1e-4)
+        ratios.append(fit.evaluations / sums.evaluations)
+    assert np.median(ratios) < 1
 
 
 def test_bounds_and_fixed_coordinates():
