@@ -70,7 +70,7 @@ def _strategy_from_version_3(old: Tree) -> Tree:
         ("local search", "local", old["local_until"]),
         ("choice search", "scout", 0),
     ):
-        states[name] = local = old[was]["state"] | {"first": first}
+        states[name] = local = old[was]["state"] | {"first": first, "lowest": math.inf, "idle": 0}
         for now, then in ("start", "base"), ("restarts", "wide"), ("from_best", "close"):
             local[now] = local.pop(then)
         if local["search"]:

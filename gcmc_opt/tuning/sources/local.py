@@ -16,6 +16,8 @@ HOPELESS = 0.03  # a search ends if its values' spread is below this share of it
 OUTCHOSEN = 1.5  # the same, where the best point has other choices
 LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
 MOST_POPSIZE = 4  # times the default
+RESIDUALS_SHARE = 8.0  # from the start, since a Gauss-Newton step needs only about d + 2 points
+PATIENCE, PROGRESS = 15, 1e-6  # such steps in which a fit must gain this share, or it ends
 LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
 
 
@@ -28,6 +30,8 @@ class LocalSearch(Source, record="LocalSearch"):
     number: int  # of the present search, from 1
     start: Array  # the row at which it started
     recent: Told  # its last results
+    lowest: float  # with residuals: its record, and how many results have come since
+    idle: int
     restarts: int  # how many searches have started at random
     from_best: bool  # whether the present one started at the best point
     sigma0: float | None  # these three are for host libraries that let their users set them
@@ -39,12 +43,15 @@ class LocalSearch(Source, record="LocalSearch"):
         self.search, self.number, self.start, self.restarts = None, 0, np.zeros(d), 0
         self.recent, self.from_best = Told(np.empty((0, d)), np.empty(0)), False
         self.sigma0, self.popsize, self.first = None, None, 0
+        self.lowest, self.idle = np.inf, 0
 
     def claims(self, request: Request) -> bool:
         return request.evidence.count < self.first and not request.evidence.cube.choice.all()
 
     def share(self, request: Request) -> float:
-        return 0.0 if request.evidence.cube.choice.all() else request.late
+        if request.evidence.cube.choice.all():
+            return 0.0
+        return RESIDUALS_SHARE if request.evidence.has_residuals else request.late
 
     def propose(self, request: Request) -> Iterator[Proposal]:
         own = (self.search or self._begin(request)).ask(1)[0]
@@ -54,15 +61,22 @@ class LocalSearch(Source, record="LocalSearch"):
         search, own = self.search, origin.search_row
         if search is None or own is None or origin.search != self.number:
             return
+        G = result.constraints if result.constraints.size else None
         try:
-            search.tell(
-                [own], result.costs, result.constraints if result.constraints.size else None
-            )
+            if result.residuals.size:
+                search.tell([own], constraints=G, residuals=result.residuals)
+            else:
+                search.tell([own], result.costs, G)
         except ValueError:  # it was out so long that the search has forgotten it
             return
         recent = joined([self.recent, without_residuals(result)])
         self.recent = recent.take(slice(-2 * search.popsize, None))
-        if len(self.recent) == 2 * search.popsize and self._is_over(search, evidence):
+        if evidence.has_residuals:
+            self.idle += 1
+            if result.costs[0] < (1 - PROGRESS) * self.lowest and not result.violations()[0]:
+                self.lowest, self.idle = float(result.costs[0]), 0
+        stalled = self.idle >= PATIENCE * (len(own) + 2)
+        if stalled or (len(self.recent) == 2 * search.popsize and self._is_over(search, evidence)):
             self.search = None
 
     def estimate(self, evidence: Evidence) -> Array | None:
@@ -120,9 +134,10 @@ class LocalSearch(Source, record="LocalSearch"):
             tolx=1e-11,
             seed=int(rng.integers(2**63)),
         )
-        kept = evidence.kept
+        kept, self.lowest, self.idle = evidence.kept, np.inf, 0
         alike = (kept.rows == self.start)[:, cube.choice].all(axis=1)
-        if self.from_best and alike.any():
+        # The kept rows have no residuals, and GCMC takes no mix of values and residuals.
+        if self.from_best and alike.any() and not evidence.has_residuals:
             known = kept.take(alike)
             known = known.take(np.sort(order(known)[:KNOWN]))
             X = np.where(counted, cube.indices(known.rows), known.rows)[:, numeric]
