@@ -62,15 +62,15 @@ def difference(task: Task, known: Tree) -> str | None:
     return found
 
 
-def random_return(task: Task, longest: int) -> float:
-    """The mean return of random actions. `longest` stands in for a missing time limit."""
-    returns = []
+def random_rewards(task: Task, longest: int) -> list[list[float]]:
+    """The rewards of episodes of random actions. `longest` stands in for a missing time limit."""
+    episodes = []
     with task.opened() as env, warnings.catch_warnings(action="ignore"):
         for seed in fresh_seeds(0, RANDOM_EPISODES, stream=2**29):
             with _seeded_globals(seed):
                 steps = trace(env, seed, time_limit(env) or longest)
-                returns.append(sum(reward for _, _, reward, _ in steps))
-    return float(np.mean(returns))
+                episodes.append([reward for _, _, reward, _ in steps])
+    return episodes
 
 
 def _declared(env: gymnasium.Env) -> Tree:

@@ -26,7 +26,7 @@ def of_task(plan: Plan) -> str:
 def of_study(study: Study) -> str:
     return (
         f"Over {len(study.plans)} task{'s' * (len(study.plans) > 1)}: {', '.join(study.plans)}. "
-        "Scores are the final returns on a scale for each task, and in brackets is a 95% interval."
+        "A score is a run's final return on the scale of its task. Intervals are of 95%."
     )
 
 

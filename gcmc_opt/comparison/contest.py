@@ -94,7 +94,7 @@ def compare(
         threshold: The return that counts as solved. The environment's `reward_threshold`.
         baseline: The label of the optimizer that the others are held against. `cma`, or the first.
         score_ranges: For several tasks, `{task: (lowest, highest)}`: the returns that count as 0
-            and 1. That of random actions, and the registered threshold or else the best run.
+            and 1. That of random actions, and the registered threshold or else a rough guess.
         grid: The values of `sigma0` to tune over. 0.3, 1 and 3 times the default: that
             of `gcmc train`, or for `ars` and `ppo` that of their published settings.
         popsizes: Population sizes to cross with `grid`, given to a factory as `popsize=`. None
@@ -140,7 +140,7 @@ def compare(
         choose_baseline(subject, baseline)
         set_score_ranges(subject, score_ranges)
         for each in work if isinstance(subject, Study) else ():
-            scales.measure_floor(each.arena)
+            scales.measure(each.arena)
         _save(subject, old, locks)
         for each in work:
             _drop_runs(each, redo_stale, retry_failed, log)
@@ -149,8 +149,6 @@ def compare(
         except KeyboardInterrupt:
             report(folder)
             raise
-        for each in work:
-            scales.fix_ceiling(each.arena.plan)
         return report(folder)
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gcmc_opt._support import checks, files
 from gcmc_opt.comparison.curves import Line
 from gcmc_opt.training.settings.text import printable
@@ -109,9 +111,9 @@ def _lines(figure: Any, panels: Sequence[Panel], names: Sequence[str], width: fl
             index = names.index(line.name)
             style, every = _style(index), max(1, len(line.x) // 5)
             # Staggered, so that lines which coincide still show their markers.
-            marks = (index * every // len(names), every)
+            marks = (1 + index * (every - 1) // len(names), every)
             (shown[index],) = axes.plot(line.x, line.y, markevery=marks, **style)
-            axes.fill_between(line.x, line.low, line.high, color=style["color"], alpha=0.12, lw=0)
+            axes.fill_between(line.x, line.low, line.high, color=style["color"], alpha=0.1, lw=0)
         if panel.level is not None:
             level["threshold"] = axes.axhline(panel.level, color="0.5", lw=0.6, zorder=1.5)
         axes.set_title(_wrapped(panel.title, width / columns - 0.4))
@@ -122,20 +124,23 @@ def _lines(figure: Any, panels: Sequence[Panel], names: Sequence[str], width: fl
         if panel.x.endswith("steps"):
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     entries = [(names[index], shown[index]) for index in sorted(shown)] + [*level.items()]
-    return rows * (0.5 * min(width / columns, 5) + 0.5) + _legend(figure, entries, width)
+    return rows * max(1.8, 0.5 * min(width / columns, 5) + 0.5) + _legend(figure, entries, width)
 
 
 def _legend(figure: Any, entries: list[tuple[str, Any]], width: float) -> float:
     if not entries:
         return 0
     labels = [_wrapped(name, width - 0.7) for name, _ in entries]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    rows = math.ceil(len(labels) / max(1, int(width / (_LETTER * longest + 0.55))))
+    inches = [_LETTER * max(map(len, label.split("\n"))) + 0.45 for label in labels]
+    # The legend is filled column by column, and each is as wide as its longest label.
+    parts = (np.array_split(inches, columns) for columns in range(len(labels), 0, -1))
+    columns = next((len(each) for each in parts if sum(map(max, each)) <= width), 1)
+    rows = math.ceil(len(labels) / columns)
     legend = figure.legend(
         [handle for _, handle in entries],
         ["x"] * len(labels),  # set afterwards, as older Matplotlib drops those that begin with "_"
         loc="outside lower center",
-        ncols=math.ceil(len(labels) / rows),
+        ncols=columns,
         frameon=False,
         handlelength=2.8,
         columnspacing=1.2,
@@ -163,4 +168,4 @@ def _spans(figure: Any, panels: Sequence[Intervals], names: Sequence[str], width
     grid[0].set_yticks(range(len(shown)), labels)
     grid[0].set_ylim(max(len(shown), 1) - 0.5, -0.5)
     tallest = max((label.count("\n") for label in labels), default=0)
-    return 0.65 + len(shown) * (0.22 + _TEXT_LINE * tallest)
+    return 0.65 + len(shown) * (0.22 + 0.06 * tallest)

@@ -4,7 +4,7 @@ from collections import Counter
 from numbers import Real
 from typing import Any
 
-from gcmc_opt.comparison import statistics
+from gcmc_opt.comparison import scales, statistics
 from gcmc_opt.comparison.plan import GRID, Entrant, Plan, default_grid
 from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.summary import Row, is_at_an_edge, results, summarise
@@ -30,6 +30,11 @@ def of_study(study: Study, rows: list[Row]) -> list[str]:
         notes.append(
             f"Over all tasks a failed run of {_names(failing)} counts as a loss, and scores 0, or "
             "as the worst of that optimizer's other runs on the task if that is less."
+        )
+    if guessed := [label for label, plan in study.plans.items() if scales.of(plan).is_guessed]:
+        notes.append(
+            f"The highest score of {markdown(', '.join(guessed))} is only a guess, and it sets how "
+            "much a task weighs. `--score-range` gives it."
         )
     tasks: dict[str, list[str]] = {}
     for label, plan in study.plans.items():
@@ -108,7 +113,9 @@ def _on_runs(plan: Plan, rows: list[Row]) -> list[str]:
 def is_scored_alike(plan: Plan) -> bool:
     """Whether the final scores are of the environment on which choices are made."""
     setup = plan.setup
-    return setup.final_env == setup.env and not (setup.final_env_args or "final" in plan.behaviour)
+    scoring = setup.env_args | setup.score_env_args
+    is_named_alike = setup.final_env == setup.env and scoring | setup.final_env_args == scoring
+    return is_named_alike and "final" not in plan.behaviour
 
 
 def _options_at_an_edge(plan: Plan, name: str) -> list[str]:

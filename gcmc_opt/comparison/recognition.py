@@ -34,7 +34,7 @@ def recognise(arena: Arena, redo: bool) -> bool:
         )
     if change:
         plan.edition, plan.landmarks = plan.edition + 1, {}
-        if plan.threshold == registered_threshold(plan):
+        if not plan.behaviour or plan.threshold == registered_threshold(plan):
             plan.threshold = None
     if change or not plan.behaviour:
         tasks = _tasks(arena)

@@ -1,24 +1,28 @@
 """The returns that count as 0 and 1 on each task, so that scores can be pooled over tasks.
 
-A plan's `landmarks` hold what is known: the `lowest` and `highest` that the user gave, the return
-of `random` actions, and the `best` run as of the first time that the task was finished. None of
-them moves when an optimizer is added.
+A plan's `landmarks` hold what is known: the `lowest` and `highest` that the user gave, or the
+return of `random` actions and a `ceiling` that is guessed from them. No optimizer has a part in it.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
-from gcmc_opt.comparison import behaviour, summary
+from gcmc_opt.comparison import behaviour
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.recognition import registered_threshold
 from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.trial import Arena, longest_episode
+from gcmc_opt.rl.play import time_limit
 from gcmc_opt.training.settings import tasks
+
+GOOD_STEP = 0.95  # the quantile of the rewards of random actions
+_GIVEN, _REGISTERED = "given", "the registered threshold"
 
 ScoreRanges = Mapping[str, Sequence[float]]
 
@@ -32,6 +36,10 @@ class Scale:
     lowest_is: str
     highest_is: str
 
+    @property
+    def is_guessed(self) -> bool:
+        return self.highest_is not in (_GIVEN, _REGISTERED)
+
     def __call__(self, returns: ArrayLike) -> Array:
         return (checks.floats("returns", returns) - self.lowest) / (self.highest - self.lowest)
 
@@ -39,17 +47,16 @@ class Scale:
 def of(plan: Plan) -> Scale:
     marks = {name: float(value) for name, value in plan.landmarks.items()}
     if "lowest" in marks:
-        return Scale(marks["lowest"], marks["highest"], "given", "given")
-    lowest, lowest_is = marks.get("random", 0.0), "random actions" * ("random" in marks) or "zero"
+        return Scale(marks["lowest"], marks["highest"], _GIVEN, _GIVEN)
+    lowest, lowest_is = (marks["random"], "random actions") if "random" in marks else (0, "zero")
     candidates = {
-        "the registered threshold": registered_threshold(plan),
-        "the best run when the task was first finished": marks.get("best"),
-        "the best run so far": None if "best" in marks else _best(plan),
+        _REGISTERED: registered_threshold(plan),
+        "a rough guess from random actions": marks.get("ceiling"),
     }
     for source, highest in candidates.items():
         if highest is not None and highest > lowest:
             return Scale(lowest, highest, lowest_is, source)
-    return Scale(lowest, lowest + max(1, abs(lowest)), lowest_is, "arbitrary: no run did better")
+    return Scale(lowest, lowest + max(1, abs(lowest)), lowest_is, "arbitrary")
 
 
 def set_ranges(study: Study, ranges: ScoreRanges) -> None:
@@ -68,30 +75,25 @@ def set_ranges(study: Study, ranges: ScoreRanges) -> None:
         plan.landmarks |= {"lowest": float(ends[0]), "highest": float(ends[1])}
 
 
-def measure_floor(arena: Arena) -> None:
-    """Find the return of random actions, unless it is known or not needed."""
-    plan = arena.plan
+def measure(arena: Arena) -> None:
+    """Find what random actions earn, unless that is known or not needed."""
+    plan, task = arena.plan, arena.final_task
     if plan.landmarks.keys() & {"lowest", "random"}:
         return
     advice = "give its lowest and highest score in score_ranges"
     try:
-        found = behaviour.random_return(arena.final_task, longest_episode(plan.setup.steps))
+        episodes = behaviour.random_rewards(task, longest_episode(plan.setup.steps))
     except Exception as error:
         raise ValueError(
-            f"{arena.final_task} failed under random actions ({error!r}); mend it, or {advice}"
+            f"{task} failed under random actions ({error!r}); mend it, or {advice}"
         ) from error
-    if not math.isfinite(found):
-        raise ValueError(f"random actions earn {found} on {arena.final_task}; {advice}")
-    plan.landmarks["random"] = found
-
-
-def fix_ceiling(plan: Plan) -> None:
-    """Keep the best score so far for good, once a call has finished its runs."""
-    if "best" not in plan.landmarks and (best := _best(plan)) is not None:
-        plan.landmarks["best"] = best
-        plan.save()
-
-
-def _best(plan: Plan) -> float | None:
-    runs = (run for name in plan.entrants for run in summary.results(plan, name))
-    return max((run["score"] for run in runs if "score" in run), default=None)
+    returns = [sum(rewards) for rewards in episodes]
+    if not np.isfinite(returns).all():
+        raise ValueError(f"random actions earn no finite return on {task}; {advice}")
+    with task.opened() as env:
+        steps = time_limit(env) or max(map(len, episodes))
+    # A good step kept up to the end suits rewards for pace or survival, the best episode suits
+    # sparse ones, and zero suits costs.
+    good_step = np.quantile(np.concatenate(episodes), GOOD_STEP)
+    ceiling = max(steps * good_step, *returns, 0)
+    plan.landmarks |= {"random": float(np.mean(returns)), "ceiling": float(ceiling)}

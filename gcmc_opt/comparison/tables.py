@@ -95,8 +95,12 @@ def for_print(subject: Plan | Study, rows: list[Row], caption: str) -> str:
 
 
 def by_task_for_print(study: Study) -> str:
-    header, lines = _by_task(study)
-    return latex.tabular(header, lines, "Returns on each task: IQM over seeds (95% interval).")
+    """Each interval goes under its estimate, to keep the table narrow."""
+    (header, lines), rows = _by_task(study), []
+    for label, *cells in lines:
+        middles, _, intervals = zip(*(cell.partition(" ") for cell in cells), strict=True)
+        rows += [[label, *middles], ["", *intervals]]
+    return latex.tabular(header, rows, "Returns on each task: IQM over seeds (95% interval).")
 
 
 def runs(plan: Plan) -> list[Row]:

@@ -36,14 +36,16 @@ def test_a_held_out_task_decides_nothing(tmp_path):
     assert "held out" not in text(tmp_path / "plain")
 
 
-def test_choices_that_were_made_on_the_scoring_task_are_named(tmp_path):
+@pytest.mark.parametrize("again", [{}, {"final_env_args": {"best": 0.2}}])
+def test_choices_that_were_made_on_the_scoring_task_are_named(tmp_path, again):
     effort = QUICK | {"seeds": 1, "tuning_seeds": 1}
-    compare(Target, "gcmc", out=tmp_path, score_env_args={"best": 0.2}, **effort)
+    compare(Target, "gcmc", out=tmp_path, score_env_args={"best": 0.2}, **effort | again)
     told = text(tmp_path)
     assert "on Target (best=0.2) decided the tuned settings and the policy that a run keeps" in told
     assert "Mean scores on Target (best=0.2)" in told
     assert "no test of transfer" in told
     assert "training environment" not in told
+    assert "held out" not in told
 
 
 @pytest.mark.parametrize("curve_episodes", [None, 1])

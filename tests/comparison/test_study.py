@@ -5,6 +5,7 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 from scipy import stats
@@ -59,11 +60,30 @@ def test_the_default_scale_is_stated_and_stays_when_an_optimizer_or_a_seed_is_ad
     before = [scales.of(plan) for plan in study.load(tmp_path).plans.values()]
     # Under uniform actions the mean is -(1/3 + best²).
     assert [scale.lowest for scale in before] == pytest.approx([-0.373, -97.3], rel=0.5)
-    assert [scale.highest for scale in before] == pytest.approx([-0.04, -9])
+    assert [scale.highest for scale in before] == [0, 0]
+    assert "highest score of near, far is only a guess" in text(tmp_path)
     assert "(random actions)" in text(tmp_path)
     assert by_name(compare(TASKS, {"best": plays(0.2, 0.8)}, out=tmp_path))["first"] == first
     compare(TASKS, {"first": plays(0.4, 0.5, 0.7)}, out=tmp_path, seeds=3, workers=1)
     assert [scales.of(plan) for plan in study.load(tmp_path).plans.values()] == before
+
+
+@pytest.mark.parametrize(
+    ("pay", "highest"),
+    [
+        (lambda action, fell: 1.0, 50),  # for each step that it survives
+        (lambda action, fell: float(fell and action > 0.9), 1),  # once, and seldom
+        (lambda action, fell: 0.0, 1),
+    ],
+)
+def test_the_guess_of_a_highest_score_suits_the_kind_of_reward(tmp_path, pay, highest):
+    class Walk(Target):
+        def step(self, action):
+            return np.zeros(1), pay(action[0], action[0] > 0.8), action[0] > 0.8, False, {}
+
+    spec = gymnasium.envs.registration.EnvSpec("Walk-v0", Walk, max_episode_steps=50)
+    compare([lambda: gymnasium.make(spec)], {"a": Fixed}, out=tmp_path, **STILL | {"seeds": 1})
+    assert scales.of(study.load(tmp_path).plans["Walk-v0"]).highest == highest
 
 
 def test_what_is_added_later_gives_what_one_call_gives(tmp_path):
