@@ -48,6 +48,15 @@ def compare(
     wrapper: Wrappers = None,
     aids: Aids = None,
     normalize: Normalize = None,
+    mirror: Annotated[
+        bool | None,
+        flag(
+            "Search only among policies that treat left and right alike. "
+            "Default: as the environment declares.",
+            None,
+            "--mirror/--no-mirror",
+        ),
+    ] = None,
     final_env: Annotated[
         Text, flag("Where final scores are taken. Default: ENV, or its reference physics.", "ID")
     ] = None,
@@ -122,6 +131,7 @@ def compare(
             "wrappers": wrapper or None,
             "aids": aids,
             "normalize": normalize,
+            "mirror": mirror,
             "final_env": final_env,
             "grids": _grids(grids) if grids else None,
             "widen": widen,

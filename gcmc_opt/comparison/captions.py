@@ -9,6 +9,7 @@ def of_task(plan: Plan) -> str:
     setup = plan.setup
     policy = {"mlp": "MLP"}.get(setup.policy, setup.policy)
     policy += f" ({', '.join(map(str, setup.hidden))})" if setup.hidden else ""
+    policy = f"mirrored {policy}" if setup.mirror else policy
     bases = {entrant.base for entrant in plan.entrants.values()}
     own = " (PPO has its own network)" * ("ppo" in bases)
     aided = "the ask/tell optimizers" if bases & {*sb3.NAMES} else "all"

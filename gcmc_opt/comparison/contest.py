@@ -37,6 +37,7 @@ def compare(
     wrappers: Sequence[str] | None = None,
     aids: bool | None = None,
     normalize: bool | None = None,
+    mirror: bool | None = None,
     final_env: EnvSource | None = None,
     final_env_args: Mapping[str, Any] | None = None,
     episodes: int | None = None,
@@ -85,6 +86,8 @@ def compare(
         aids: Whether the ask/tell optimizers get the training aids, and keep their best policy.
             True.
         normalize: Whether observations are normalised. True.
+        mirror: Whether the ask/tell optimizers search only among policies that treat left and right
+            alike. As the environment declares.
         final_env: Where the reported scores are taken. `env`, or the Minitaur's reference physics.
         final_env_args: Keyword arguments on top of all others, for the reported scores alone. No
             choice ever sees that environment.
@@ -124,6 +127,7 @@ def compare(
     settings = given(
         shared
         | {"policy": policy, "hidden": hidden, "aids": aids, "normalize": normalize}
+        | {"mirror": mirror}
         | {"env_args": env_args, "score_env_args": score_env_args, "wrappers": wrappers}
         | {"final_env": final_env, "final_env_args": final_env_args, "threshold": threshold}
     )

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gcmc_opt._support import checks, files
 from gcmc_opt.comparison.curves import Line
 from gcmc_opt.training.settings.text import printable
@@ -22,7 +20,7 @@ FORMATS = (".pdf", ".svg", ".png")
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#6699CC", "#117733", "#EE99AA", "#997700")
 DASHES = ("-", (0, (4, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = "os^Dv<>PX"
-_LETTER, _TEXT_LINE = 0.062, 0.16  # inches, about, in the font below
+_LETTER = 0.062  # inches, about, in the font below
 _STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -131,23 +129,24 @@ def _legend(figure: Any, entries: list[tuple[str, Any]], width: float) -> float:
     if not entries:
         return 0
     labels = [_wrapped(name, width - 0.7) for name, _ in entries]
-    inches = [_LETTER * max(map(len, label.split("\n"))) + 0.45 for label in labels]
-    # The legend is filled column by column, and each is as wide as its longest label.
-    parts = (np.array_split(inches, columns) for columns in range(len(labels), 0, -1))
-    columns = next((len(each) for each in parts if sum(map(max, each)) <= width), 1)
-    rows = math.ceil(len(labels) / columns)
-    legend = figure.legend(
-        [handle for _, handle in entries],
-        ["x"] * len(labels),  # set afterwards, as older Matplotlib drops those that begin with "_"
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=2.8,
-        columnspacing=1.2,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
-    return _TEXT_LINE * (rows + "".join(labels).count("\n"))
+    for columns in range(min(len(labels), int(width / 0.6)), 0, -1):
+        legend = figure.legend(
+            [handle for _, handle in entries],
+            ["x"] * len(labels),  # set below, as older Matplotlib drops those that begin with "_"
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=2.8,
+            handletextpad=0.5,
+            columnspacing=1.2,
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+        box = legend.get_window_extent()
+        if columns == 1 or box.width / figure.dpi <= width - 0.05:
+            break
+        legend.remove()
+    return float(box.height / figure.dpi)
 
 
 def _spans(figure: Any, panels: Sequence[Intervals], names: Sequence[str], width: float) -> float:

@@ -4,7 +4,7 @@ from collections import Counter
 from numbers import Real
 from typing import Any
 
-from gcmc_opt.comparison import scales, statistics
+from gcmc_opt.comparison import sb3, scales, statistics
 from gcmc_opt.comparison.plan import GRID, Entrant, Plan, default_grid
 from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.summary import Row, is_at_an_edge, results, summarise
@@ -83,6 +83,12 @@ def _on_runs(plan: Plan, rows: list[Row]) -> list[str]:
             )
         if changed := _changed_libraries(results(plan, row["optimizer"])):
             notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
+    peers = [row for row in rows if plan.entrants[row["optimizer"]].base in sb3.NAMES]
+    if plan.setup.mirror and peers:
+        notes.append(
+            f"The mirror is not applied to {_names(peers)}, which therefore searched among more "
+            "policies than the others. With `--no-mirror` nobody has it."
+        )
     efforts = [_effort(entrant) for entrant in plan.entrants.values()]
     if any(effort != efforts[0] for effort in efforts):
         notes.append("The optimizers did not all get the same tuning.")

@@ -39,6 +39,7 @@ class Setup:
     wrappers: list[str] = field(default_factory=list)
     score_env_args: dict[str, Any] = field(default_factory=dict)
     final_env_args: dict[str, Any] = field(default_factory=dict)
+    mirror: bool = False
     curve_episodes: int | None = None  # None for as many as a point's share of steps allows
 
 

@@ -52,7 +52,7 @@ def prepare(
 def _check_spaces(arena: Arena) -> None:
     setup = arena.plan.setup
     with arena.task.opened() as env:
-        policy = networks.new_policy(env, setup.policy, setup.hidden, 0, True)
+        policy = networks.new_policy(env, setup.policy, setup.hidden, 0, True, setup.mirror)
     for task in (arena.score_task, arena.final_task):
         if task != arena.task:
             with _naming_the_way_out(arena.task), task.opened() as env:

@@ -94,6 +94,7 @@ def measure(arena: Arena) -> None:
         steps = time_limit(env) or max(map(len, episodes))
     # A good step kept up to the end suits rewards for pace or survival, the best episode suits
     # sparse ones, and zero suits costs.
-    good_step = np.quantile(np.concatenate(episodes), GOOD_STEP)
+    ongoing = [reward for rewards in episodes for reward in rewards[:-1]]
+    good_step = np.quantile(ongoing, GOOD_STEP) if ongoing else 0
     ceiling = max(steps * good_step, *returns, 0)
     plan.landmarks |= {"random": float(np.mean(returns)), "ceiling": float(ceiling)}

@@ -11,7 +11,7 @@ from gcmc_opt.comparison.plan import Plan, Setup
 from gcmc_opt.comparison.records import stored
 from gcmc_opt.optimizers.registry import SIGMA0
 from gcmc_opt.rl.aids import first_step_size
-from gcmc_opt.training.settings import limits, networks, tasks
+from gcmc_opt.training.settings import limits, mirrors, networks, tasks
 from gcmc_opt.training.settings.tasks import Task
 
 _DEFAULTS: dict[str, Any] = {
@@ -20,6 +20,7 @@ _DEFAULTS: dict[str, Any] = {
     "score_env_args": {},
     "final_env_args": {},
     "curve_episodes": None,
+    "mirror": None,
     "wrappers": [],
     "policy": "linear",
     "hidden": None,
@@ -63,6 +64,12 @@ def settle(
     if values["policy"] in ("mlp", "recurrent") and not hidden:
         with task.opened() as opened:
             hidden = networks.layers(values["policy"], None, opened)
+    mirror = values["mirror"]
+    if mirror not in (None, True, False):
+        raise TypeError(f"mirror must be True or False, got {mirror!r}")
+    if old is None:
+        with task.opened() as opened:
+            mirror = mirrors.is_used(opened, mirror)
     setup = Setup(
         env=task.name,
         env_args=stored(dict(task.arguments)),
@@ -74,6 +81,7 @@ def settle(
         aids=bool(values["aids"]),
         normalize=bool(values["normalize"]),
         wrappers=wrappers,
+        mirror=bool(mirror),
         score_env_args=stored({key: score_task.arguments[key] for key in values["score_env_args"]}),
         final_env_args=stored({key: final_task.arguments[key] for key in values["final_env_args"]}),
         curve_episodes=points and limits.count("episodes", points),
@@ -110,7 +118,9 @@ def default_step(task: Task, setup: Setup) -> float:
     if not setup.aids:
         return SIGMA0
     with task.opened() as env:
-        return first_step_size(networks.new_policy(env, setup.policy, setup.hidden, 0, True))
+        return first_step_size(
+            networks.new_policy(env, setup.policy, setup.hidden, 0, True, setup.mirror)
+        )
 
 
 def checked_threshold(threshold: Any) -> float:

@@ -94,7 +94,9 @@ class Arena:
             if base == "gradient-es" and unitless.RATE in options:
                 factory, implied = unitless.UnitlessGradientES, {}
             trial = replace(trial, options={**(entry.aided if setup.aids else {}), **options})
-        policy = new_policy(env, setup.policy, setup.hidden, trial.seed, setup.normalize)
+        policy = new_policy(
+            env, setup.policy, setup.hidden, trial.seed, setup.normalize, setup.mirror
+        )
         learner = AskTellLearner(factory, (self.task, self.score_task), policy, trial, setup.aids)
         learner.options = implied | learner.options
         return learner

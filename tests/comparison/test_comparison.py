@@ -221,3 +221,22 @@ def test_a_final_environment_that_lacks_a_package_is_named_before_any_training(t
     with pytest.raises(ImportError, match=f"needs pybullet. `--final-env {ENV}` scores on"):
         compare(ENV, "gcmc", final_env=reference, out=tmp_path, **SMALL)
     assert not list(tmp_path.iterdir())
+
+
+def test_with_the_mirror_every_factory_searches_half_the_parameters(tmp_path):
+    sizes = []
+
+    def make(x0, sigma0, seed):
+        sizes.append(len(x0))
+        return GCMC(x0, sigma0, seed=seed)
+
+    tiny = SMALL | {"steps": 1, "seeds": 1, "episodes": 1, "env_args": {"max_episode_steps": 20}}
+    for mirror in (True, False):
+        out, env = tmp_path / str(mirror), "gcmc/Minitaur-v0"
+        compare(env, {"mine": make}, out=out, final_env=env, mirror=mirror, **tiny)
+        assert ("mirrored linear policy" in (out / "report.md").read_text()) == mirror
+    assert sizes[0] == pytest.approx(sizes[1] / 2, rel=0.1)
+    with pytest.raises(ValueError, match="mirror = False, not True"):
+        compare(out=out, mirror=True)
+    with pytest.raises(ValueError, match="declares no mirror"):
+        compare(ENV, out=tmp_path / "none", mirror=True)
