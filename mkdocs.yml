@@ -31,6 +31,8 @@ nav:
       - Fitting models: residuals.md
       - Any order: any-order.md
       - Jobs that fail: failures.md
+      - Runs that last: long-runs.md
+      - Trials in a spreadsheet: tables.md
       - Integers and constraints: constraints.md
       - The method: method.md
       - Moving from cma: from-cma.md

@@ -67,7 +67,7 @@ def _detached(value: Any) -> Any:
     if hasattr(value, "detach"):
         return value.detach().double().numpy()
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)  # a masked number is a missing one
+        return np.ma.filled(value.astype(float), np.nan)  # a masked number is a missing one
     if isinstance(value, list | tuple) and any(map(_is_wrapped, value)):
         return [_detached(item) for item in value]
     return value

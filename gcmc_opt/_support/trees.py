@@ -55,3 +55,21 @@ def decode(node: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         case list():
             return [decode(item, arrays) for item in node]
     return node
+
+
+def is_storable(node: Any) -> bool:
+    """Whether `encode` can hold all of `node`."""
+    try:
+        encode(node, {})
+    except (TypeError, RecursionError):
+        return False
+    return True
+
+
+def copied(node: Any) -> Any:
+    """A copy of the lists, dicts and arrays of `node`. Other objects in it are shared."""
+    if isinstance(node, np.ndarray):
+        return node.copy()
+    if type(node) is dict:
+        return {name: copied(item) for name, item in node.items()}
+    return [copied(item) for item in node] if type(node) is list else node

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
-from gcmc_opt.core import arguments, history, matching, serialization, stopping
+from gcmc_opt.core import arguments, columns, history, matching, serialization, stopping
 from gcmc_opt.core.best import Best
 from gcmc_opt.core.draws import Draw, Told
 from gcmc_opt.core.generations import Generations
@@ -90,9 +90,11 @@ class Optimizer(Runnable):
             n = checks.count("n", n, minimum=0)
             arguments.check_size(n, trials.dimension, "n")
             trials.last_ask, trials.largest_ask = n, max(n, trials.largest_ask)
-            return self._generations.hand_out(trials, n, self._draw)
+            with self._updating():
+                return self._generations.hand_out(trials, n, self._draw)
         if not len(trials.batch):
-            self._generations.hand_out_batch(trials, self._popsize, self._propose)
+            with self._updating():
+                self._generations.hand_out_batch(trials, self._popsize, self._propose)
         trials.last_ask = None
         return trials.batch.copy()
 
@@ -118,14 +120,16 @@ class Optimizer(Runnable):
         X = arguments.rows(X, trials.dimension)
         match = matching.match(trials, X)
         told = self._accepted(X, values, constraints, residuals).take(match.order, match.rows)
-        generations.enter(match, told, trials.evaluations)
-        trials.enter(match.ids, told)
-        self._observe(told, known=False)
-        if match.has_batch or generations.is_due(trials, self._samples):
-            draws = generations.close(trials)
-            trials.iterations += 1
-            self._update(draws)
-            self._history.add(self._summary(draws) if self._history.wants_next else ())
+        with self._updating():
+            evaluations = trials.evaluations
+            trials.enter(match.ids, told)
+            generations.enter(match, told, evaluations)
+            self._observe(told, known=False)
+            if match.has_batch or generations.is_due(trials, self._samples):
+                draws = generations.close(trials)
+                trials.iterations += 1
+                self._update(draws)
+                self._history.add(self._summary(draws) if self._history.wants_next else ())
 
     def inject(
         self,
@@ -153,9 +157,10 @@ class Optimizer(Runnable):
             self._trials.enqueue(X)
             return
         told = self._accepted(X, values, constraints, residuals)
-        if (best := self._trials.enter_known(told)) is not None:
-            self._generations.enter_known(told.take([best]))
-        self._observe(told, known=True)
+        with self._updating():
+            if (best := self._trials.enter_known(told)) is not None:
+                self._generations.enter_known(told.take([best]))
+            self._observe(told, known=True)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the values, the step size and the spread over the run.
@@ -243,10 +248,7 @@ class Optimizer(Runnable):
         if (constraints or residuals) and not self._takes_more:
             what = "honour constraints" if constraints else "use residuals"
             raise ValueError(f"{type(self).__name__} cannot {what}; use GCMC")
-        if residuals and self.maximize:
-            raise ValueError("residuals are to be made small, so they rule out maximize=True")
-        if residuals and self._trials.residuals == 0:
-            raise ValueError("earlier rows were told values, so these cannot be told residuals")
+        self._refuse_residuals(residuals)
 
     def _accepted(self, X: Array, values: Any, constraints: Any, residuals: Any) -> Told:
         """Check results and turn them into costs. The first settle how many numbers a row has."""
@@ -262,6 +264,16 @@ class Optimizer(Runnable):
 
     def _points(self, rows: Array) -> Array:
         return rows
+
+    def _parameter_columns(self) -> list[str]:
+        return columns.entry_columns("x", (self._trials.dimension,))
+
+    def _parameter_cells(self, row: Array) -> list[Any]:
+        return list(row.tolist())
+
+    def _recover(self) -> None:
+        super()._recover()
+        self._generations = Generations.after_interruption(self._trials)
 
     def _summary(self, draws: list[Draw]) -> list[float]:
         stds, costs = self._stds(), np.concatenate([draw.costs for draw in draws])

@@ -32,6 +32,15 @@ class Generations(Stored, record="Generations"):
         self.batch, self.queue, self.out, self.whole = [], [], [], []
         self.delay, self.arrived = 0.0, 0
 
+    @classmethod
+    def after_interruption(cls, trials: Trials) -> "Generations":
+        """A fresh start, in which the rows that are out can be told but have no say in a step."""
+        generations = cls()
+        trials.retire(list(trials.out))
+        if len(trials.batch):
+            generations.batch = [Draw(STALE, trials.batch)]
+        return generations
+
     def hand_out_batch(self, trials: Trials, n: int, propose: Callable[[int], list[Draw]]) -> None:
         """Make the n rows of a plain `ask()`, with the user's own at the end."""
         room = n - min(n, len(trials.queued))

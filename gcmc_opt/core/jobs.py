@@ -4,12 +4,13 @@ A result waits in the record of trials from the moment that it arrives, so an ex
 """
 
 import time
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from gcmc_opt.core import arguments
-from gcmc_opt.core.draws import joined
+from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.core.objective import Outcome
 from gcmc_opt.core.trial import SKIPPED, Trial, state_of
 from gcmc_opt.core.trials import Trials
@@ -46,6 +47,8 @@ class Jobs:
 
     def __init__(self, opt: Driven) -> None:
         self.opt = opt
+        self.ended = False  # whether the user's callback has ended the run
+        self.error: Exception | None = None  # ends the run once the running jobs have finished
 
     @property
     def trials(self) -> Trials:
@@ -76,6 +79,10 @@ class Jobs:
             self.trials.generation = [job.id for job in jobs]
         return jobs
 
+    def can_start(self, running: int) -> bool:
+        """Whether the results of so many running jobs could be kept."""
+        return True
+
     def start(self, jobs: list[Trial]) -> Any:
         """Note the time, and return the points for f."""
         now = time.time()
@@ -100,14 +107,23 @@ class Jobs:
         # A subclass's `ask` may have changed the rows of a batch for f.
         is_batch = jobs[0].id in self.trials.batch_ids
         points = self.trials.batch.copy() if is_batch else self.points(jobs)
-        # Only the arguments that are in use, since a subclass may lack the others.
-        more = {"constraints": told.constraints} if told.constraints.size else {}
-        if told.residuals.size:
-            self.opt.tell(points, residuals=told.residuals, **more)
-        else:
-            self.opt.tell(points, self._sign * told.costs, **more)
+        values, more = result_arguments(told, self._sign)
+        self.opt.tell(points, *values, **more)
         self.trials.release(job.id for job in jobs)
+
+    def call_back(self, callback: Callable[[Any], Any]) -> None:
+        # Only True ends the run: callbacks such as `lambda o: o.plot()` return other things.
+        answer = callback(self.opt)
+        self.ended = answer is True or answer is np.True_
 
     @property
     def _sign(self) -> float:
         return -1.0 if self.opt.maximize else 1.0
+
+
+def result_arguments(told: Told, sign: float) -> tuple[list[Any], dict[str, Any]]:
+    """The arguments of `tell` after the points. A subclass may lack those that are not in use."""
+    more = {"constraints": told.constraints} if told.constraints.size else {}
+    if told.residuals.size:
+        return [], more | {"residuals": told.residuals}
+    return [sign * told.costs], more

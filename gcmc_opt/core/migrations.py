@@ -82,6 +82,7 @@ def _from_version_3(tree: Tree) -> Tree:
 def optimizer_from_version_3(optimizer: Tree) -> None:
     """Version 4 has one record of trials, in which each has an id."""
     state = optimizer["state"]
+    state["arguments"] = {}
     if "ledger" in state:
         _split_ledger(state, state.pop("ledger")["state"])
     CLASSES[optimizer["class"]]._migrate(3, state)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gcmc_opt._support import checks
+from gcmc_opt._support import checks, trees
 from gcmc_opt._support.checks import Array
 
 Catch = type[Exception] | tuple[type[Exception], ...]
@@ -135,7 +135,7 @@ class Objective:
 
     def _call(self, function: Callable[..., Any], points: Any) -> Any:
         # A copy, because the function may change its argument.
-        argument = _copied(points if self.vectorized else points[0])
+        argument = trees.copied(points if self.vectorized else points[0])
         try:
             return function(argument, *self.args)
         except self.catch as error:  # only here, or `catch` would hide our own checks
@@ -144,11 +144,3 @@ class Objective:
 
 class _Caught(Exception):
     pass
-
-
-def _copied(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.copy()
-    if type(value) is dict:
-        return {name: _copied(item) for name, item in value.items()}
-    return [_copied(item) for item in value] if type(value) is list else value

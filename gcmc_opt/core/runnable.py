@@ -4,16 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.stored import Stored
-from gcmc_opt._workers import open_pool
+from gcmc_opt._workers import Pool, open_pool
+from gcmc_opt._workers.interrupts import deferred
 from gcmc_opt.core import arguments
+from gcmc_opt.core.cma_names import explained
+from gcmc_opt.core.descriptions import noting_arguments
 from gcmc_opt.core.driver import Loop
+from gcmc_opt.core.folder import open_run
 from gcmc_opt.core.jobs import Jobs
 from gcmc_opt.core.objective import Catch, Objective
 from gcmc_opt.core.result import Result
@@ -24,11 +29,20 @@ from gcmc_opt.core.trials import Trials
 class Runnable(Stored, ABC):
     """A search that `optimize` can drive, whatever its points are."""
 
+    # Attributes that a resumed run takes from its script, since they may hold any objects.
+    _from_the_script: ClassVar[tuple[str, ...]] = ()
+
+    _arguments: dict[str, str]  # the constructor's, by which a run's folder knows its problem
     _sign: float  # cost = sign * value, and costs are minimised
     _max_evaluations: int | None
     _target: float | None
     _rng: np.random.Generator
     _trials: Trials
+
+    def __init_subclass__(cls, record: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(record, **options)
+        if record is not None:
+            cls.__init__ = noting_arguments(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -81,6 +95,10 @@ class Runnable(Stored, ABC):
     def tell(self, points: Any, values: Any, /, constraints: Any = None) -> None:
         """Report the results of asked points."""
 
+    @abstractmethod
+    def inject(self, points: Any, /, values: Any = None, constraints: Any = None) -> None:
+        """Bring in points of your own, with or without their results."""
+
     def stop(self) -> dict[str, Any]:
         """The reasons to stop, by name; empty while the search should go on.
 
@@ -104,6 +122,7 @@ class Runnable(Stored, ABC):
         X, objective = self.ask(), Objective(f, args, vectorized=False)
         return X, [objective.at(point) for point in X]
 
+    @explained
     def optimize(
         self,
         f: Callable[..., Any],
@@ -122,10 +141,11 @@ class Runnable(Stored, ABC):
         timeout: float | None = None,
         catch: Catch | None = None,
         skip_infeasible: bool = False,
+        run_dir: PathLike | None = None,
     ) -> Self:
         """Ask, evaluate and tell until `stop()`. It never passes `max_evaluations`.
 
-        If `f` raises, the exception comes through, and calling again goes on from there. With
+        An exception or Ctrl-C comes through, and calling again repeats no job that finished. With
         `timeout` or `catch`, a job that fails or kills its worker is a failed value and a warning;
         only if every job has failed does the run end in a `WorkerError`, with the first traceback.
 
@@ -149,6 +169,8 @@ class Runnable(Stored, ABC):
             catch: The exceptions that make a job count as failed: a class, or a tuple of them.
             skip_infeasible: Call `constraints` first, and `f` only where they are met. The other
                 rows do not count as evaluations.
+            run_dir: A folder in which each result is saved as it comes, also as `trials.csv`. If it
+                holds a run of this problem, the optimizer goes on from there.
 
         Returns:
             The optimizer itself, so that `opt.optimize(f).result` works.
@@ -170,15 +192,22 @@ class Runnable(Stored, ABC):
             raise TypeError(f"callback must be a function of the optimizer, got {callback!r}")
         self._expect(objective.constrained, objective.residuals)
 
+        last = math.inf if iterations is None else self._trials.iterations + iterations
+        inline = workers == 1 and backend == "local" and address is None and timeout is None
+
+        def start_workers() -> Pool:
+            where: dict[str, Any] = {"backend": backend, "address": address, "timeout": timeout}
+            pool = stack.enter_context(open_pool(lambda: objective, workers, **where))
+            pool.forgiving = timeout is not None or bool(objective.catch)
+            return pool
+
         with ExitStack() as stack:
-            pool = None
-            if workers > 1 or backend != "local" or address is not None or timeout is not None:
-                where: dict[str, Any] = {"backend": backend, "address": address, "timeout": timeout}
-                pool = stack.enter_context(open_pool(lambda: objective, workers, **where))
-                pool.forgiving = timeout is not None or bool(objective.catch)
-            show = stack.enter_context(self._progress_bar(iterations)) if progress else None
-            last = math.inf if iterations is None else self._trials.iterations + iterations
-            Loop(Jobs(self), objective, pool, last, show, callback).run(asynchronous)
+            jobs = Jobs(self)
+            if run_dir is not None:
+                jobs = stack.enter_context(open_run(run_dir, self, objective))
+            show = stack.enter_context(self._progress_bar(last)) if progress else None
+            loop = Loop(jobs, objective, None if inline else start_workers, last, show, callback)
+            loop.run(asynchronous)
         return self
 
     def disp(self, modulo: int | None = None) -> None:
@@ -230,20 +259,49 @@ class Runnable(Stored, ABC):
         """Rows of the record of trials as `ask` would return them."""
 
     @abstractmethod
+    def _parameter_columns(self) -> list[str]:
+        """The names of a point's columns in `trials.csv`."""
+
+    @abstractmethod
+    def _parameter_cells(self, row: Array) -> list[Any]:
+        """What those columns hold for a row of the record of trials."""
+
+    def _recover(self) -> None:
+        """Make the search fit for use after an exception has broken off an update."""
+        self._trials.recover()
+
+    @contextmanager
+    def _updating(self) -> Iterator[None]:
+        """Around a change of state: Ctrl-C waits for its end, and any other exception is mended."""
+        with deferred():
+            try:
+                yield
+            except BaseException:
+                self._recover()
+                raise
+
+    @abstractmethod
     def _expect(self, constraints: bool, residuals: bool) -> None:
         """Refuse what could not be honoured, before anything is evaluated."""
+
+    def _refuse_residuals(self, residuals: bool) -> None:
+        """Refuse residuals where the search could not use them."""
+        if residuals and self.maximize:
+            raise ValueError("residuals are to be made small, so they rule out maximize=True")
+        if residuals and self._trials.residuals == 0:
+            raise ValueError("earlier rows were told values, so these cannot be told residuals")
 
     def _detail(self) -> str:
         """What the line of `disp` says after the best value."""
         return ""
 
     @contextmanager
-    def _progress_bar(self, iterations: int | None) -> Iterator[Callable[[], None]]:
+    def _progress_bar(self, last: float) -> Iterator[Callable[[], None]]:
         from rich import progress
 
         done, ends = self._trials.evaluations, [self.max_evaluations]
-        if iterations is not None and (popsize := getattr(self, "popsize", None)):
-            ends.append(done + iterations * popsize)
+        if last < math.inf and (popsize := getattr(self, "popsize", None)):
+            ends.append(done + int(last - self._trials.iterations) * popsize)
         total = min((end for end in ends if end is not None), default=None)
         clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
         columns = progress.BarColumn(), "{task.completed:.0f} evaluations", "{task.description}"

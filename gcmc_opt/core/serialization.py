@@ -9,23 +9,38 @@ from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.stored import Stored
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core.migrations import MIGRATIONS
-from gcmc_opt.core.runnable import Runnable
 
 KIND, VERSION = "optimizer", 4
 
 
-def to_tree(opt: Stored) -> Tree:
-    """The whole state, for a file of any kind. Write it out before `opt` is used again."""
+def to_tree(opt: Stored, quietly: bool = False) -> Tree:
+    """The whole state, for a file of any kind. Write it out before `opt` is used again.
+
+    Args:
+        quietly: Give no warning about the attributes of a subclass that cannot be stored.
+    """
     tree = {"version": VERSION, "optimizer": stored.encode(opt)}
     if type(opt) is not stored.CLASSES[opt.record]:
-        tree["subclass"] = _describe_subclass(opt)
+        tree["subclass"] = subclass = _describe_subclass(opt)
+        if subclass["lost"] and not quietly:
+            warnings.warn(
+                f"a checkpoint cannot hold {', '.join(subclass['lost'])} of {type(opt).__name__}, "
+                f"so it will load as a plain {opt.record}; use pickle to keep everything",
+                stacklevel=4,
+            )
     return tree
+
+
+def upgraded(tree: Tree, owner: str) -> Tree:
+    """A tree that `to_tree` gave in this release or an earlier one, in the present version."""
+    return versions.upgraded(owner, tree, tree["version"], VERSION, MIGRATIONS)
 
 
 def from_tree(tree: Tree, owner: str = "the stored optimizer") -> Any:
     """The optimizer that `to_tree` described, in this release or an earlier one."""
-    tree = versions.upgraded(owner, tree, tree["version"], VERSION, MIGRATIONS)
-    opt = stored.decode(tree["optimizer"], Runnable, "optimizer")
+    opt = stored.decode(upgraded(tree, owner)["optimizer"], Stored, "optimizer")
+    if not hasattr(opt, "optimize"):
+        raise TypeError(f"it holds a {opt.record}, which is no optimizer")
     return _as_subclass(opt, tree["subclass"], owner) if "subclass" in tree else opt
 
 
@@ -34,14 +49,7 @@ def save(opt: Stored, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Restore the optimizer that `opt.save(path)` wrote. It continues bit for bit.
-
-    A subclass of your own comes back as itself if it is defined by then, and if its own attributes
-    are plain values and arrays. Otherwise you get a warning, and the class that it derives from.
-
-    Raises:
-        ValueError: The file is cut, foreign, or from a newer release.
-    """
+    """The optimizer in a checkpoint."""
     tree = archive.read_archive(path, KIND, VERSION)
     with archive.damaged(path):
         return from_tree(tree, str(path))
@@ -50,14 +58,9 @@ def load(path: PathLike) -> Any:
 def _describe_subclass(opt: Stored) -> Tree:
     ours = stored.fields(opt.record)
     theirs = {name: value for name, value in vars(opt).items() if name not in ours}
-    lost = [name for name, value in theirs.items() if not _storable(value)]
-    if lost:
-        warnings.warn(
-            f"a checkpoint cannot hold {', '.join(lost)} of {type(opt).__name__}, so it will load "
-            f"as a plain {opt.record}; use pickle to keep everything",
-            stacklevel=5,
-        )
-    return {"name": _full_name(type(opt)), "attributes": {} if lost else theirs, "lost": lost}
+    lost = [name for name, value in theirs.items() if not trees.is_storable(value)]
+    attributes = {name: value for name, value in theirs.items() if name not in lost}
+    return {"name": _full_name(type(opt)), "attributes": attributes, "lost": lost}
 
 
 def _as_subclass(opt: Stored, subclass: Tree, owner: str) -> Stored:
@@ -70,16 +73,8 @@ def _as_subclass(opt: Stored, subclass: Tree, owner: str) -> Stored:
     else:
         cause = f"{', '.join(lost)} could not be saved" if lost else "that class is not imported"
         message = f"{owner} holds a {name}, but {cause}: it is loaded as a plain {opt.record}"
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=5)
     return opt
-
-
-def _storable(value: Any) -> bool:
-    try:
-        trees.encode(value, {})
-    except (TypeError, RecursionError):
-        return False
-    return True
 
 
 def _descendants(cls: type) -> Iterator[type]:

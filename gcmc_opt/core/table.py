@@ -7,11 +7,11 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt._support.stored import Stored
 from gcmc_opt.core.draws import Told, joined
-from gcmc_opt.core.trial import CANCELLED, COMPLETE, FAILED, INJECTED, Trial
+from gcmc_opt.core.trial import CANCELLED, COMPLETE, FAILED, INJECTED, OUTSIDE, Trial
 
 MOST_NUMBERS = 20_000_000  # of points and results; beyond that the oldest trials go
 BLOCK = 256
-STATES = (COMPLETE, FAILED, CANCELLED, INJECTED)  # stored by their place, so only add to the end
+STATES = (COMPLETE, FAILED, CANCELLED, INJECTED, OUTSIDE)  # stored by place: add only to the end
 
 
 class Block(Stored, record="Block"):
@@ -42,13 +42,16 @@ class Table(Stored, record="Table"):
         self.blocks, self.capacity, self.timed = [], MOST_NUMBERS if whole else 0, whole
 
     def add(self, trial: Trial, state: str, result: Told, now: float = math.nan) -> None:
-        """List a trial. It has finished `now`, unless it knows better."""
+        """List a trial, unless it is the last already. If it has no time, it finished `now`."""
+        if self.blocks and self.blocks[-1].ids[-1] == trial.id:
+            return
         times = np.array([[trial.started, now if math.isnan(trial.finished) else trial.finished]])
         result = Told(result.rows, result.costs, result.constraints)  # residuals may be many
         block = Block(np.array([trial.id]), np.array([STATES.index(state)], np.int8), times, result)
         if self.blocks and len(self.blocks[-1].ids) < BLOCK:
-            block = _joined([self.blocks.pop(), block])
-        self.blocks.append(block)
+            self.blocks[-1] = block = _joined([self.blocks[-1], block])
+        else:
+            self.blocks.append(block)
         width = block.told.rows.shape[1] + block.told.constraints.shape[1] + 1
         del self.blocks[: -1 - self.capacity // (BLOCK * width)]
 
@@ -66,11 +69,20 @@ class Table(Stored, record="Table"):
         return trials
 
     def results(self) -> Told | None:
-        """The points that have a result, with those results; None if there is none."""
+        """The points in the space that have a result, with those results; None if none has."""
         if not self.blocks:
             return None
         every = _joined(self.blocks)
-        return every.told.take(every.states != STATES.index(CANCELLED)) or None
+        left_out = np.isin(every.states, [STATES.index(CANCELLED), STATES.index(OUTSIDE)])
+        return every.told.take(~left_out) or None
+
+    def latest(self) -> list[tuple[int, Array]]:
+        """The ids and the points of the last few hundred trials that were asked and told."""
+        if not self.blocks:
+            return []
+        last = _joined(self.blocks[-2:])
+        told = np.isin(last.states, [STATES.index(COMPLETE), STATES.index(FAILED)])
+        return list(zip(last.ids[told].tolist(), last.told.rows[told], strict=True))
 
     def state(self, id: int) -> str | None:
         """The state of the listed trial with this id, if there is one."""

@@ -14,6 +14,7 @@ FAILED = "failed"  # its value is not a finite number
 SKIPPED = "skipped"  # f was not called, since the constraints ruled the point out
 CANCELLED = "cancelled"
 INJECTED = "injected"  # the user brought it with its result
+OUTSIDE = "outside"  # it has a result, but its point is not in the space
 
 
 class Trial(Stored, record="Trial"):

@@ -5,6 +5,7 @@ point remain, so that a late value is still recognised. The oldest of those go t
 are listed only where the owner has given the record a `Table`.
 """
 
+import copy
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,7 @@ from gcmc_opt.core.best import Best
 from gcmc_opt.core.draws import Told
 from gcmc_opt.core.fingerprints import fingerprint
 from gcmc_opt.core.table import Table
-from gcmc_opt.core.trial import CANCELLED, INJECTED, PENDING, SKIPPED, Trial, state_of
+from gcmc_opt.core.trial import CANCELLED, INJECTED, OUTSIDE, PENDING, SKIPPED, Trial, state_of
 
 MOST_RETIRED = 50_000  # this grows with the largest ask(n)
 RECENTLY_TOLD = 128  # points that are known for certain if they are told again
@@ -109,39 +110,58 @@ class Trials(Stored, record="Trials"):
         widths = arguments.settle_widths(told, self.constraints, self.residuals)
         self.constraints, self.residuals = widths
 
-    def enter(self, ids: Sequence[int], told: Told) -> None:
-        """Record the results of trials that are out. A whole batch comes first among them."""
+    def enter(self, ids: Sequence[int], told: Told, outside: bool = False) -> None:
+        """Record the results of trials that are out. A whole batch comes first among them.
+
+        Args:
+            outside: The points lie outside the space, so that none can be the best.
+        """
         counted = np.ones(len(told), bool)
         if self.jobs:
             counted[:] = [id not in self.jobs or self.jobs[id].state != SKIPPED for id in ids]
-        if (best := self.best.consider(told)) is not None:
-            self.best.evaluation = self.evaluations + int(counted[: best + 1].sum())
-        self.evaluations += int(counted.sum())
-        first_single = len(self.batch) if ids[0] in self.batch_ids else 0
-        if first_single:
-            self.batch = np.empty((0, self.dimension))
-        for i in range(first_single, len(ids)):
-            trial = self._close(ids[i], told.rows[i])
-            if self.table and counted[i]:
-                self.table.add(trial, state_of(result := told.take([i])), result, self._now())
-        if first_single < len(ids):
-            keys = [fingerprint(row, np.float64) for row in told.rows[first_single:]]
-            self.recently_told = np.append(self.recently_told, keys)[-RECENTLY_TOLD:]
-        self.release(ids)
+        best, evaluations = copy.copy(self.best), self.evaluations + int(counted.sum())
+        if not outside and (i := best.consider(told)) is not None:
+            best.evaluation = self.evaluations + int(counted[: i + 1].sum())
+        first = len(self.batch) if ids[0] in self.batch_ids else 0
+        singles = [self._known(ids[i], told.rows[i]) for i in range(first, len(ids))]
+        keys = [fingerprint(row, np.float64) for row in told.rows[first:]]
+        recent = (
+            np.append(self.recently_told, keys)[-RECENTLY_TOLD:] if keys else self.recently_told
+        )
 
-    def enter_known(self, told: Told) -> int | None:
+        def commit() -> None:
+            self.best, self.evaluations, self.recently_told = best, evaluations, recent
+            if first:
+                self.batch = np.empty((0, self.dimension))
+            for i, trial in enumerate(singles, first):
+                self._close(trial.id)
+                if self.table and counted[i]:
+                    state = OUTSIDE if outside else state_of(told.take([i]))
+                    self.table.add(trial, state, told.take([i]), self._now())
+            self.release(ids)
+
+        try:
+            commit()
+        except BaseException:  # the results are paid for, and it does no harm to commit twice
+            self.recover()
+            commit()
+            raise
+
+    def enter_known(self, told: Told, outside: bool = False) -> int | None:
         """Record results that the user has brought, and return the index of a new best one."""
-        if (best := self.best.consider(told)) is not None:
+        if (best := None if outside else self.best.consider(told)) is not None:
             self.best.evaluation = self.evaluations
+        first, self.count = self.count, self.count + len(told)
         for i in range(len(told)) if self.table else ():
             assert self.table is not None
-            self.table.add(Trial(self.count + i, told.rows[i]), INJECTED, told.take([i]))
-        self.count += len(told)
+            state = OUTSIDE if outside else INJECTED
+            self.table.add(Trial(first + i, told.rows[i]), state, told.take([i]))
         return best
 
     def cancel(self, id: int, point: Array) -> None:
         """Record that a trial that is out will never be told."""
-        trial = self._close(id, point)
+        trial = self._known(id, point)
+        self._close(id)
         self.release([id])
         if self.table:
             self.table.add(trial, CANCELLED, Told(point[None], np.full(1, np.inf)), self._now())
@@ -149,20 +169,27 @@ class Trials(Stored, record="Trials"):
     def release(self, ids: Iterable[int]) -> None:
         """Take these trials off the list of jobs."""
         if self.jobs:
-            for id in ids:
+            gone = set(ids)
+            self.generation = [id for id in self.generation if id not in gone]
+            for id in gone:
                 self.jobs.pop(id, None)
-            self.generation = [id for id in self.generation if id in self.jobs]
 
     def was_just_told(self, point: Array) -> bool:
         return fingerprint(point, np.float64) in self.recently_told
 
-    def _close(self, id: int, point: Array) -> Trial:
-        """Take a trial off those that are out, and return the most that is known of it."""
+    def recover(self) -> None:
+        """Drop what is derived from the rest, since an exception may have left it half changed."""
+        vars(self).pop("_index", None)
+
+    def _known(self, id: int, point: Array) -> Trial:
+        """The fullest record of a trial that is out."""
+        return self.jobs[id] if self.has_result(id) else self.out.get(id) or Trial(id, point)
+
+    def _close(self, id: int) -> None:
         if id in self.out:
-            trial = self._take_out(id)
+            self._take_out(id)
         else:
-            trial, self.retired = Trial(id, point), self.retired[self.retired[:, 1] != id]
-        return self.jobs[id] if self.has_result(id) else trial
+            self.retired = self.retired[self.retired[:, 1] != id]
 
     def _take_out(self, id: int) -> Trial:
         index, trial = self._index, self.out.pop(id)

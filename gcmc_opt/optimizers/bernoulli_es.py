@@ -8,10 +8,10 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.best import winning_injection
+from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import binary
 from gcmc_opt.optimizers import assignments
-from gcmc_opt.optimizers.cma_names import explained
 from gcmc_opt.optimizers.shaping import centred_ranks
 
 _WIDEST_MARGIN = 0.05

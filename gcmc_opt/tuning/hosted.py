@@ -33,6 +33,6 @@ def hosted_tuner(
 
 
 def withdraw(tuner: Tuner, point: Any) -> None:
-    """Say that a point that is out will never be told."""
-    rows = tuner._numbers([point])
-    tuner._trials.cancel(tuner._find(rows)[0], rows[0])
+    """Cancel a point that is out, for good: the host has run something else in its place."""
+    tuner.cancel([point])
+    tuner._visited.add(tuner._space.numbers(point), evaluated=False)

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +24,20 @@ from gcmc_opt.space.named import Named, Parameter
 from gcmc_opt.tuning import migrations, plots
 from gcmc_opt.tuning.sources.base import Origin
 from gcmc_opt.tuning.strategy import Strategy
-from gcmc_opt.tuning.visited import Visited, key
+from gcmc_opt.tuning.tables import listing, matching, results
+from gcmc_opt.tuning.tables.rows import Rows, parameter_columns
+from gcmc_opt.tuning.visited import Visited
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PATIENCE, PATIENCE_EACH = 500, 100  # with no budget: trials without a record, and more a dimension
 MOST_SKIPPED = 3000  # in a row
-MOST_OUT = 512  # trials that are kept whole; this grows with the largest ask(n)
+MOST_OUT, MOST_NUMBERS_OUT = 50_000, 5_000_000  # in trials that are out; older ones are retired
+OVERDUE = 512  # a trial is given up for lost after so many newer ones, or twice the largest ask(n)
 MOST_PENDING = 64  # of the latest trials that are out, which the sources keep away from
+
+Points: TypeAlias = Iterable[Any] | PathLike
 
 
 class Tuner(Runnable, record="Tuner"):
@@ -55,6 +61,8 @@ class Tuner(Runnable, record="Tuner"):
         target: Stop at a value this good.
         seed: An int, a `Generator` or None.
     """
+
+    _from_the_script = ("_space",)
 
     _space: Named
     _strategy: Strategy
@@ -99,19 +107,22 @@ class Tuner(Runnable, record="Tuner"):
         Beside the parameters, a row has `value`, which is NaN for a failure, and with constraints
         also `constraints` and `feasible`. If a parameter has such a name, the column gets a `_`.
         """
-        rows, told = [], self._table.results()
-        for i in range(len(told) if told else 0):
-            assert told is not None
-            point, cost, G = self._space.point(told.rows[i]), told.costs[i], told.constraints[i]
-            row = {self._space.slots[0].name: point} if self._space.alone else point
-            more = {"constraints": G.tolist(), "feasible": bool((G <= 0).all())} if G.size else {}
-            value = self._sign * float(cost) if cost < math.inf else math.nan
-            for name, entry in {"value": value, **more}.items():
-                while name in row:
-                    name += "_"
-                row[name] = entry
-            rows.append(row)
-        return rows
+        return listing.with_results(self._space, self._trials, self._sign)
+
+    @property
+    def pending(self) -> list[dict[str, Any]]:
+        """The points that are out, each with its id as `trial`."""
+        return listing.pending(self._space, self._trials)
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """Every trial, in the order of the ids, as a row for `pandas.DataFrame`.
+
+        Beside the columns of `trials`, a row has its id as `trial`, its `state`, the times at which
+        it was `started` and `finished`, and the `seconds` between them. The states are `pending`,
+        `complete`, `failed`, `cancelled`, `injected`, and `outside` the space.
+        """
+        return listing.records(self._space, self._trials, self._sign)
 
     def ask(self, n: int | None = None) -> list[Any]:
         """New points to evaluate. They may be told in any grouping, late or never.
@@ -122,54 +133,99 @@ class Tuner(Runnable, record="Tuner"):
         """
         n = 1 if n is None else checks.count("n", n, minimum=0)
         arguments.check_size(n, self._space.cube.d, "n")
-        self._trials.last_ask = n
+        self._trials.last_ask, self._trials.largest_ask = n, max(n, self._trials.largest_ask)
         trials = self._new_trials(n) or ([self._repeat()] if n else [])
         return [self._space.point(trial.point) for trial in trials]
 
     def tell(
-        self, points: Iterable[Any], values: ArrayLike, constraints: ArrayLike | None = None
+        self,
+        points: Points,
+        values: ArrayLike | str | None = None,
+        constraints: ArrayLike | None = None,
+        *,
+        residuals: ArrayLike | None = None,
     ) -> None:
-        """Report the values of asked points. After an error the Tuner is as it was.
+        """Report the results of asked points. After an error the Tuner is as it was.
 
         Args:
-            points: A list of points that are out, as they were asked or after a trip through JSON.
-            values: One for each. NaN and both infinities count as failures.
+            points: A list of points that are out, a `DataFrame`, or the path of a CSV file. Other
+                columns are ignored. A row with the `trial` of `pending` is told with the values
+                that it now has. A row without one must be near exactly one point that is out.
+            values: One for each row; NaN and both infinities count as failures. Or the name of the
+                column that has them, by default `value`. There "failed" marks a failure, and a row
+                with a blank stays out.
             constraints: k numbers for each point, the same k every time. A point is feasible where
-                all are at most 0.
+                all are at most 0. With values from a column, they come from `constraints` too.
+            residuals: In place of the values, m numbers for each point, the same m every time. The
+                value is the sum of their squares.
         """
-        rows, trials = self._numbers(points), self._trials
-        ids = self._find(rows)
-        told = self._accepted(rows, values, constraints)
-        for i, id in enumerate(ids):
-            origin, before = trials.out[id].origin if id in trials.out else None, trials.evaluations
-            trials.enter([id], told.take([i]))
-            self._skipped = self._skipped + 1 if trials.evaluations == before else 0
-            self._learn(origin if isinstance(origin, Origin) else None, told.take([i]))
-        trials.iterations += 1
+        rows, trials = Rows(self._space, points), self._trials
+        given = results.of(rows, values, constraints, residuals, blank_fails=False)
+        found = matching.find(rows, given.rows, trials, self._visited)
+        told = self._accepted([each.point for each in found], given)
+        for id, _, cause in [each for each in found if each.outside][:1]:
+            message = f"trial {id} was run outside the space, so it cannot be the answer: {cause}"
+            warnings.warn(message, stacklevel=2)
+        with self._updating():
+            for i, each in enumerate(found):
+                origin, before = self._origin(each), trials.evaluations
+                trials.enter([each.id], told.take([i]), bool(each.outside))
+                self._skipped = self._skipped + 1 if trials.evaluations == before else 0
+                self._learn(origin, told.take([i]), bool(each.outside))
+            trials.iterations += 1
 
     def inject(
         self,
-        points: Iterable[Any],
-        values: ArrayLike | None = None,
+        points: Points,
+        values: ArrayLike | str | None = None,
         constraints: ArrayLike | None = None,
+        *,
+        residuals: ArrayLike | None = None,
     ) -> None:
-        """Bring in points of your own. After an error the Tuner is as it was.
+        """Bring in points of your own, or old trials. After an error the Tuner is as it was.
+
+        Points with results are not asked again, and do not count in `evaluations`. They may lie
+        outside the space: the search then learns from them, but none becomes the answer.
 
         Args:
-            points: A list of points in the space. Without values, they are the next to be asked.
-            values: Their values, if they are known. They do not count in `evaluations`.
+            points: As in `tell`, though ids are ignored. Without values, they are the next points
+                to be asked.
+            values: As in `tell`, though a blank in their column is a failure.
             constraints: With the values, as in `tell`.
+            residuals: In place of the values, as in `tell`.
         """
-        if values is not None:
-            told = self._accepted(self._numbers(points), values, constraints)
-            for i in range(len(told)):
-                self._trials.enter_known(told.take([i]))
+        rows = Rows(self._space, points)
+        if values is None and residuals is None and not rows.has_results():
+            if constraints is not None:
+                raise ValueError("inject takes constraints only together with values")
+            self._trials.enqueue(rows.points_inside())
+            return
+        given = results.of(rows, values, constraints, residuals, blank_fails=True)
+        read, unusable = rows.usable_points(given.rows)
+        told = self._accepted([point for point, _ in read.values()], given.only(list(read)))
+        if unusable:
+            message = f"{len(unusable)} rows have no place in this space, and are left out"
+            warnings.warn(f"{message}; the first is {unusable[0]}", stacklevel=2)
+        for i, (_, outside) in enumerate(read.values()):
+            with self._updating():
+                self._trials.enter_known(told.take([i]), bool(outside))
                 self._skipped = 0
-                self._learn(None, told.take([i]))
-        elif constraints is not None:
-            raise ValueError("inject takes constraints only together with values")
-        else:
-            self._trials.enqueue(self._numbers(points))
+                self._learn(None, told.take([i]), bool(outside))
+
+    def cancel(self, points: Points) -> None:
+        """Say that trials that are out will never be told. Their points may be asked again.
+
+        Args:
+            points: As in `tell`. A row needs only its id, as in `[{"trial": 7}]`.
+        """
+        rows, trials = Rows(self._space, points), self._trials
+        found = matching.find(rows, list(range(len(rows))), trials, self._visited)
+        with self._updating():
+            for id, point, _ in found:
+                asked = trials.out[id].point if id in trials.out else point
+                trials.cancel(id, asked)
+                if not trials.pending_at(asked):
+                    self._visited.forget(asked)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the best value so far, and the values against each parameter.
@@ -208,8 +264,13 @@ class Tuner(Runnable, record="Tuner"):
 
     def _reasons(self) -> dict[str, str]:
         trials, cube, reasons = self._trials, self._space.cube, {}
-        if len(self._visited) >= cube.size and not trials.out and not len(trials.queued):
-            reasons["converged"] = "every point has been evaluated"
+        if len(self._visited) >= cube.size and not len(trials.queued):
+            waiting = self._unanswered()
+            overdue = trials.count - max(OVERDUE, 2 * trials.largest_ask)
+            if not (missing := self._visited.without_result()):
+                reasons["converged"] = "every point has been evaluated"
+            elif not waiting or waiting[-1].id < overdue:
+                reasons["converged"] = f"every point has been asked; still out: {missing}"
         idle, found = trials.evaluations - trials.best.evaluation, trials.best.x is not None
         patience = max(PATIENCE + PATIENCE_EACH * cube.d, trials.best.evaluation)
         if self._max_evaluations is None and idle > patience:
@@ -231,60 +292,65 @@ class Tuner(Runnable, record="Tuner"):
             return cube.numbers(row) not in self._visited
 
         for _ in range(n):
-            if len(trials.queued):
-                new.append(self._hand_out(trials.dequeue(1)[0], None, n))
-            elif len(self._visited) >= cube.size:
-                break
-            elif found := self._strategy.propose(pending, self._left, is_new, self._rng):
-                new.append(self._hand_out(cube.numbers(found.row), found.origin, n))
+            with self._updating():
+                if len(trials.queued):
+                    new.append(self._hand_out(trials.dequeue(1)[0], None))
+                elif len(self._visited) >= cube.size:
+                    break
+                elif found := self._strategy.propose(pending, self._left, is_new, self._rng):
+                    new.append(self._hand_out(cube.numbers(found.row), found.origin))
         return new
+
+    def _unanswered(self) -> list[Trial]:
+        """The trials that are out with a point that has no result."""
+        return [t for t in self._trials.out.values() if not self._visited.has_result(t.point)]
 
     def _repeat(self) -> Trial:
         """Hand out again a point that is out, since it may have been lost; or else the best."""
-        out, best = list(self._trials.out.values()), self._trials.best.x
+        out, best = self._unanswered(), self._trials.best.x
         if out:
-            return self._hand_out(out[self._rng.integers(len(out))].point, None, 1)
-        return self._hand_out(self._space.cube.low if best is None else best, None, 1)
+            return self._hand_out(out[self._rng.integers(len(out))].point, None)
+        return self._hand_out(self._space.cube.low if best is None else best, None)
 
-    def _hand_out(self, numbers: Array, origin: Origin | None, asked: int) -> Trial:
+    def _hand_out(self, numbers: Array, origin: Origin | None) -> Trial:
+        trials = self._trials
         self._visited.add(numbers, evaluated=False)
-        trial = self._trials.hand_out(numbers, origin)
-        if len(self._trials.out) > max(MOST_OUT, 2 * asked):
-            self._trials.retire([next(iter(self._trials.out))], np.float64)
+        trial = trials.hand_out(numbers, origin)
+        room = min(MOST_OUT, MOST_NUMBERS_OUT // max(1, trials.dimension))
+        if len(trials.out) > max(room, 2 * trials.largest_ask):
+            trials.retire([next(iter(trials.out))], np.float64)
         return trial
 
-    def _numbers(self, points: Iterable[Any]) -> Array:
-        """The free numbers of the user's points, in rows."""
-        if isinstance(points, Mapping | str) or not np.iterable(points):
-            raise TypeError(f"points must be a list; give one point as [point], got {points!r}")
-        rows = [self._space.numbers(point) for point in points]
-        return np.reshape(rows, (len(rows), self._space.cube.d))
+    def _origin(self, found: matching.Found) -> Origin | None:
+        """The origin of a told trial, unless it was run too far from the point that was asked."""
+        if (trial := self._trials.out.get(found.id)) is None:
+            return None
+        if not np.array_equal(trial.point, found.point):
+            close = matching.is_close(self._space.cube, trial.point, found.point)
+            if close and found.outside:  # asking again would only be rounded in the same way
+                self._visited.add(trial.point, evaluated=True)
+            self._visited.forget(trial.point)
+            if not close:
+                return None
+        return trial.origin if isinstance(trial.origin, Origin) else None
 
-    def _find(self, rows: Array) -> list[int]:
-        """The ids of the trials that are out with these points."""
-        ids: list[int] = []
-        for i, row in enumerate(rows):
-            same = [t.id for t in self._trials.pending_at(row) if np.array_equal(t.point, row)]
-            free = [id for id in same or self._trials.retired_at(key(row)) if id not in ids]
-            if not free:
-                cause = "is told twice" if row in self._visited else "was never asked"
-                raise ValueError(
-                    f"points[{i}] {cause}. Tell points as they were asked; for points of your own, "
-                    "use inject(points, values)"
-                )
-            ids.append(next(filter(self._trials.has_result, free), free[0]))
-        return ids
-
-    def _accepted(self, rows: Array, values: Any, constraints: Any) -> Told:
+    def _accepted(self, points: list[Array], given: results.Results) -> Told:
         """Check results and turn them into costs."""
-        told = arguments.told(rows, self._sign, values, constraints if len(rows) else None)
-        if len(rows):
-            self._trials.settle_widths(told)
+        X = np.reshape(points, (len(points), self._space.cube.d))
+        if not points:
+            return arguments.told(X, self._sign, [] if given.values is None else given.values, None)
+        told = arguments.told(X, self._sign, given.values, given.constraints, given.residuals)
+        self._refuse_residuals(bool(told.residuals.size))
+        self._trials.settle_widths(told)
         return told
 
-    def _learn(self, origin: Origin | None, result: Told) -> None:
-        self._visited.add(result.rows[0], evaluated=True)
-        self._strategy.tell(origin, result.take([0], self._space.cube.rows(result.rows)))
+    def _learn(self, origin: Origin | None, result: Told, outside: bool) -> None:
+        rows = self._space.cube.rows(result.rows, clip=not outside)
+        if outside:
+            self._strategy.inform(result.take([0], rows))
+        else:
+            self._visited.add(result.rows[0], evaluated=True)
+            self._strategy.tell(origin, result.take([0], rows))
 
     @property
     def _left(self) -> float:
@@ -292,13 +358,20 @@ class Tuner(Runnable, record="Tuner"):
         return (self._max_evaluations or math.inf) - self._trials.evaluations
 
     def _expect(self, constraints: bool, residuals: bool) -> None:
-        if residuals:
-            raise ValueError("Tuner cannot use residuals; use GCMC, or return their sum of squares")
+        self._refuse_residuals(residuals)
         self._skipped = 0  # a new call may bring other constraints
 
     def _next_trials(self, n: int, together: bool) -> list[Trial]:
         new = self._new_trials(int(min(n, self._left)))
-        return new or ([] if self._trials.jobs else [self._repeat()])
+        # When nothing new is left, the points that the user has asked and not told are run too.
+        left = [t for t in ([] if new else self._unanswered()) if t.id not in self._trials.jobs]
+        return new or left[:1] or ([] if self._trials.jobs else [self._repeat()])
 
     def _points(self, rows: Array) -> list[Any]:
         return [self._space.point(row) for row in rows]
+
+    def _parameter_columns(self) -> list[str]:
+        return list(parameter_columns(self._space))
+
+    def _parameter_cells(self, row: Array) -> list[Any]:
+        return listing.csv_cells(self._space, row)

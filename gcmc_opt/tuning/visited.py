@@ -33,8 +33,16 @@ class Visited(Stored, record="Visited"):
     def has_result(self, numbers: Array) -> bool:
         return self.evaluated.get(key(numbers), False)
 
+    def without_result(self) -> int:
+        return sum(not evaluated for evaluated in self.evaluated.values())
+
     def add(self, numbers: Array, evaluated: bool) -> None:
         self.evaluated[key(numbers)] = evaluated or self.has_result(numbers)
         if len(self.evaluated) > MOST_POINTS:
             newer = itertools.islice(self.evaluated.items(), len(self) - MOST_POINTS // 2, None)
             self.evaluated = dict(newer)
+
+    def forget(self, numbers: Array) -> None:
+        """Let a point that has no result be asked again."""
+        if not self.has_result(numbers):
+            self.evaluated.pop(key(numbers), None)

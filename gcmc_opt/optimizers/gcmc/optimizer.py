@@ -12,9 +12,9 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
+from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told, joined
 from gcmc_opt.optimizers import assignments
-from gcmc_opt.optimizers.cma_names import explained
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.fallback import Fallback
