@@ -118,11 +118,20 @@ def _lines(figure: Any, panels: Sequence[Panel], names: Sequence[str], width: fl
         axes.set_xlabel(panel.x if place + columns >= len(panels) else "")
         axes.set_ylabel("" if place % columns else panel.y)
         axes.margins(x=0)
+        _crop_bands(axes)
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
         if panel.x.endswith("steps"):
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     entries = [(names[index], shown[index]) for index in sorted(shown)] + [*level.items()]
     return rows * max(1.8, 0.5 * min(width / columns, 5) + 0.5) + _legend(figure, entries, width)
+
+
+def _crop_bands(axes: Any) -> None:
+    """The band of two or three seeds can be so wide that it would flatten all lines."""
+    heights = [y for line in axes.lines for y in line.get_ydata() if math.isfinite(y)]
+    if heights and (room := (max(heights) - min(heights)) / 2):
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, min(heights) - room), min(top, max(heights) + room))
 
 
 def _legend(figure: Any, entries: list[tuple[str, Any]], width: float) -> float:

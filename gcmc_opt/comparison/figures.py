@@ -36,7 +36,7 @@ def plot(
             final IQM and the chance of beating the baseline.
         x: `steps`, or for the curve of a single task `seconds`.
         width: In inches. 3.3, a journal's column; for more than two tasks side by side, 6.8.
-        optimizers: The labels of those to show. All.
+        optimizers: The labels of those to show, in the order of the legend. All.
 
     Returns:
         The path of the figure.
@@ -68,9 +68,8 @@ def draw(
     width: float | None = None,
     shown: list[str] | None = None,
 ) -> None:
-    """Write one figure. An optimizer has the same style in all of them."""
-    names = subject.names
-    shown = names if shown is None else shown
+    """Write one figure. The styles go by the order of the optimizers that are `shown`."""
+    shown = subject.names if shown is None else shown
     panels: list[Panel] | list[Intervals]
     if kind == "intervals":
         panels = _intervals(subject, shown)
@@ -83,7 +82,7 @@ def draw(
     else:
         panels = [_pooled_curve(subject, shown, x)]
     drawing.draw(
-        path, panels, names, width or (drawing.PAGE if len(panels) > 2 else drawing.COLUMN)
+        path, panels, shown, width or (drawing.PAGE if len(panels) > 2 else drawing.COLUMN)
     )
 
 

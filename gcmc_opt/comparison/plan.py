@@ -144,6 +144,8 @@ class Plan:
             now = {n: known.get(n, {}) | origins.of_code(e.base) for n, e in entrants.items()}
             threshold = None if content["threshold"] is None else float(content["threshold"])
             rest = {name: content[name] for name in _SINCE_FORMAT_4 if name in content}
+            if not all(map(math.isfinite, rest.get("landmarks", {}).values())):
+                raise ValueError("the landmarks of its scale must be finite")
             return cls(folder, setup, threshold, entrants, now, **rest)
 
     @property

@@ -105,4 +105,5 @@ def _read(path: Path, migrations: versions.Migrations | None) -> Tree:
     with archive.damaged(path):
         literals.check_shape(text, literals.MAX_FILE_DEPTH)
         content: Tree = json.loads(text)
-        return versions.upgraded(path, content, content["format"], FORMAT, migrations)
+        version = _untag_floats(content["format"])
+        return versions.upgraded(path, content, version, FORMAT, migrations)

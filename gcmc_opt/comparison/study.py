@@ -87,6 +87,8 @@ def load(folder: Path) -> Plan | Study:
         return Plan.load(folder)
     with archive.damaged(folder / records.MANIFEST):
         places = {task["label"]: task["folder"] for task in content["tasks"]}
+        if not all(isinstance(label, str) for label in places):
+            raise TypeError("the label of a task must be text")
         if any(Path(name).name != name or name.startswith(".") for name in places.values()):
             raise ValueError("the folder of a task must lie directly inside this one")
         study = Study(folder, {}, dict(content["defaults"]), content["baseline"])
