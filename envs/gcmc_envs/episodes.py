@@ -38,7 +38,7 @@ EPISODE = np.dtype(
         ("truth", "f8", sensors.TRUTH),
         ("last", "f8", 3),  # the position from which the step's progress counts
         ("heading", "f8", 2),
-        ("recent", "f8", (2, rules.WINDOW)),  # speeds and turns
+        ("recent", "f8", (2, rules.WINDOW)),  # errors in speed and in turn
         # The sensors.
         ("reading", "f8", SENSED),
         ("slots", "i8"),  # how much of `history` is in use; 0 without latency

@@ -14,7 +14,7 @@ from gcmc_envs.sensors import POSITION, QUATERNION, SPEEDS, Observation
 MIN_HEIGHT = 0.13  # m
 MIN_UPRIGHT = 0.85  # cosine of the base's tilt
 PERIOD = 100  # steps. Each such stretch has one push, and ends with a new command.
-WINDOW = 25  # steps over which the steered robot's speed and turn are averaged: about a stride
+WINDOW = 50  # steps over which the steered robot's errors are averaged, as they swing in a stride
 FULL_MARKS = 2.0  # the steered robot's reward for a perfect step
 
 # Where each quantity begins in a report on a step.
@@ -86,10 +86,10 @@ def steering(episode: Any, action: Array, report: Array) -> float:
     reward, weights = FULL_MARKS, episode.weights
     for i in range(2):
         recent, total = episode.recent[i], 0.0
-        recent[episode.step % WINDOW] = report[SPEED + i]
+        recent[episode.step % WINDOW] = report[SPEED + i] - episode.command[i]
         for k in range(WINDOW):
             total += recent[k]
-        reward -= weights[i] * abs(total / WINDOW - episode.command[i])
+        reward -= weights[i] * abs(total / WINDOW)
     for i in range(8):
         reward -= weights[2] * min(action[i] * action[i], 1.0) / 8
     return max(reward, 0.0)

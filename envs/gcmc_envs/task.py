@@ -263,7 +263,7 @@ class MinitaurSteerEnv(Minitaur):
         *,
         randomize: bool = True,
         speed_weight: float = 1.0,
-        turn_weight: float = 0.6,
+        turn_weight: float = 1.0,
         action_weight: float = 1.0,
         full_info: bool = False,
         render_mode: str | None = None,

@@ -80,11 +80,11 @@ def test_it_sees_the_walking_robots_legs_in_the_units_of_the_action(name):
 @both
 def test_the_reward_is_as_documented(name):
     env = gymnasium.make(name, speed_weight=1.5, turn_weight=0.7, action_weight=0.9)
-    command, motion = env.reset(seed=0)[1]["command"], [(0, 0)] * 25
+    command, motion = env.reset(seed=0)[1]["command"], [(0, 0)] * 50
     for action in TROT[:110]:
         _, reward, *_, info = env.step(action)
-        motion.append((info["forward_speed"], info["yaw_rate"]))
-        errors = np.abs(np.mean(motion[-25:], axis=0) - command)
+        motion.append((info["forward_speed"], info["yaw_rate"]) - command)
+        errors = np.abs(np.mean(motion[-50:], axis=0))
         assert reward == pytest.approx(max(2 - errors @ (1.5, 0.7) - 0.9 * np.mean(action**2), 0))
         command = info["command"]
 
