@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,11 @@ from gcmc_opt.training.settings.tasks import Task
 from gcmc_opt.training.settings.text import printable
 
 Score = dict[str, Any]
-PICTURES = [".png", ".svg", ".pdf"]
+
+
+def check_picture(path: Path) -> str:
+    """The format of a plot with this name."""
+    return checks.choice("picture format", path.suffix.lower(), [".png", ".svg", ".pdf"])[1:]
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,12 @@ class Sweep:
     @property
     def values(self) -> list[Any]:
         return [task.arguments[self.name] for task in self.tasks]
+
+    @property
+    def common(self) -> Task:
+        """The task without the argument that varies."""
+        arguments = {name: v for name, v in self.tasks[0].arguments.items() if name != self.name}
+        return replace(self.tasks[0], arguments=arguments)
 
     def scores(self, policy: Policy, episodes: int, seed: int) -> list[Score]:
         """One for each value, all from the same seeds."""
@@ -72,7 +82,7 @@ class Sweep:
         from matplotlib.figure import Figure  # needs no display, and leaves pyplot alone
         from matplotlib.ticker import PercentFormatter
 
-        kind = checks.choice("picture format", path.suffix.lower(), PICTURES)
+        kind = check_picture(path)
         values, falls = self.values, all("falls" in each for each in scores)
         numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
         numeric = numeric and bool(np.isfinite(np.array(values, float)).all())
@@ -105,4 +115,4 @@ class Sweep:
             axes.spines[["top", "right"]].set_visible(False)
         path.parent.mkdir(parents=True, exist_ok=True)
         with files.atomic_write(path) as file:
-            figure.savefig(file, format=kind[1:], dpi=110)
+            figure.savefig(file, format=kind, dpi=110)

@@ -39,7 +39,7 @@ def is_used(env: gymnasium.Env, wanted: bool | None) -> bool:
     if declared is None:
         raise ValueError(
             "this environment declares no mirror: give it metadata['mirror'], as the manual's page "
-            "on policies shows, or drop mirror"
+            "on environments shows, or drop mirror"
         )
     try:
         check(env, declared)
