@@ -21,6 +21,7 @@ class Stored:
     Its fields are its annotated attributes, less a leading underscore. To change them is to change
     a format, and a test holds them to a list. A field may hold plain values, arrays, generators,
     other stored objects, lists of those, and a `dict` of those whose keys are `str` or `int`.
+    A field that the class sets to None may be missing from a file, and so needs no migration.
     """
 
     record: ClassVar[str]
@@ -102,5 +103,8 @@ def _object(name: str, state: Mapping[str, Any]) -> Stored:
     value = object.__new__(CLASSES[name])
     for attribute, kind in fields(name).items():
         field = attribute.lstrip("_")
-        setattr(value, attribute, decode(state[field], kind, f"{name}.{field}"))
+        if field not in state and getattr(CLASSES[name], attribute, NotImplemented) is None:
+            setattr(value, attribute, None)
+        else:
+            setattr(value, attribute, decode(state[field], kind, f"{name}.{field}"))
     return value

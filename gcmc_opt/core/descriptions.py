@@ -55,7 +55,8 @@ def describe(value: Any) -> str:
         step = f", step={describe(value.step)}" if value.step.any() else ""
         return f"{type(value).__name__}({ends}{', log=True' * value.log}{step})"
     if isinstance(value, Choice):
-        return f"Choice({describe(getattr(value, 'branches', None) or value.values)})"
+        branches = dict(zip(value.values, getattr(value, "branches", ()), strict=False))
+        return f"Choice({describe(branches or value.values)})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{describe(k)}: {describe(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple | range) or isinstance(getattr(value, "shape", None), tuple):

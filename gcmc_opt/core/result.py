@@ -16,7 +16,8 @@ class Result(NamedTuple):
             at that time.
         evaluations: How many values have been told.
         iterations: How many generations have been told.
-        xfavorite: The mean, (d,). Under noise it is a better answer than `xbest`.
+        xfavorite: The mean, (d,). Under noise it is a better answer than `xbest`. With residuals
+            it is `xbest`, until the mean has caught up with the fit.
         stds: The standard deviation of the samples in each coordinate, (d,).
         stop: What `stop()` returns.
     """

@@ -39,7 +39,8 @@ def test_a_sample_opens_whole(name, tmp_path):
     opt.save(tmp_path / "again.npz")
     for twin in opt, gcmc_opt.load(tmp_path / "again.npz"):
         assert (type(twin).__name__, twin.popsize) == (record["class"], record["popsize"])
-        for field, value in twin.result._asdict().items():
+        # Releases gave the mean as xfavorite, which with residuals was not the fit.
+        for field, value in twin.result._replace(xfavorite=twin.mean)._asdict().items():
             np.testing.assert_equal(value, record["result"][field], err_msg=field)
         if record["out"] is not None:
             np.testing.assert_array_equal(twin.ask(), record["out"])
