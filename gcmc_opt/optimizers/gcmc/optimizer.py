@@ -14,12 +14,14 @@ from gcmc_opt.core import arguments, stopping
 from gcmc_opt.core.base import Optimizer
 from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told, joined
+from gcmc_opt.core.result import Result
 from gcmc_opt.optimizers import assignments
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.fallback import Fallback
 from gcmc_opt.optimizers.gcmc.lagrangian import Lagrangian
 from gcmc_opt.optimizers.gcmc.penalty import Penalty
+from gcmc_opt.optimizers.gcmc.proposers.fits import has_caught_up
 from gcmc_opt.optimizers.gcmc.proposers.neighbours import USED_UP
 from gcmc_opt.optimizers.gcmc.shapes import COUPLINGS, DiagonalShape, FullShape, Shape
 from gcmc_opt.optimizers.gcmc.shared import Generation, Shared
@@ -161,6 +163,15 @@ class GCMC(Optimizer, record="GCMC"):
     def noisy(self) -> bool:
         """Whether f was seen to give different values at one point; then trust `xfavorite`."""
         return self._start.shared.noise.found
+
+    @property
+    def result(self) -> Result:
+        """The best point and the counts so far."""
+        result = super().result
+        is_behind = self._trials.residuals and not has_caught_up(self._start.shared, result.fbest)
+        if is_behind and result.xbest is not None:
+            return result._replace(xfavorite=result.xbest.copy())
+        return result
 
     @classmethod
     def _migrate(cls, version: int, state: Tree) -> None:
