@@ -1,0 +1,1 @@
+"""Several objectives: the Tuner beside the samplers of Optuna, by hypervolume."""
