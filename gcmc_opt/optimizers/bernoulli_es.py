@@ -12,6 +12,7 @@ from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import binary
 from gcmc_opt.optimizers import assignments
+from gcmc_opt.optimizers.attributes import AttributeHints
 from gcmc_opt.optimizers.shaping import centred_ranks
 
 _WIDEST_MARGIN = 0.05
@@ -19,7 +20,7 @@ _LARGE_CHANGE = 0.1  # of a probability, by an assignment to `mean`
 _PULL = 0.5  # the share of the way that the probabilities move toward an injected row that is best
 
 
-class BernoulliES(Optimizer, record="BernoulliES"):
+class BernoulliES(AttributeHints, Optimizer, record="BernoulliES"):
     """Searches bit vectors: `ask` returns rows of 0.0 and 1.0, and `mean` their probabilities.
 
     ```python

@@ -15,6 +15,7 @@ from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import SAMPLES, Draw
 from gcmc_opt.estimators import gradients
 from gcmc_opt.optimizers import assignments, designs
+from gcmc_opt.optimizers.attributes import AttributeHints
 from gcmc_opt.optimizers.shaping import centred_ranks, finite
 from gcmc_opt.optimizers.steps import STEPS, Adam, Sgd
 from gcmc_opt.sampling.directions import SAMPLERS
@@ -26,7 +27,7 @@ OUTAGE = 3  # this many generations in a row must fail whole before the mean is 
 SWING = 0.1  # while no value has been finite, log σ swings this much further each generation
 
 
-class GradientES(Optimizer, record="GradientES"):
+class GradientES(AttributeHints, Optimizer, record="GradientES"):
     """The algorithm of Rowland, Choromanski et al. (2018): fixed σ, and steps along a gradient.
 
     ```python

@@ -131,3 +131,32 @@ def test_the_probabilities_of_bits():
     np.testing.assert_allclose(opt.ask(2000).mean(axis=0), [1, 0.9, 0.2], atol=0.03)
     with pytest.raises(ValueError, match="mean must hold probabilities"):
         opt.mean = 2
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "advice"),
+    [
+        (FORMS["default"], "bounds", "pass bounds= to the constructor"),
+        (FORMS["default"], "ftarget", "pass target="),
+        (FORMS["default"], "maxfevals", "use max_evaluations"),
+        (FORMS["gradient"], "learning_rate", "pass learning_rate="),
+        (lambda: BernoulliES([0.5]), "sigma", "has no step size"),
+    ],
+)
+def test_an_assignment_that_changes_nothing_says_so(make, name, advice):
+    with pytest.warns(UserWarning, match=advice):
+        setattr(make(), name, 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_users_may_keep_attributes_of_their_own():
+    class Mine(GCMC):
+        pass
+
+    opt, mine = FORMS["default"](), Mine([1], 1)
+    opt.note, opt.max_evaluations, mine.bounds, mine.best = "a", 50, (0, 1), 7
+    assert (opt.note, mine.best) == ("a", 7)
+    with pytest.raises(AttributeError, match=r"read result\.evaluations"):
+        _ = opt.countevals
+    with pytest.raises(AttributeError, match="'GCMC' object has no attribute 'nothing'"):
+        _ = opt.nothing

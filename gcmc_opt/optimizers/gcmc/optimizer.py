@@ -16,6 +16,7 @@ from gcmc_opt.core.cma_names import explained
 from gcmc_opt.core.draws import APART, SAMPLES, Draw, Told, joined
 from gcmc_opt.core.result import Result
 from gcmc_opt.optimizers import assignments
+from gcmc_opt.optimizers.attributes import AttributeHints
 from gcmc_opt.optimizers.gcmc import migrations
 from gcmc_opt.optimizers.gcmc.distribution import Distribution
 from gcmc_opt.optimizers.gcmc.fallback import Fallback
@@ -38,7 +39,7 @@ NARROW, HOPELESS = 0.03, 0.003
 SCATTER = 0.5  # the standard deviation of later starts about x0, in units of sigma0
 
 
-class GCMC(Optimizer, record="GCMC"):
+class GCMC(AttributeHints, Optimizer, record="GCMC"):
     """An evolution strategy on sweeps of mirrored, orthogonal samples. It needs no tuning.
 
     ```python
