@@ -1,6 +1,7 @@
 """`gcmc compare`, and `gcmc plot` on its folders."""
 
 import contextlib
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,6 +40,7 @@ def compare(
         ),
     ] = None,
     seeds: Annotated[Text, flag("Reported runs of each optimizer. Default: 10.", "N")] = None,
+    first_seed: Annotated[Text, flag("The seed of the first of them. Default: 0.", "N")] = None,
     steps: Annotated[Text, flag("Environment steps a run. Default: 500000.", "N")] = None,
     out: Annotated[Path, flag("Default: runs/compare.", "DIR")] = Path("runs/compare"),
     policy: Policy = None,
@@ -120,7 +122,7 @@ def compare(
     with terminal.one_line_errors(), interrupts.caught(), _warnings_as_lines():
         counts = {"seeds": seeds, "steps": steps, "episodes": episodes, "workers": workers}
         counts |= {"tuning_seeds": tuning_seeds, "tuning_steps": tuning_steps}
-        counts |= {"curve_episodes": curve_episodes}
+        counts |= {"curve_episodes": curve_episodes, "first_seed": first_seed}
         lists = {"hidden": hidden, "grid": grid, "popsizes": popsizes}
         tables = {"env_args": env_arg, "score_env_args": score_env_arg}
         tables |= {"final_env_args": final_env_arg}
@@ -215,9 +217,17 @@ def _log(line: str) -> None:
 
 @contextlib.contextmanager
 def _warnings_as_lines() -> Iterator[None]:
+    said = set()
+
+    def show(message: object, *_: object, **__: object) -> None:
+        line = re.sub(r"\x1b\[\d*m|WARN: ", "", str(message))  # Gymnasium colours its own
+        if line not in said:
+            said.add(line)
+            _log(f"warning: {line}")
+
     with warnings.catch_warnings():
         warnings.filterwarnings("always", "the report could not be written")
-        warnings.showwarning = lambda message, *_, **__: _log(f"warning: {message}")
+        warnings.showwarning = show
         yield
 
 

@@ -35,7 +35,7 @@ def runs(study: Study, name: str) -> list[list[dict[str, Any]]]:
 def scores(study: Study, name: str) -> Array:
     """The normalised final scores, (tasks, seeds)."""
     table = [[run.get("score", np.nan) for run in on_task] for on_task in runs(study, name)]
-    return _normalised(study, np.array(table, dtype=float))
+    return _normalised(study, np.array(table, dtype=float), "final")
 
 
 def progress(study: Study, name: str, shares: Array) -> Array:
@@ -45,7 +45,7 @@ def progress(study: Study, name: str, shares: Array) -> Array:
         for plan, on_task in zip(study.plans.values(), runs(study, name), strict=True)
     ]
     by_share = np.reshape(table, (len(table), -1, len(shares))).transpose(2, 0, 1)
-    return _normalised(study, by_share)
+    return _normalised(study, by_share, "scoring")
 
 
 def _along(run: dict[str, Any], steps: Array) -> Array:
@@ -54,13 +54,15 @@ def _along(run: dict[str, Any], steps: Array) -> Array:
     return np.interp(steps, run["curve"]["steps"], run["curve"]["return"])
 
 
-def _normalised(study: Study, returns: Array) -> Array:
+def _normalised(study: Study, returns: Array, role: str) -> Array:
     """For returns of the shape (..., tasks, seeds), in which a failed run is NaN.
 
     To leave it out would reward an optimizer for failing where it does badly. It gets 0, or the
     worst of its row if that is less.
     """
-    rows = [scales.of(plan)(returns[..., i, :]) for i, plan in enumerate(study.plans.values())]
+    rows = [
+        scales.of(plan, role)(returns[..., i, :]) for i, plan in enumerate(study.plans.values())
+    ]
     table = np.stack(rows, axis=-2)
     worst = np.min(table, axis=-1, keepdims=True, initial=0, where=np.isfinite(table))
     return np.where(np.isfinite(table), table, worst)

@@ -40,9 +40,16 @@ def observe(task: Task) -> Tree:
     }
     for episode in episodes:
         episode[:, sorted(loose)] = np.nan
-    kept = [] if _ENDED in loose else episodes
-    rows = [[" ".join(f"{x:.8g}" for x in row) for row in episode] for episode in kept]
-    return found | {"repeatable": not loose, "episodes": rows}
+    return found | {"repeatable": not loose, "episodes": [] if _ENDED in loose else _text(episodes)}
+
+
+def rounds_alike(task: Task, known: Tree) -> bool:
+    """Whether `task` repeats the `known` episodes to the last digit that was kept."""
+    return bool(_text(_play(task)) == known["episodes"])
+
+
+def _text(episodes: list[Array]) -> list[list[str]]:
+    return [[" ".join(f"{x:.8g}" for x in row) for row in episode] for episode in episodes]
 
 
 def difference(task: Task, known: Tree) -> str | None:

@@ -29,6 +29,7 @@ def compare(
     *,
     out: files.PathLike,
     seeds: int | None = None,
+    first_seed: int | None = None,
     steps: int | None = None,
     policy: str | None = None,
     hidden: Sequence[int] | None = None,
@@ -75,6 +76,7 @@ def compare(
             `gcmc` and `cma`.
         out: The folder of the comparison.
         seeds: The number of reported runs for each optimizer. 10.
+        first_seed: The seed of the first of them; the others count up from it. 0.
         steps: The budget of a run, in environment steps. 500,000.
         policy: `linear`, `mlp`, `recurrent` or `oscillator`. `linear`.
         hidden: The layer sizes of an `mlp`, or the one size of a `recurrent` policy. As in
@@ -127,7 +129,7 @@ def compare(
     settings = given(
         shared
         | {"policy": policy, "hidden": hidden, "aids": aids, "normalize": normalize}
-        | {"mirror": mirror}
+        | {"mirror": mirror, "first_seed": first_seed}
         | {"env_args": env_args, "score_env_args": score_env_args, "wrappers": wrappers}
         | {"final_env": final_env, "final_env_args": final_env_args, "threshold": threshold}
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gcmc_opt._support import checks, files
-from gcmc_opt.comparison import aggregate, curves, drawing, study, summary
+from gcmc_opt.comparison import aggregate, curves, drawing, notes, study, summary
 from gcmc_opt.comparison.drawing import Intervals, Panel
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.study import Study
@@ -87,7 +87,8 @@ def draw(
 
 
 def _curve(plan: Plan, names: list[str], x: str, title: str = "") -> Panel:
-    return Panel(curves.of_task(plan, names, x), AXES[x], "return (IQM)", title, plan.threshold)
+    y = "return (IQM)" if notes.is_scored_alike(plan) else "return in training (IQM)"
+    return Panel(curves.of_task(plan, names, x), AXES[x], y, title, plan.threshold)
 
 
 def _pooled_curve(subject: Study, names: list[str], x: str) -> Panel:
@@ -95,7 +96,9 @@ def _pooled_curve(subject: Study, names: list[str], x: str) -> Panel:
         raise ValueError("seconds cannot be pooled over tasks; choose the kind 'tasks' for them")
     budgets = {plan.setup.steps for plan in subject.plans.values()}
     end, label = (budgets.pop(), AXES[x]) if len(budgets) == 1 else (1, "share of the budget")
-    return Panel(curves.of_study(subject, names, end), label, "normalised score (IQM)")
+    is_final = all(map(notes.is_scored_alike, subject.plans.values()))
+    y = "normalised score (IQM)" if is_final else "score in training (IQM)"
+    return Panel(curves.of_study(subject, names, end), label, y)
 
 
 def _profile(subject: Plan | Study, names: list[str]) -> Panel:

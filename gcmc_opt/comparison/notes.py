@@ -4,11 +4,15 @@ from collections import Counter
 from numbers import Real
 from typing import Any
 
-from gcmc_opt.comparison import sb3, scales, statistics
+import numpy as np
+
+from gcmc_opt.comparison import aggregate, sb3, scales, statistics
 from gcmc_opt.comparison.plan import GRID, Entrant, Plan, default_grid
 from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.summary import Row, is_at_an_edge, results, summarise
 from gcmc_opt.training.settings.text import markdown
+
+FAR_OUT = 3  # of a normalised score
 
 
 def of_study(study: Study, rows: list[Row]) -> list[str]:
@@ -36,6 +40,7 @@ def of_study(study: Study, rows: list[Row]) -> list[str]:
             f"The highest score of {markdown(', '.join(guessed))} is only a guess, and it sets how "
             "much a task weighs. `--score-range` gives it."
         )
+    notes += _on_pooling(study, rows)
     tasks: dict[str, list[str]] = {}
     for label, plan in study.plans.items():
         for note in _on_runs(plan, summarise(plan)):
@@ -43,6 +48,25 @@ def of_study(study: Study, rows: list[Row]) -> list[str]:
     for note, labels in tasks.items():
         where = "All tasks" if len(labels) == len(study.plans) else ", ".join(labels)
         notes.append(f"{where}: {note}")
+    return notes
+
+
+def _on_pooling(study: Study, rows: list[Row]) -> list[str]:
+    notes, tables = [], [aggregate.scores(study, row["optimizer"]) for row in rows]
+    extremes = np.abs(np.concatenate(tables, axis=1)).max(axis=1, initial=0)
+    if far := [label for label, x in zip(study.plans, extremes, strict=True) if x > FAR_OUT]:
+        notes.append(
+            f"Scores on {markdown(', '.join(far))} lie far outside 0 to 1, so the scale does not "
+            "suit them. `--score-range` sets it."
+        )
+    firsts = [plan.setup.first_seed for plan in study.plans.values()]
+    alike = [row for row, table in zip(rows, tables, strict=True) if statistics.seeds_agree(table)]
+    if alike and len({*firsts}) < len(firsts):
+        notes.append(
+            f"The same seeds of {_names(alike)} do well on different tasks, so those are not "
+            "independent evidence, and the intervals over all tasks are too narrow. Give each "
+            "task its own `--first-seed`, in a new folder."
+        )
     return notes
 
 
@@ -132,6 +156,11 @@ def _options_at_an_edge(plan: Plan, name: str) -> list[str]:
         for option, values in axes.items()
         if entrant.tuning_seeds and len(values) > 1 and all(map(_is_amount, values))
         if chosen.get(option) in (min(values), max(values))
+        if all(  # a tie speaks for no direction
+            plan.tuning_score(name, chosen | {option: value}) != plan.tuning_score(name, chosen)
+            for value in values
+            if value != chosen[option]
+        )
     ]
 
 

@@ -61,6 +61,13 @@ def of_run(base: str | None, factory: Factory | None, envs: list[gymnasium.Env])
     return origin
 
 
+def of_task(source: Any, env: gymnasium.Env) -> str:
+    """The user's code behind `env`, with the values and helpers that it uses."""
+    layers = [type(layer) for layer in _layers(env)]
+    own = [x for x in layers if x.__module__.partition(".")[0] not in ("gymnasium", "gcmc_envs")]
+    return " ".join(map(factories.digest, [source, *own]))
+
+
 def of_minitaur() -> str:
     """The task, its two simulators, and their tables."""
     folder = Path(gcmc_envs.__file__).parent

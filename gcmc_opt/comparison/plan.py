@@ -40,6 +40,7 @@ class Setup:
     score_env_args: dict[str, Any] = field(default_factory=dict)
     final_env_args: dict[str, Any] = field(default_factory=dict)
     mirror: bool = False
+    first_seed: int = 0  # of the reported runs
     curve_episodes: int | None = None  # None for as many as a point's share of steps allows
 
 
@@ -226,7 +227,8 @@ class Plan:
     def reported(self, name: str) -> list[Trial]:
         if (options := self.chosen(name)) is None:
             return []
-        seeds = range(self.entrants[name].seeds)
+        first = self.setup.first_seed
+        seeds = range(first, first + self.entrants[name].seeds)
         return [Trial(name, options, self.setup.steps, seed) for seed in seeds]
 
     def pending(self, names: list[str]) -> Iterator[Trial]:

@@ -1,21 +1,12 @@
 """Whether the task at hand is the one whose runs a folder holds."""
 
-import math
-
-import numpy as np
-from scipy import special
-
-from gcmc_opt._support import archive
-from gcmc_opt.comparison import behaviour
-from gcmc_opt.comparison.plan import Plan, Trial
-from gcmc_opt.comparison.records import MANIFEST
-from gcmc_opt.comparison.trial import Arena, longest_episode
-from gcmc_opt.rl import load_policy
-from gcmc_opt.training.settings.tasks import Task, fresh_seeds, play
+from gcmc_opt._support.trees import Tree
+from gcmc_opt.comparison import behaviour, origins, replay
+from gcmc_opt.comparison.plan import Plan
+from gcmc_opt.comparison.trial import Arena
+from gcmc_opt.training.settings.tasks import Task
 
 ROLES = ("training", "scoring", "final")
-REPLAYED_RUNS, REPLAYED_EPISODES = 4, 3
-SIGNIFICANCE = 1e-3
 
 
 def recognise(arena: Arena, redo: bool) -> bool:
@@ -24,10 +15,13 @@ def recognise(arena: Arena, redo: bool) -> bool:
     Raises:
         ValueError: The task has changed, and `redo` does not allow its runs to be dropped.
     """
-    plan = arena.plan
-    change = _change(arena) if plan.behaviour else _change_since_format_3(arena)
-    has_runs = any(plan.result(trial) for trial in _trials(plan, tuning=True))
-    if change and has_runs and not redo:
+    plan, tasks = arena.plan, [arena.task, arena.score_task, arena.final_task]
+    with arena.final_task.opened() as env:
+        code = origins.of_task(arena.final_task.source, env)
+    change = _change(plan, tasks) if plan.behaviour else None
+    change = change or _change_in_replay(plan, arena.final_task, code)
+    trials = (t for name in plan.entrants for t in (*plan.tuning(name), *plan.reported(name)))
+    if change and not redo and any(map(plan.result, trials)):
         raise ValueError(
             f"{plan.folder} holds the runs of another task. {change}. Choose another --out, or "
             "replace all its runs with --redo-stale"
@@ -37,68 +31,35 @@ def recognise(arena: Arena, redo: bool) -> bool:
         if not plan.behaviour or plan.threshold == registered_threshold(plan):
             plan.threshold = None
     if change or not plan.behaviour:
-        tasks = _tasks(arena)
         distinct = [i for i, task in enumerate(tasks) if i == 0 or task != tasks[i - 1]]
         plan.behaviour = {ROLES[i]: behaviour.observe(tasks[i]) for i in distinct}
+    known(plan, "final")["code"] = code
     return bool(change)
 
 
-def registered_threshold(plan: Plan) -> float | None:
-    """The `reward_threshold` of the environment on which final scores are taken."""
-    known = [plan.behaviour[role]["threshold"] for role in ROLES if role in plan.behaviour]
-    return None if not known or known[-1] is None else float(known[-1])
+def known(plan: Plan, role: str) -> Tree:
+    """What was observed of an environment. One that is the same as the one before has no entry."""
+    roles = [name for name in ROLES[: ROLES.index(role) + 1] if name in plan.behaviour]
+    return plan.behaviour[roles[-1]] if roles else {}
 
 
-def _tasks(arena: Arena) -> list[Task]:
-    return [arena.task, arena.score_task, arena.final_task]
+def registered_threshold(plan: Plan, role: str = "final") -> float | None:
+    """The `reward_threshold` of one of the environments."""
+    threshold = known(plan, role).get("threshold")
+    return None if threshold is None else float(threshold)
 
 
-def _trials(plan: Plan, tuning: bool) -> list[Trial]:
-    stages = (plan.reported, plan.tuning)[: 1 + tuning]
-    return [trial for name in plan.entrants for stage in stages for trial in stage(name)]
-
-
-def _change(arena: Arena) -> str | None:
-    plan, last = arena.plan, None
-    with archive.damaged(plan.folder / MANIFEST):
-        known = plan.behaviour["training"]
-    for role, task in zip(ROLES, _tasks(arena), strict=True):
-        if role not in plan.behaviour and task == last:
-            continue
-        known, last = plan.behaviour.get(role, known), task  # it was the same as the one before
-        if found := behaviour.difference(task, known):
+def _change(plan: Plan, tasks: list[Task]) -> str | None:
+    for role, task, before in zip(ROLES, tasks, [None, *tasks], strict=False):
+        is_its_own = role in plan.behaviour or task != before
+        if is_its_own and (found := behaviour.difference(task, known(plan, role))):
             return f"The {role} environment has changed: {found}"
     return None
 
 
-def _change_since_format_3(arena: Arena) -> str | None:
-    """Older folders did not note what their task does, but their policies can be played again.
-
-    Rounding may part single episodes, so only a shift that is common to them counts.
-    """
-    plan, pairs = arena.plan, set()
-    stored = [
-        (trial, result, path)
-        for trial in _trials(plan, tuning=False)
-        if "returns" in (result := plan.result(trial) or {})
-        and (path := plan.folder / f"{trial.stem}.npz").is_file()
-    ]
-    for trial, result, path in stored[:REPLAYED_RUNS]:
-        policy, then = load_policy(path), result["returns"][:REPLAYED_EPISODES]
-        with arena.final_task.opened() as env:
-            try:
-                policy.check_spaces(env.observation_space, env.action_space)
-            except ValueError:
-                return "Its policies were made for other spaces"
-            seeds = fresh_seeds(trial.seed, len(then))
-            now = play(env, policy, seeds, longest_episode(trial.steps))[0]
-        pairs |= {*zip(then, now, strict=True)}
-    if len(pairs) < 3:
-        return None
-    old, new = np.transpose(sorted(pairs))
-    shifts = new - old
-    error = shifts.std(ddof=1) / math.sqrt(len(pairs))
-    noise = error * special.stdtrit(len(pairs) - 1, 1 - SIGNIFICANCE / 2)
-    if abs(shifts.mean()) > noise + behaviour.TOLERANCE * np.abs(old).mean():
-        return f"Its policies earn {new.mean():.4g} where they earned {old.mean():.4g}"
-    return None
+def _change_in_replay(plan: Plan, task: Task, code: str) -> str | None:
+    """Folders from before format 4 know neither the code nor the episodes of their task."""
+    then = known(plan, "final")
+    is_edited = then.get("code") != code
+    is_exact = is_edited and bool(then) and behaviour.rounds_alike(task, then)
+    return replay.difference(plan, task, suspect=is_edited, exact=is_exact)

@@ -20,6 +20,7 @@ from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.trial import Arena, longest_episode
 from gcmc_opt.rl.play import time_limit
 from gcmc_opt.training.settings import tasks
+from gcmc_opt.training.settings.tasks import Task
 
 GOOD_STEP = 0.95  # the quantile of the rewards of random actions
 _GIVEN, _REGISTERED = "given", "the registered threshold"
@@ -44,14 +45,21 @@ class Scale:
         return (checks.floats("returns", returns) - self.lowest) / (self.highest - self.lowest)
 
 
-def of(plan: Plan) -> Scale:
-    marks = {name: float(value) for name, value in plan.landmarks.items()}
+def of(plan: Plan, role: str = "final") -> Scale:
+    """The scale of the final scores; or with the role `scoring`, that of the curves."""
+    marks, setup = {name: float(value) for name, value in plan.landmarks.items()}, plan.setup
     if "lowest" in marks:
         return Scale(marks["lowest"], marks["highest"], _GIVEN, _GIVEN)
-    lowest, lowest_is = (marks["random"], "random actions") if "random" in marks else (0, "zero")
+    floor, ceiling = (
+        marks.get(f"{role} {name}", marks.get(name)) for name in ("random", "ceiling")
+    )
+    lowest, lowest_is = (0, "zero") if floor is None else (floor, "random actions")
+    # The registered threshold says nothing of a task that has been altered.
+    changes = [setup.env_args, setup.score_env_args, setup.wrappers]
+    is_altered = any(changes) or (role == "final" and setup.final_env_args)
     candidates = {
-        _REGISTERED: registered_threshold(plan),
-        "a rough guess from random actions": marks.get("ceiling"),
+        _REGISTERED: None if is_altered else registered_threshold(plan, role),
+        "a rough guess from random actions": ceiling,
     }
     for source, highest in candidates.items():
         if highest is not None and highest > lowest:
@@ -77,12 +85,19 @@ def set_ranges(study: Study, ranges: ScoreRanges) -> None:
 
 def measure(arena: Arena) -> None:
     """Find what random actions earn, unless that is known or not needed."""
-    plan, task = arena.plan, arena.final_task
+    plan = arena.plan
     if plan.landmarks.keys() & {"lowest", "random"}:
         return
+    plan.landmarks |= _landmarks(arena.final_task, plan.setup.steps)
+    if arena.score_task != arena.final_task:
+        found = _landmarks(arena.score_task, plan.setup.steps)
+        plan.landmarks |= {f"scoring {name}": value for name, value in found.items()}
+
+
+def _landmarks(task: Task, budget: int) -> dict[str, float]:
     advice = "give its lowest and highest score in score_ranges"
     try:
-        episodes = behaviour.random_rewards(task, longest_episode(plan.setup.steps))
+        episodes = behaviour.random_rewards(task, longest_episode(budget))
     except Exception as error:
         raise ValueError(
             f"{task} failed under random actions ({error!r}); mend it, or {advice}"
@@ -97,4 +112,4 @@ def measure(arena: Arena) -> None:
     ongoing = [reward for rewards in episodes for reward in rewards[:-1]]
     good_step = np.quantile(ongoing, GOOD_STEP) if ongoing else 0
     ceiling = max(steps * good_step, *returns, 0)
-    plan.landmarks |= {"random": float(np.mean(returns)), "ceiling": float(ceiling)}
+    return {"random": float(np.mean(returns)), "ceiling": float(ceiling)}

@@ -50,11 +50,16 @@ class Queue:
         """The next run, or None if all that can start have been handed out."""
         if not self._waiting:
             jobs = [(i, t) for i, each in enumerate(self._assignments) for t in each.pending()]
-            for index, trial in sorted(jobs, key=lambda job: (not job[1].is_tuning, job[1].seed)):
+            for index, trial in sorted(jobs, key=self._turn):
                 if (key := (index, str(trial.stem))) not in self._begun:
                     self._begun.add(key)
                     self._waiting.append((index, trial))
         return self._waiting.popleft() if self._waiting else None
+
+    def _turn(self, job: Job) -> tuple[bool, int]:
+        index, trial = job
+        first = 0 if trial.is_tuning else self._assignments[index].arena.plan.setup.first_seed
+        return not trial.is_tuning, trial.seed - first
 
 
 def execute(assignments: list[Assignment], workers: int | None, log: Listener | None) -> None:

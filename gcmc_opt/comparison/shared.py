@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from gcmc_opt._support import checks
-from gcmc_opt.comparison.plan import Plan, Setup
+from gcmc_opt.comparison.plan import FIRST_TUNING_SEED, Plan, Setup
 from gcmc_opt.comparison.records import stored
 from gcmc_opt.optimizers.registry import SIGMA0
 from gcmc_opt.rl.aids import first_step_size
@@ -21,6 +21,7 @@ _DEFAULTS: dict[str, Any] = {
     "final_env_args": {},
     "curve_episodes": None,
     "mirror": None,
+    "first_seed": 0,
     "wrappers": [],
     "policy": "linear",
     "hidden": None,
@@ -70,6 +71,9 @@ def settle(
     if old is None:
         with task.opened() as opened:
             mirror = mirrors.is_used(opened, mirror)
+    first_seed = checks.count("first_seed", values["first_seed"], minimum=0)
+    if first_seed > (most := FIRST_TUNING_SEED - limits.COUNTS["seeds"]):
+        raise ValueError(f"first_seed is limited to {most:,}, as the tuning has the seeds above")
     setup = Setup(
         env=task.name,
         env_args=stored(dict(task.arguments)),
@@ -82,6 +86,7 @@ def settle(
         normalize=bool(values["normalize"]),
         wrappers=wrappers,
         mirror=bool(mirror),
+        first_seed=first_seed,
         score_env_args=stored({key: score_task.arguments[key] for key in values["score_env_args"]}),
         final_env_args=stored({key: final_task.arguments[key] for key in values["final_env_args"]}),
         curve_episodes=points and limits.count("episodes", points),

@@ -54,6 +54,20 @@ def iqm_interval(scores: ArrayLike) -> tuple[float, float]:
     return float(middle + stretch * below), float(middle + stretch * above)
 
 
+def seeds_agree(scores: Array) -> bool:
+    """Whether the same seeds do well on all tasks, more than chance explains.
+
+    It is Friedman's test at the 2% level, in the form of Iman and Davenport (1980).
+    """
+    tasks, seeds = scores.shape
+    ranks = np.sign(scores[:, :, None] - scores[:, None, :]).sum(axis=-1)  # centred, and doubled
+    if tasks < 2 or seeds < FEW_SEEDS or not ranks.any():
+        return False
+    common, total = tasks * (ranks.mean(axis=0) ** 2).sum(), (ranks**2).sum()
+    critical = special.fdtri(seeds - 1, (tasks - 1) * (seeds - 1), 0.98)
+    return bool((tasks - 1) * common > critical * (total - common))
+
+
 def probability_of_beating(ours: ArrayLike, theirs: ArrayLike) -> float:
     """The chance that a run of ours scores above a run of theirs on a random task; ties as half."""
     return float(_wins(ours, theirs).mean())

@@ -20,7 +20,8 @@ MOST_TASKS = 1000
 # What one task may have of its own. The aids and the observation statistics belong to the method.
 OWN_SETTINGS = (
     *("env", "env_args", "score_env_args", "final_env", "final_env_args", "wrappers"),
-    *("steps", "episodes", "curve_episodes", "threshold", "policy", "hidden", "mirror"),
+    *("steps", "episodes", "curve_episodes", "threshold", "first_seed"),
+    *("policy", "hidden", "mirror"),
 )
 
 Settings = dict[str, Any]

@@ -129,7 +129,10 @@ def points(plan: Plan, label: str) -> list[Row]:
 def _by_task(study: Study) -> tuple[list[str], list[list[str]]]:
     lines = []
     for label, plan in study.plans.items():
-        cells = {row["optimizer"]: _iqm(row) for row in summary.summarise(plan)}
+        cells = {
+            row["optimizer"]: _iqm(row) + f" ({row['failed']} failed)" * bool(row["failed"])
+            for row in summary.summarise(plan)
+        }
         lines.append([label, *(cells.get(name, "–") for name in study.names)])
     return ["task", *study.names], lines
 
@@ -144,7 +147,8 @@ def _leading_cells(row: Row) -> list[str]:
 
 
 def _seeds(row: Row) -> str:
-    return f"{row['seeds']} ({row['failed']} failed)" if row["failed"] else str(row["seeds"])
+    failed = f" ({row['failed']} failed{' in all' * ('tasks' in row)})"
+    return f"{row['seeds']}{failed if row['failed'] else ''}"
 
 
 def _middle(row: Row) -> str:

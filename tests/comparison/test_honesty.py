@@ -115,7 +115,7 @@ def test_grids_tune_any_option_of_any_optimizer(tmp_path):
     ("grids", "advice"),
     [
         ({"cmaes": {"popsize": [4]}}, "the optimizers are gcmc, cma:popsize=5, mine"),
-        ({"gcmc": {"colour": ["red"]}}, "cannot start gcmc.*colour"),
+        ({"gcmc": {"colour": ["red"]}}, "(?s)cannot start gcmc.*colour"),
         ({"mine": {"colour": ["red"]}}, "cannot start mine.*colour"),
         ({"gcmc": {"coupling": "iid"}}, "needs a list"),
         ({"gcmc": {"coupling": []}}, "no value"),

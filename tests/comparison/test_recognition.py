@@ -120,6 +120,37 @@ def test_one_pixel_in_many_is_seen():
     assert differs(partial(Screen, 3), partial(Screen, 3 + behaviour.CHANNELS))
 
 
+@pytest.mark.parametrize("edit", ["a constant", "a file"])
+def test_a_prize_that_only_a_trained_policy_finds_is_noticed(tmp_path, edit):
+    prize, file = 0, tmp_path / "prize"
+    file.write_text("0")
+
+    class Goal(Target):
+        def step(self, action):
+            observation, reward, *rest = super().step(action)
+            found = abs(action[0] - 0.123) < 1e-9
+            return observation, reward + found * (prize + float(file.read_text())), *rest
+
+    entrants = {"lucky": partial(Fixed, action=0.123), "idle": Fixed}
+    options = QUICK | {"out": tmp_path / "out", "aids": False, "steps": 20}
+    if edit == "a file":  # no code changes, so it takes a shift in all episodes
+        del entrants["idle"]
+    compare(partial(Goal, best=0.1, noise=0.001), entrants, **options)
+    if edit == "a file":
+        file.write_text("5")
+    else:
+        prize = 5
+    with pytest.raises(ValueError, match=r"Its policies earn (4\.9|5\.0)"):
+        compare(partial(Goal, best=0.1, noise=0.001), "cma", **options)
+
+
+def test_a_chaotic_comparison_goes_on_where_the_rounding_is_another(tmp_path):
+    options = QUICK | {"out": tmp_path, "aids": False, "episodes": 3}
+    compare(partial(Logistic), {"a": Fixed}, **options)
+    (row,) = compare(partial(Logistic, rounding=1e-15), {"a": Fixed}, **options | {"seeds": 3})
+    assert row["seeds"] == 3
+
+
 class Unseeded(Target):
     luck = np.random.default_rng(0)  # shared, so that no reset brings it back
 
@@ -134,6 +165,8 @@ def test_a_task_that_is_not_repeatable_goes_on_and_its_arguments_vouch_for_it(tm
     assert "does not repeat an episode" in text(tmp_path)
     assert "Stale" not in text(tmp_path)
     with pytest.warns(RuntimeWarning, match="the environment's arguments"):
+        compare(partial(Unseeded, best=0.5001), out=tmp_path)
+    with pytest.raises(ValueError, match="Its policies earn"):
         compare(partial(Unseeded, best=0.1), out=tmp_path)
 
 

@@ -92,3 +92,10 @@ def test_the_interval_of_the_chance_covers_the_truth(truth, tasks, seeds, spread
 def test_five_wins_of_five_are_a_lead_and_no_certainty():
     low, high = statistics.probability_interval(range(5, 10), range(5))
     assert 0.5 < low < 0.6 < high == 1
+
+
+def test_seeds_seldom_seem_to_agree_by_chance_and_do_where_they_are_related():
+    rng = np.random.default_rng(0)
+    tables, shared = rng.normal(size=(1000, 4, 8)), rng.normal(size=(1000, 1, 8))
+    assert np.mean([*map(statistics.seeds_agree, tables)]) == pytest.approx(0.02, abs=0.012)
+    assert np.mean([*map(statistics.seeds_agree, tables + 2 * shared)]) > 0.9

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gcmc_opt.comparison import scales, schedule, study
+from gcmc_opt.comparison import curves, scales, schedule, study
 from gcmc_opt.experiments import compare, report
 from tests.cli.stage import ENV, gcmc, refusal
 from tests.comparison.toys import QUICK, Fixed, Target, by_name, runs, text
@@ -120,11 +120,38 @@ def test_a_task_has_settings_of_its_own_and_a_new_one_gets_the_shared_ones(tmp_p
     assert report(tmp_path)[0]["tasks"] == 2
 
 
+def test_the_curve_has_the_scale_of_the_environment_that_it_was_measured_on(tmp_path):
+    for name, held_out in (("plain", None), ("held", {"bonus": -50})):
+        compare(
+            TASKS, {"a": plays(0.5, 0.6)}, out=tmp_path / name, final_env_args=held_out, **STILL
+        )
+    plain, held = (curves.of_study(study.load(tmp_path / x), ["a"], 1) for x in ("plain", "held"))
+    assert held[0].y == pytest.approx(plain[0].y)
+    assert 0.5 < held[0].y[-1] < 1
+
+
+def test_a_scale_that_does_not_suit_is_avoided_or_named(tmp_path):
+    tasks = {"shifted": {"env": ENV, "env_args": {"bonus": 1.0}}, "narrow": Target}
+    compare(tasks, {"a": Fixed}, out=tmp_path, score_ranges={"narrow": (0, 0.01)}, **STILL)
+    assert "registered" not in text(tmp_path)
+    assert "Scores on narrow lie far outside" in text(tmp_path)
+
+
+def test_tasks_that_are_one_in_other_units_are_named_unless_their_seeds_differ(tmp_path):
+    entrants, effort = {"a": plays(*np.linspace(0, 0.7, 10))}, STILL | {"seeds": 5, "steps": 20}
+    for first in (0, 5):
+        tasks = {"a": Target, "b": {"env": partial(Target, scale=9), "first_seed": first}}
+        compare(tasks, entrants, out=tmp_path / str(first), **effort)
+        assert ("not independent evidence" in text(tmp_path / str(first))) == (first == 0)
+    assert [int(line["seed"]) for line in read(tmp_path / "5" / "runs.csv")] == list(range(10))
+
+
 def test_failing_where_it_does_badly_does_not_help_an_optimizer(tmp_path):
     entrants = {"plain": plays(0.5, -0.2, -0.2), "fragile": plays(0.5)}
     effort = STILL | {"seeds": 3, "score_ranges": RANGES}
     rows = by_name(compare(TASKS, entrants, out=tmp_path, **effort))
     assert rows["fragile"]["failed"] == 4
+    assert "(2 failed)" in (tmp_path / "tasks.tex").read_text()
     assert rows["fragile"]["iqm"] == pytest.approx(0.91 / 4)
     assert rows["fragile"]["p_beats_baseline"] == pytest.approx(2.5 / 9)
 
