@@ -65,7 +65,8 @@ def test_a_registration_with_other_arguments_is_refused(tmp_path, monkeypatch):
 
     register(0.8)
     # The workers know the id, though no module registers it.
-    assert compare("Aim-v0", "gcmc", out=tmp_path, **QUICK | {"workers": 2})[0]["failed"] == 0
+    (row,) = compare(["Aim-v0", Target], "gcmc", out=tmp_path, **QUICK | {"workers": 2})
+    assert (row["tasks"], row["seeds"], row["failed"]) == (2, 2, 0)
     register(0.7)
     with pytest.raises(ValueError, match=r"training environment has changed.*it pays"):
         compare(out=tmp_path, seeds=3)

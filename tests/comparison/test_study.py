@@ -187,7 +187,7 @@ def test_labels_that_are_no_file_names_get_folders_of_their_own(tmp_path):
 
 
 def test_the_command_line(tmp_path):
-    words = "--steps", 100, "--seeds", 2, "--episodes", 1, "--tuning-seeds", 1, "--workers", 2
+    words = "--steps", 100, "--seeds", 2, "--episodes", 1, "--tuning-seeds", 1, "--workers", 1
     words += (
         "--optimizers",
         "cma,gcmc:coupling=iid",
