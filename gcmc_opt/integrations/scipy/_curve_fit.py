@@ -44,6 +44,7 @@ def curve_fit(
         ydata: The m measurements.
         p0: The start. By default 1 for each parameter of `f`, or a point within its bounds.
         sigma: The standard deviations of `ydata`, a number or m; or their covariance, (m, m).
+            Infinity leaves a point out.
         absolute_sigma: Take `sigma` as it is. Otherwise only its proportions count, and its size
             is estimated from the residuals.
         check_finite: Refuse data with NaN or infinities. True unless there is a `nan_policy`.
@@ -69,20 +70,25 @@ def curve_fit(
         if not names:
             raise ValueError("give p0, since f's signature does not say how many parameters it has")
         p0 = _default_start(len(names), bounds)
-    if len(names) >= np.size(p0):
-        kwargs.setdefault("names", names[: np.size(p0)])
+    d = np.size(p0)
+    kwargs.setdefault("names", names[:d] if len(names) >= d else [f"p[{i}]" for i in range(d)])
     x, y, kept = _data(xdata, ydata, check_finite, nan_policy)
     whiten = _whitener(sigma, kept)
 
     def residuals(p: Array) -> Array:
         model = np.asarray(f(x, *p))
-        if model.size not in (1, y.size):
+        # A flat array may stand for an image, but an image of another shape is a mistake.
+        shapes = {each.squeeze().shape for each in (model, y) if each.squeeze().ndim > 1}
+        if model.size not in (1, y.size) or len(shapes) > 1:
             raise ValueError(f"f must return an array like ydata, {y.shape}; got {model.shape}")
         return whiten(model.ravel() - y.ravel())
 
     def jacobian(p: Array) -> Array:
         assert callable(jac)
-        return whiten(np.asarray(jac(x, *p)))
+        J = np.asarray(jac(x, *p))
+        if J.shape != (y.size, d):
+            raise ValueError(f"jac must return an array of shape {(y.size, d)}, got {J.shape}")
+        return whiten(J)
 
     slopes = jacobian if callable(jac) else "2-point" if jac is None else jac
     fit = least_squares(
@@ -90,7 +96,7 @@ def curve_fit(
     )
     if not fit.success:
         raise RuntimeError(f"Optimal parameters not found: {fit.message}")
-    if y.size == len(fit.x) and np.isinf(fit.stderr).all():
+    if len(fit.fun) == d and np.isinf(fit.stderr).all():
         message = "there are no more data than parameters, so the covariance is unknown"
         warnings.warn(message, OptimizeWarning, 2)
     more = {"nfev": fit.nfev, "fvec": fit.fun}, fit.message, fit.status
@@ -121,6 +127,8 @@ def _data(
     xdata: Any, ydata: ArrayLike, check_finite: bool | None, nan_policy: str | None
 ) -> tuple[Any, Array, np.ndarray]:
     """The data to fit, and which of the measurements they keep."""
+    if np.iscomplexobj(ydata):
+        raise ValueError("ydata must be real: join the real and imaginary parts, in f too")
     arrays = {"ydata": checks.floats("ydata", ydata)}
     if isinstance(xdata, list | tuple | np.ndarray):
         arrays["xdata"] = checks.floats("xdata", xdata)
@@ -131,7 +139,9 @@ def _data(
         if (strict and not np.isfinite(array).all()) or (
             nan_policy == "raise" and np.isnan(array).any()
         ):
-            raise ValueError(f'{name} must be finite; nan_policy="omit" leaves out points with NaN')
+            raise ValueError(
+                f'{name} must be finite; nan_policy="omit" leaves out NaN and masked points'
+            )
     x, y = arrays.get("xdata", xdata), arrays["ydata"]
     kept = np.ones(y.size, bool)
     if nan_policy == "omit":
@@ -154,7 +164,10 @@ def _whitener(sigma: ArrayLike | None, kept: np.ndarray) -> Callable[[Array], Ar
         deviations = np.broadcast_to(array.ravel(), m)[kept]
         if not (np.abs(deviations) > 0).all():
             raise ValueError("sigma must not be zero or NaN")
-        return lambda rows: (rows.T / deviations).T
+        used = np.isfinite(deviations)  # the others would count as degrees of freedom
+        if not used.any():
+            raise ValueError("sigma must be finite for some of the data")
+        return lambda rows: (rows[used].T / deviations[used]).T
     if array.shape != (m, m):
         raise ValueError(
             f"sigma must be a number, {m} of them, or their covariance; got shape {array.shape}"

@@ -91,7 +91,7 @@ def least_squares(
         absolute_sigma: The residuals have been divided by the data's standard deviations.
             Otherwise their common variance is estimated from the fit.
         names: Of the parameters, for warnings and messages.
-        seed: For the wider searches: an int, a `Generator` or None.
+        seed: For wider searches and for averaging: an int, a `Generator` or None.
 
     Returns:
         SciPy's fields: `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`,
@@ -129,7 +129,7 @@ def least_squares(
         return lambda x: function(x, *args, **kwargs or {})
 
     own = bound(jac) if callable(jac) else None
-    f = Function(bound(fun), own, x, (lower, upper), Loss(loss, f_scale), budget, reserve)
+    f = Function(bound(fun), own, x, (lower, upper), Loss(loss, f_scale), budget, reserve, rng)
     report = Report(f, names, tell, verbose)
     # Trial points may overflow. They then count as failed, which needs no warning.
     with np.errstate(all="ignore"):

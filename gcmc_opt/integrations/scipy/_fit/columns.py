@@ -6,12 +6,12 @@ parameter only says where to begin, and beyond which length to be careful.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.integrations.scipy._fit.function import Function, Point, norm
+from gcmc_opt.integrations.scipy._fit.function import Point, norm
 
 FIRST_STEP, SAFE_STEP = 0.01, 0.3  # of the parameter's size
 CHANGE = 0.2  # that a step should make, as a share of the residuals' norm
@@ -21,6 +21,15 @@ MOST_BEND = 0.4
 GROWTH = (30, 30, 1e2, 1e3, 1e4, 1e5, 1e6)  # of a step that changes nothing
 TRIES = 20
 UNEVEN = 0.8719  # the second point's distance: no period or grid can then fit both
+
+
+class Bounded(Protocol):
+    """A function of a vector, with its bounds."""
+
+    lower: Array
+    upper: Array
+
+    def __call__(self, x: Array) -> Point: ...
 
 
 class Column(NamedTuple):
@@ -65,7 +74,7 @@ class Column(NamedTuple):
 class Axis:
     """The function along one parameter, through one point. No call is made twice."""
 
-    def __init__(self, f: Function, at: Point, index: int, noise: float, least: float) -> None:
+    def __init__(self, f: Bounded, at: Point, index: int, noise: float, least: float) -> None:
         """`least` is the shortest step that the user allows, relative to the parameter."""
         self.f, self.at, self.index, self.noise = f, at, index, noise
         self.x = float(at.x[index])
@@ -73,6 +82,7 @@ class Axis:
         self.least = max(least * abs(self.x), 4 * float(np.spacing(abs(self.x))), 1e-150)
         self.room = {1: f.upper[index] - self.x, -1: self.x - f.lower[index]}
         self.most = max(min(self.room.values()), max(self.room.values()) / 2)
+        self.bump: Array | None = None  # a sample of roughness that the search has stepped over
         self._seen: dict[float, Point] = {}
 
     def forward(self, step: float) -> tuple[Array, float] | None:
@@ -108,6 +118,8 @@ class Axis:
         flat = Column(np.zeros(len(self.at.r)), wide or FIRST_STEP * self.size)
         if wide is None:
             return flat
+        if thorough and (column := self._over_bump(wide)):
+            return column
         column, is_sudden = self._straighten(wide)
         if column:
             return column
@@ -118,6 +130,20 @@ class Axis:
         rise = VISIBLE * self.noise * norm(self.at.r)
         is_flat = min(point.cost for point in self._sides(wide)) <= self.at.cost + rise
         return flat._replace(second=self._change(wide), plateau=is_sudden or is_flat)
+
+    def widest(self, step: float) -> Column | None:
+        """The column with the least error, as the step grows from this one to a safe length."""
+        best = self._straighten(step)[0]
+        while step < SAFE_STEP * self.size and step < self.most:
+            step = min(2.5 * step, SAFE_STEP * self.size)
+            column = self.central(step)
+            if column and self.is_straight(column):
+                if best and sum(column.errors(self.noise)) > sum(best.errors(self.noise)):
+                    break
+                best = column
+            elif best or not column:
+                break
+        return best
 
     def sharpen(self, column: Column) -> Column:
         """The column again, at the step that balances the two errors of a central difference."""
@@ -143,6 +169,18 @@ class Axis:
         return column.bend(1.3 * self.noise) <= max(
             MOST_BEND, (3 * self.noise / column.change) ** 0.5
         )
+
+    def _over_bump(self, step: float) -> Column | None:
+        """The column at a longer step, if that is straight though this one is not."""
+        near = self.central(step)
+        if not near or self.is_straight(near) or 4 * step > SAFE_STEP * self.size:
+            return None
+        far = self.central(4 * step)
+        if not (far and self.is_straight(far)):
+            return None
+        misses = [p.r - self.at.r - far.slope * self._offset(p) for p in self._sides(step)]
+        self.bump = max(misses, key=norm) / 2**0.5 if np.isfinite(misses).all() else None
+        return far
 
     def _straighten(self, step: float) -> tuple[Column | None, bool]:
         """The straight column with about the longest step up to this one.

@@ -36,7 +36,9 @@ class Function:
 
     Attributes:
         best: The point of least cost since the caller last set it.
+        raised: The last exception that was taken for a failed point, in words.
         repeats: How many calls are averaged for each point.
+        jitter: How far from that point they may lie, in mirrored pairs.
         reserve: Calls of the budget that are kept back: `OutOfCalls` is raised before them.
     """
 
@@ -49,11 +51,13 @@ class Function:
         loss: Loss,
         budget: int,
         reserve: int,
+        rng: np.random.Generator,
     ) -> None:
         self._fun, self.jac, self._x0, self.loss = fun, jac, x0, loss
         self.budget, self.reserve = budget, reserve
         self.free = np.flatnonzero(bounds[0] < bounds[1])
         self.lower, self.upper = (side[self.free] for side in bounds)
+        self.raised, self.jitter, self._rng = "", np.zeros(len(self.free)), rng
         self.calls, self.jacobians, self.repeats = 1, 0, 1
         r = _real("fun", fun(x0.copy()))
         if r.ndim != 1 or not r.size:
@@ -73,10 +77,16 @@ class Function:
         if self.calls_left < self.repeats:
             raise OutOfCalls
         x = np.clip(x, self.lower, self.upper)
-        r = self._call(x)
-        if self.repeats > 1 and np.isfinite(r).all():
-            rows = np.array([r, *(self._call(x) for _ in range(self.repeats - 1))])
-            r = rows[np.isfinite(rows).all(axis=1)].mean(axis=0)
+        if self.repeats == 1:
+            r = self._call(x)
+        else:
+            room = np.minimum(x - self.lower, self.upper - x)
+            shifts = self._rng.uniform(-1, 1, (self.repeats // 2, len(x)))
+            shifts *= np.minimum(self.jitter, room)
+            points = np.clip([*x + shifts, *x - shifts], self.lower, self.upper)
+            rows = np.array([self._call(point) for point in points])
+            good = np.isfinite(rows).all(axis=1)
+            r = rows[good].sum(axis=0) / good.sum()
         point = Point(x, r, self.loss.cost(r))
         if point.cost < self.best.cost:
             self.best = point
@@ -88,9 +98,11 @@ class Function:
             return np.full(m, np.nan)
         self.calls += 1
         try:
-            r = _real("fun", self._fun(self.whole(x)))
-        except OverflowError:  # `math` raises where NumPy gives infinity
+            returned = self._fun(self.whole(x))
+        except (ArithmeticError, ValueError) as error:  # as `math` does, where NumPy gives NaN
+            self.raised = f"{type(error).__name__} at {self.whole(x)}: {error}"
             return np.full(m, np.nan)
+        r = _real("fun", returned)
         if r.size == 1 and not np.isfinite(r).any():
             return np.full(m, np.nan)
         if r.shape != (m,):

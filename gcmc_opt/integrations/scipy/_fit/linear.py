@@ -7,42 +7,20 @@ from scipy.optimize import lsq_linear
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.integrations.scipy._fit.function import Point, norm
+from gcmc_opt.integrations.scipy._fit.jacobians import RESOLVED, Jacobian, Spectrum
 from gcmc_opt.integrations.scipy._fit.losses import Loss
 from gcmc_opt.integrations.scipy._fit.noise import EPSILON, Noise
-from gcmc_opt.integrations.scipy._fit.slopes import Jacobian
 
-RESOLVED = 2  # times its error, from which a singular value is taken to be more than zero
 SIGNIFICANT = 2.5  # standard deviations of the noise
 REWEIGHTINGS = 20
 
 
-class Region(NamedTuple):
-    """A trust region, with the Levenberg-Marquardt damping that stands for its radius."""
+class Damping(NamedTuple):
+    """What has held a step back: the bounds, and Levenberg and Marquardt's λ in these scales."""
 
     scales: Array
     box: tuple[Array, Array]
-    damping: float
-
-
-class Spectrum:
-    """The singular values of a Jacobian with unit columns, which its errors leave visible.
-
-    Attributes:
-        sizes: The norms of the columns, or 1 for a column of zeros.
-        errors: Of each singular value.
-        hidden: As rows, the directions in which the Jacobian cannot be told from zero.
-    """
-
-    def __init__(self, J: Array, errors: Array) -> None:
-        sizes = np.linalg.norm(J, axis=0)
-        self.sizes = np.where(sizes > 0, sizes, 1)
-        m, d = J.shape
-        padded = np.vstack([J / self.sizes, np.zeros((max(d - m, 0), d))])
-        U, values, Vt = np.linalg.svd(padded, full_matrices=False)
-        errors = np.linalg.norm(Vt * errors, axis=1) + 10 * d * EPSILON
-        seen = values > RESOLVED * errors
-        self.U, self.values, self.Vt = U[:m, seen], values[seen], Vt[seen]
-        self.errors, self.hidden = errors[seen], Vt[~seen]
+    factor: float
 
 
 class Linear:
@@ -59,14 +37,14 @@ class Linear:
     def __init__(
         self, at: Point, jacobian: Jacobian, noise: Noise, loss: Loss, bounds: tuple[Array, Array]
     ) -> None:
-        self.at, self.J, self.loss = at, jacobian.matrix, loss
+        self.at, self.jacobian, self.J, self.loss = at, jacobian, jacobian.matrix, loss
         root = np.sqrt(np.maximum(loss.weights(at.r), 0))
         J, r = root[:, None] * self.J, root * at.r
         gradient = J.T @ r
         held = ((at.x <= bounds[0]) & (gradient > 0)) | ((at.x >= bounds[1]) & (gradient < 0))
         self.sizes, self.norm = np.linalg.norm(J, axis=0), norm(r)
         self.moving = ~held & (self.sizes > 0)
-        self._spectrum = spectrum = Spectrum(J[:, ~held], jacobian.errors[~held])
+        self._spectrum = spectrum = Spectrum(J[:, ~held], jacobian.errors[:, ~held])
         self._held, self.is_singular = held, len(spectrum.hidden) > 0
         self.blur = float(np.max(spectrum.errors / spectrum.values, initial=0))
 
@@ -92,15 +70,15 @@ class Linear:
             return self.at.cost - self.loss.cost(self.at.r + change)
         return -float(change @ (self.at.r + change / 2))
 
-    def step(self, scales: Array, radius: float, box: tuple[Array, Array]) -> tuple[Array, Region]:
-        """The best step within `box` that is at most `radius` scales long, and its region."""
+    def step(self, scales: Array, radius: float, box: tuple[Array, Array]) -> tuple[Array, Damping]:
+        """The best step within `box` that is at most `radius` scales long, and its damping."""
         step, damping = self._solve(self.at.r, scales, box, radius, None)
-        return step, Region(scales, box, damping)
+        return step, Damping(scales, box, damping)
 
-    def correction(self, step: Array, reached: Point, region: Region) -> Array:
+    def correction(self, step: Array, reached: Point, damping: Damping) -> Array:
         """The step again, allowing for the curvature that showed where it `reached`."""
         r = reached.r - self.J @ step
-        return self._solve(r, region.scales, region.box, np.inf, region.damping)[0]
+        return self._solve(r, damping.scales, damping.box, np.inf, damping.factor)[0]
 
     def _solve(
         self, r: Array, scales: Array, box: tuple[Array, Array], radius: float, fixed: float | None

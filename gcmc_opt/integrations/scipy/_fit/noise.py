@@ -42,9 +42,14 @@ class Noise(NamedTuple):
         return np.sqrt(np.maximum(even, np.maximum(uneven, correlated)))
 
     def with_rounding(self, at: Point, J: Array) -> "Noise":
-        """At least what double precision does to the parameters and the residuals."""
-        rounding = EPSILON * (np.abs(J) @ np.abs(at.x) + np.abs(at.r)) / 2
-        return self if self.size > norm(rounding) else Noise.of(rounding[None])
+        """This noise, or that of rounding if it is larger."""
+        least = rounding(at, J)
+        return self if self.size > norm(least) else Noise.of(least[None])
+
+
+def rounding(at: Point, J: Array) -> Array:
+    """What double precision does to each residual, directly and through the parameters."""
+    return np.asarray(EPSILON * (np.abs(J) @ np.abs(at.x) + np.abs(at.r)) / 2)
 
 
 def at_point(f: Function, at: Point) -> Noise:

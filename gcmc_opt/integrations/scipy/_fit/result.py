@@ -24,6 +24,11 @@ ENDINGS = {
     End.CORNER: (3, "Neither shorter steps nor a search without slopes found a lower cost."),
     End.STALLED: (-1, "The steps have stalled, though the slopes say that x is no minimum."),
     End.PLATEAU: (-1, "The cost is flat in {} about x, which is no minimum. Try another start."),
+    End.VALLEY: (
+        -1,
+        "Parameters whose effects cancel have run off, and no minimum is in sight. "
+        "Try another start, or centre the model's variable.",
+    ),
     End.EDGE: (-1, "The steps have stalled next to points where `fun` fails. Give bounds."),
 }
 MOST_CHANGE = 2  # of a parameter's slope over one standard error, in units of that slope
@@ -57,7 +62,7 @@ class Report:
         J, C, active = np.zeros((len(at.r), d)), np.zeros((d, d)), np.zeros(d, int)
         if fit:
             status, message = self._ending(fit)
-            J[:, f.free] = fit.jacobian.matrix
+            J[:, f.free] = fit.linear.J
             C[np.ix_(f.free, f.free)] = covariance(fit, f.loss, absolute)
             self._caution(fit, C)
         else:
@@ -81,7 +86,7 @@ class Report:
             success=status > 0,
             covariance=C,
             stderr=np.sqrt(C.diagonal()),
-            noise=search.descent.slopes.noise.size / len(at.r) ** 0.5,
+            noise=search.descent.slopes.survey.noise.size / len(at.r) ** 0.5,
         )
         if self.verbose:
             print(f"{message}\ncost {at.cost:.10g}, {f.calls} evaluations")
@@ -89,22 +94,29 @@ class Report:
 
     def _ending(self, fit: Fit) -> tuple[int, str]:
         status, message = ENDINGS[fit.end]
-        flat = [j for j, column in enumerate(fit.slopes.columns) if not column.change]
+        flat = [j for j, column in enumerate(fit.slopes.survey.columns) if not column.change]
         return status, message.format(self._named(self.f.free[flat]))
 
     def _caution(self, fit: Fit, C: Array) -> None:
         if wrong := fit.slopes.disputed:
             which = self._named(self.f.free[wrong])
             _warn(f"jac is not the slope of fun by {which}, so differences were used instead")
+        if fit.is_at_edge and self.f.raised:
+            _warn(f"the fit ends next to points where the function raises {self.f.raised}")
+        noise, errors = fit.slopes.survey.noise.size, np.sqrt(C.diagonal())[self.f.free]
         # As many equations as unknowns are solved, not fitted, and nobody wants error bars.
         is_solved = len(fit.at.r) == len(fit.at.x)
         if not is_solved and len(lost := np.flatnonzero(np.isinf(C.diagonal()))):
-            _warn(f"the data do not determine {self._named(lost)}: the standard error is infinite")
+            message = f"the data do not determine {self._named(lost)}"
+            if fit.is_loud:
+                size = noise / len(fit.at.r) ** 0.5
+                message += f", or the function's own noise of {size:.2g} hides how they do"
+                message += " (if it runs a solver, tighten the tolerance)"
+            _warn(f"{message}: the standard error is infinite")
         # Error bars rest on a straight line, which must hold for about as far as they reach.
-        noise, errors = fit.slopes.noise.size, np.sqrt(C.diagonal())[self.f.free]
         loose = [
             self.f.free[j]
-            for j, column in enumerate(fit.slopes.columns)
+            for j, column in enumerate(fit.slopes.survey.columns)
             if MOST_CHANGE * abs(column.step) < errors[j] * column.bend(2 * noise) < np.inf
         ]
         if loose:

@@ -1,5 +1,6 @@
 """A whole fit: a descent from the start, and wider searches where they are needed or wanted."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,7 @@ CALLS = 20  # of one run of `GCMC`, for each parameter and one more
 SCATTERS = (1, 4, 2, 8, 16)  # of the new starts in turn, in the scales at the user's start
 WIDE, CLOSE = 0.5, 0.1  # the first steps of `GCMC` in scales: from a new start, and from a stall
 MOST_REPEATS = 16
+JITTER = 0.15  # in difference steps
 MOST_BLUR = 0.25  # noise in the Jacobian shortens an error bar by half the square of this
 
 
@@ -46,6 +48,10 @@ class Search:
             self._run(restarts)
         except Interrupted as interruption:
             self.interruption = interruption
+        if self.f.jitter.any():  # the result is to hold the function's own residuals
+            self.f.repeats, self.f.reserve = 1, 0
+            with contextlib.suppress(Interrupted):
+                self.at = self.at if (own := self.f(self.at.x)).failed else own
 
     def _run(self, restarts: int | None) -> None:
         first = self.descent
@@ -55,7 +61,8 @@ class Search:
             fit = self.fit
             assert fit is not None
             # A minimum with undetermined parameters is most often the model's own fault.
-            if restarts is None and (not fit.is_doubtful or (turn and fit.end.is_minimum)):
+            is_enough = fit.end.is_minimum and (turn or self.f.repeats > 1)
+            if restarts is None and (is_enough or not fit.is_doubtful):
                 break
             scales = np.where(fit.linear.sizes > 0, first.first_scales, fit.scales)
             centre = self._scattered(SCATTERS[turn % len(SCATTERS)] * scales)
@@ -70,15 +77,15 @@ class Search:
                 self.fit = fit._replace(end=End.CORNER)
 
     def _average(self) -> None:
-        """Go on with means of several calls, while random noise hides the slopes."""
+        """Go on with the means of several calls, while noise hides the slopes."""
         f, spent = self.f, self.f.calls
-        while (fit := self.fit) and f.repeats < MOST_REPEATS and f.calls_left > 8 * spent:
-            noise, calls = fit.slopes.noise.size, f.calls
-            is_blurred = fit.is_doubtful or fit.linear.blur > MOST_BLUR
-            if not is_blurred or noise < 0.01 * norm(fit.at.r):
+        while (fit := self.fit) and f.repeats < MOST_REPEATS and f.calls_left > 6 * spent:
+            if not (fit.is_loud and (fit.is_doubtful or fit.linear.blur > MOST_BLUR)):
                 break
-            if not norm(f(fit.at.x).r - fit.at.r) > noise / 3:
-                break  # the noise is the same at each call
+            survey, calls = fit.slopes.survey, f.calls
+            if f.repeats == 1 and norm(f(fit.at.x).r - fit.at.r) < survey.noise.size / 3:
+                # Roughness is the same at each call, so the calls must differ a little.
+                f.jitter = JITTER * survey.steps * (fit.linear.sizes > 0)
             f.repeats *= 4
             if not (start := f(fit.at.x)).failed:
                 self._begin(start)
