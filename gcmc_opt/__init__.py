@@ -9,6 +9,7 @@ from gcmc_opt.rl import (
     OscillatorPolicy,
     PolicyEvaluator,
     RecurrentPolicy,
+    SteeredOscillatorPolicy,
     load_policy,
 )
 from gcmc_opt.sampling import sample
@@ -26,6 +27,7 @@ __all__ = [
     "PolicyEvaluator",
     "Real",
     "RecurrentPolicy",
+    "SteeredOscillatorPolicy",
     "Tuner",
     "estimators",
     "load",

@@ -7,6 +7,7 @@ from gcmc_opt.rl.policies import (
     MLPPolicy,
     OscillatorPolicy,
     RecurrentPolicy,
+    SteeredOscillatorPolicy,
     load_policy,
 )
 
@@ -16,6 +17,7 @@ __all__ = [
     "OscillatorPolicy",
     "PolicyEvaluator",
     "RecurrentPolicy",
+    "SteeredOscillatorPolicy",
     "WorkerError",
     "load_policy",
 ]
