@@ -1,6 +1,7 @@
 """What `least_squares` finds, and whether its verdict and its error bars can be trusted."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -123,16 +124,50 @@ def test_a_large_offset():
     np.testing.assert_allclose(fit.covariance, covariance, rtol=0.01)
 
 
-def test_a_solver_with_a_loose_tolerance():
-    def solved(p, rtol):
-        def change(_, z):
-            return z[1], -p[0] * z[0] - p[1] * z[1]
+def test_an_adaptive_solver_at_its_default_tolerance():
+    """Its result jumps by more than the data's noise, and is smooth in between."""
+    t, truth = np.linspace(0, 15, 25), [1.1, 0.4, 0.4, 0.1]
 
-        return solve_ivp(change, (0, 5), [1, 0], t_eval=T, rtol=rtol, atol=rtol / 1e3).y[0]
+    def counts(p, **options):
+        def change(_, u):
+            return u[0] * (p[0] - p[1] * u[1]), u[1] * (p[3] * u[0] - p[2])
 
-    data = solved([9, 0.5], 1e-8) + 0.02 * np.random.default_rng(0).normal(size=40)
-    exact = reference(lambda p: solved(p, 1e-7) - data, [9, 0.5], diff_step=1e-3)
-    assert_agrees(least_squares(lambda p: solved(p, 1e-3) - data, [8, 0.8]), *exact, within=0.4)
+        return solve_ivp(change, (0, 15), [10, 5], t_eval=t, **options).y.ravel()
+
+    data = counts(truth, rtol=1e-8) + np.random.default_rng(3).normal(0, 0.3, 50)
+    exact = least_squares(lambda p: counts(p, rtol=1e-7) - data, truth)
+    with warnings.catch_warnings(action="ignore"):
+        fit = least_squares(lambda p: counts(p) - data, [1, 0.35, 0.45, 0.12])
+    assert fit.success and fit.noise > 1e-3
+    np.testing.assert_array_equal(fit.fun, counts(fit.x) - data)
+    np.testing.assert_allclose((fit.x - exact.x) / exact.stderr, 0, atol=2)
+    np.testing.assert_allclose(fit.stderr, exact.stderr, rtol=0.4)
+
+
+def test_a_cubic_in_raw_years():
+    years = np.arange(1990.0, 2025)
+    data = np.sin(years / 9) + 0.1 * np.random.default_rng(0).normal(size=35)
+    fit = least_squares(lambda p: np.polyval(p, years) - data, np.zeros(4))
+    x, covariance = np.polyfit(years - 2007, data, 3, cov=True)
+    assert fit.success and fit.nfev < 300
+    assert (fit.x[0], fit.stderr[0]) == pytest.approx((x[0], covariance[0, 0] ** 0.5), rel=1e-3)
+
+
+def test_a_valley_that_runs_off_is_no_minimum():
+    residuals = misfit(lambda p: decay(p) + p[2], (2, 1.3, 0.5), 0.05)
+    with warnings.catch_warnings(action="ignore"):
+        assert not least_squares(residuals, [1, -1, 0], restarts=0).success
+
+
+def test_an_exception_fails_only_its_point():
+    with pytest.warns(OptimizeWarning, match="do not determine"):
+        fit = least_squares(lambda p: DECAY([p[0] * math.sqrt(p[2]), p[1]]), [1, 1, 1], restarts=3)
+    assert fit.success and fit.x[1] == pytest.approx(BEST[1])
+    with pytest.warns(OptimizeWarning, match="raises ValueError at"):
+        fit = least_squares(lambda p: DECAY(p) + 0 * math.sqrt(0.6 - p[1]), [2, 0.3])
+    assert fit.x[1] == pytest.approx(0.6)
+    with pytest.raises(KeyError):
+        least_squares(lambda p: {2: DECAY(p)}[p[0]], [2, 1])
 
 
 @pytest.mark.parametrize("frequency", [300, 3e4])
@@ -186,7 +221,8 @@ def test_intervals_cover_the_truth(kind):
             own = {"noisy": 0.005, "very noisy": 0.03}.get(kind, 0) * rng.normal(size=40)
             return (decay(p).astype("f" if kind == "float32" else float) + own - data) / 0.02
 
-        fit = least_squares(residuals, [2, 1], **options)
+        with warnings.catch_warnings(action="ignore"):
+            fit = least_squares(residuals, [2, 1], **options)
         assert fit.success
         scores.append((fit.x - truth) / fit.stderr)
     # Both limits are about three standard deviations of these statistics.
@@ -242,7 +278,6 @@ def powell(x):
     return x[0] + 10 * x[1], x[2] - x[3], (x[1] - 2 * x[2]) ** 2, (x[0] - x[3]) ** 2
 
 
-@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
 @pytest.mark.parametrize(
     ("residuals", "start", "x"),
     [

@@ -208,6 +208,19 @@ def test_curve_fit_with_gaps_and_two_predictors():
             curve_fit(*given, nan_policy=policy)
 
 
+def test_curve_fit_leaves_out_points_of_infinite_sigma():
+    ours = curve_fit(model, T, DATA, sigma=np.where(T < 2, 1, np.inf))
+    theirs = optimize.curve_fit(model, T[T < 2], DATA[T < 2])
+    np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-3)
+
+
+def test_curve_fit_takes_an_image_but_not_its_transpose():
+    x, image = T.reshape(5, 8), DATA.reshape(5, 8)
+    np.testing.assert_array_equal(curve_fit(model, x, image)[0], curve_fit(model, x, DATA)[0])
+    with pytest.raises(ValueError, match=r"like ydata, \(5, 8\); got \(8, 5\)"):
+        curve_fit(model, x.T, image)
+
+
 def test_curve_fit_says_what_is_wrong():
     with pytest.warns(OptimizeWarning, match="do not determine height, gain:") as caught:
         curve_fit(lambda t, height, gain, rate: model(t, height * gain, rate, 0.5), T, DATA)
@@ -219,6 +232,7 @@ def test_curve_fit_says_what_is_wrong():
     for options, cause in [
         ({"f": lambda t, *p: t}, "give p0"),
         ({"ydata": DATA[1:]}, "like ydata"),
+        ({"ydata": DATA * 1j}, "real and imaginary"),
         ({"ydata": []}, "empty"),
         ({"sigma": SIGMA[1:]}, "sigma must be"),
         ({"sigma": 0 * SIGMA}, "zero"),

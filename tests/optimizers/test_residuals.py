@@ -47,6 +47,19 @@ def test_a_fit_ends_by_itself_sooner_than_with_sums():
     assert np.median(ratios) < 1
 
 
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_under_noise_the_favorite_is_the_fit_and_later_the_mean(asynchronous):
+    rng, least = np.random.default_rng(0), 2 * optimize.least_squares(decay, [1] * 3).cost
+    opt = GCMC([1, 1, 1], 0.3, seed=0)
+    for budget, excess in (60, 0.1), (1500, 0.01):
+        opt.max_evaluations = budget
+        opt.optimize(
+            lambda p: decay(p) + rng.normal(0, 0.005, 40), residuals=True, asynchronous=asynchronous
+        )
+        assert np.sum(decay(opt.result.xfavorite) ** 2) < (1 + excess) * least
+    np.testing.assert_array_equal(opt.result.xfavorite, opt.mean)
+
+
 def test_bounds_and_fixed_coordinates():
     lower, upper = np.array([-0.1, -1, 0, 0.2, -1]), np.array([0.1, 1, 0.1, 0.2, 1])
     wanted = optimize.lsq_linear(A, b, (lower, upper + 1e-12), "bvls").x

@@ -18,6 +18,7 @@ CHANGE = 0.2  # that a step should make, as a share of the residuals' norm
 NEAR_ENOUGH = 4  # the factor by which a step may miss that
 VISIBLE, CLEAR, SUDDEN, AMPLE = 2.5, 50, 100, 1e6  # changes, in units of the noise
 MOST_BEND = 0.4
+FAINT = 0.2  # a slope's relative error from noise
 GROWTH = (30, 30, 1e2, 1e3, 1e4, 1e5, 1e6)  # of a step that changes nothing
 TRIES = 20
 UNEVEN = 0.8719  # the second point's distance: no period or grid can then fit both
@@ -63,6 +64,13 @@ class Column(NamedTuple):
         if not self.change:
             return abs(self.step)
         return abs(self.step) / max(self.bend(noise), noise / self.change, 1e-12)
+
+    def reach(self, bend: float, change: float, noise: float) -> float:
+        """The step, shortened to this bend and to this change; but not to within one stair."""
+        if not self.change:
+            return 0.0
+        change = max(change, 20 * self.second)
+        return self.step * min(bend / max(self.bend(noise), bend), change / self.change)
 
     def errors(self, noise: float) -> tuple[float, float]:
         """The slope's relative errors from noise, and from the third derivative."""
@@ -147,6 +155,8 @@ class Axis:
 
     def sharpen(self, column: Column) -> Column:
         """The column again, at the step that balances the two errors of a central difference."""
+        if column.errors(self.noise)[0] > FAINT:  # then its bend is no guide to the best step
+            column = self.widest(abs(column.step)) or column
         for _ in range(3):
             step, size = abs(column.step), norm(column.slope)
             best = (3 * self.noise / size) ** (1 / 3) * column.length(self.noise) ** (2 / 3)
@@ -204,7 +214,7 @@ class Axis:
             if short:
                 step = (short * long) ** 0.5
             elif column and (bend := column.bend(self.noise)) < 1:
-                step *= 0.5 * MOST_BEND / bend
+                step *= 0.5 * MOST_BEND / max(bend, MOST_BEND)
             else:
                 step, fall = self._allowed(step * fall), fall**1.6
         return straight, short > 0 and effect > SUDDEN * self.noise

@@ -22,7 +22,8 @@ SURVEY_EVERY = 12  # steps, since the scales change on the way
 IN_SIGHT = 1e-4  # the gain that is left, over the cost, from which the end is near
 IDLE_STEPS = 3  # in a row without a gain beyond the noise
 LOUD = 3e-3  # of the residuals
-RUN_OFF = 1e3  # times the residuals: moves with such effects have only cancelled each other
+MOST_BLUR = 0.35  # noise in the Jacobian shortens an error bar by half the square of this
+RUN_OFF, NOISY_RUN_OFF = 1e3, 30  # times the residuals: such effects have only cancelled
 
 
 class End(Enum):
@@ -77,6 +78,11 @@ class Fit(NamedTuple):
     def is_loud(self) -> bool:
         """Whether the function's noise is large enough to hide a parameter."""
         return self.slopes.survey.noise.size > LOUD * norm(self.at.r)
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether that noise leaves the error bars uncertain."""
+        return self.is_loud and self.linear.blur > MOST_BLUR
 
     @property
     def is_doubtful(self) -> bool:
@@ -204,6 +210,10 @@ class Descent:
             arrival = End.NOISE
         effects = linear.sizes * np.abs(at.x - self._anchor.x)
         if (linear.is_singular or not arrival) and effects.max() > RUN_OFF * norm(at.r):
+            return End.VALLEY
+        # Noise hides the slope of a valley long before rounding would.
+        drift = linear.hidden_part(at.x - self.f.start.x)
+        if self.survey.noise.size > LOUD * norm(at.r) and drift > NOISY_RUN_OFF * norm(at.r):
             return End.VALLEY
         return arrival or (End.EDGE if self.region.is_blocked else End.STALLED)
 

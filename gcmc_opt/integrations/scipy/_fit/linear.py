@@ -63,6 +63,10 @@ class Linear:
         hides_direction = (RESOLVED * errors > self._spectrum.values).any()
         return bool(hides_direction or norm(SIGNIFICANT * self._turned * errors) ** 2 > self.gain)
 
+    def hidden_part(self, step: Array) -> float:
+        """The norm of the effects that cancel in a step, along the directions that are hidden."""
+        return norm(self._spectrum.hidden @ (self.sizes * step)[~self._held])
+
     def forecast(self, step: Array) -> float:
         """The fall in the cost."""
         change = self.J @ step

@@ -103,24 +103,24 @@ class Report:
             _warn(f"jac is not the slope of fun by {which}, so differences were used instead")
         if fit.is_at_edge and self.f.raised:
             _warn(f"the fit ends next to points where the function raises {self.f.raised}")
-        noise, errors = fit.slopes.survey.noise.size, np.sqrt(C.diagonal())[self.f.free]
-        # As many equations as unknowns are solved, not fitted, and nobody wants error bars.
-        is_solved = len(fit.at.r) == len(fit.at.x)
-        if not is_solved and len(lost := np.flatnonzero(np.isinf(C.diagonal()))):
-            message = f"the data do not determine {self._named(lost)}"
-            if fit.is_loud:
-                size = noise / len(fit.at.r) ** 0.5
-                message += f", or the function's own noise of {size:.2g} hides how they do"
-                message += " (if it runs a solver, tighten the tolerance)"
-            _warn(f"{message}: the standard error is infinite")
+        self._caution_errors(fit, np.sqrt(C.diagonal())[self.f.free])
+
+    def _caution_errors(self, fit: Fit, errors: Array) -> None:
+        m, survey = len(fit.at.r), fit.slopes.survey
+        if m == len(fit.at.x):
+            return  # as many equations as unknowns are solved, and nobody wants error bars
+        noise = f"the function's own noise of {survey.noise.size / m**0.5:.2g}"
+        advice = "If it runs a solver, tighten the tolerance"
+        if lost := self._named(self.f.free[np.isinf(errors)]):
+            more = f". The cause may be {noise}. {advice}" if fit.is_loud else ""
+            _warn(f"the data do not determine {lost}: the standard error is infinite{more}")
+        elif fit.is_blurred:
+            _warn(f"the standard errors are rough, because of {noise}. {advice}")
         # Error bars rest on a straight line, which must hold for about as far as they reach.
-        loose = [
-            self.f.free[j]
-            for j, column in enumerate(fit.slopes.survey.columns)
-            if MOST_CHANGE * abs(column.step) < errors[j] * column.bend(2 * noise) < np.inf
-        ]
-        if loose:
-            _warn(f"the data hardly determine {self._named(loose)}: the standard error is rough")
+        bends = [column.bend(2 * survey.noise.size) / abs(column.step) for column in survey.columns]
+        loose = [j for j, bend in enumerate(bends) if MOST_CHANGE < errors[j] * bend < np.inf]
+        if names := self._named(self.f.free[loose]):
+            _warn(f"the data hardly determine {names}: the standard error is rough")
 
     def _named(self, indices: Iterable[int]) -> str:
         return ", ".join(self.names[i] for i in indices)

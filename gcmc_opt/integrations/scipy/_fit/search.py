@@ -17,7 +17,6 @@ SCATTERS = (1, 4, 2, 8, 16)  # of the new starts in turn, in the scales at the u
 WIDE, CLOSE = 0.5, 0.1  # the first steps of `GCMC` in scales: from a new start, and from a stall
 MOST_REPEATS = 16
 JITTER = 0.15  # in difference steps
-MOST_BLUR = 0.25  # noise in the Jacobian shortens an error bar by half the square of this
 
 
 class Search:
@@ -56,17 +55,17 @@ class Search:
     def _run(self, restarts: int | None) -> None:
         first = self.descent
         self._descend()
-        self._average()
         for turn in range(RESCUES if restarts is None else restarts):
             fit = self.fit
             assert fit is not None
             # A minimum with undetermined parameters is most often the model's own fault.
-            is_enough = fit.end.is_minimum and (turn or self.f.repeats > 1)
+            is_enough = fit.end.is_minimum and turn > 0
             if restarts is None and (is_enough or not fit.is_doubtful):
                 break
             scales = np.where(fit.linear.sizes > 0, first.first_scales, fit.scales)
             centre = self._scattered(SCATTERS[turn % len(SCATTERS)] * scales)
             self._try(self._evolve(centre, WIDE * scales))
+        self._average()
 
     def _descend(self) -> None:
         """Run the present descent. Where it stalls, `GCMC` looks for a way on."""
@@ -78,9 +77,9 @@ class Search:
 
     def _average(self) -> None:
         """Go on with the means of several calls, while noise hides the slopes."""
-        f, spent = self.f, self.f.calls
+        f, spent = self.f, min(self.f.calls, 30 * (len(self.at.x) + 1))
         while (fit := self.fit) and f.repeats < MOST_REPEATS and f.calls_left > 6 * spent:
-            if not (fit.is_loud and (fit.is_doubtful or fit.linear.blur > MOST_BLUR)):
+            if not (fit.is_loud and (fit.is_doubtful or fit.is_blurred)):
                 break
             survey, calls = fit.slopes.survey, f.calls
             if f.repeats == 1 and norm(f(fit.at.x).r - fit.at.r) < survey.noise.size / 3:
@@ -88,7 +87,7 @@ class Search:
                 f.jitter = JITTER * survey.steps * (fit.linear.sizes > 0)
             f.repeats *= 4
             if not (start := f(fit.at.x)).failed:
-                self._begin(start)
+                self._begin(start, survey.noise.samples / 2 if f.jitter.any() else None)
             spent = f.calls - calls
 
     def _try(self, start: Point) -> bool:
@@ -98,8 +97,10 @@ class Search:
             self._begin(start)
         return is_better
 
-    def _begin(self, start: Point) -> None:
+    def _begin(self, start: Point, roughness: Array | None = None) -> None:
         self.fit, self.descent = None, Descent(self.f, start, self.settings, self._moved)
+        if roughness is not None:
+            self.descent.survey.roughen(start, roughness)
         self._moved(start)
         self._descend()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.integrations.scipy._fit import noise, valleys
-from gcmc_opt.integrations.scipy._fit.columns import CHANGE, CLEAR, Axis, Column
+from gcmc_opt.integrations.scipy._fit.columns import CHANGE, CLEAR, NEAR_ENOUGH, Axis, Column
 from gcmc_opt.integrations.scipy._fit.function import Function, Point, norm
 from gcmc_opt.integrations.scipy._fit.jacobians import Jacobian
 from gcmc_opt.integrations.scipy._fit.noise import Noise
@@ -67,7 +67,7 @@ class Survey:
     def measure(self, at: Point, thorough: bool) -> Jacobian:
         """Find the noise and the steps anew. A verdict needs a `thorough` survey."""
         if not self.columns:
-            self.noise = noise.at_point(self.f, at)
+            self.noise = self.roughness or noise.at_point(self.f, at)
         if EXPIRY * norm(at.r) < self._rough_at:
             self.roughness, self._rough_at = None, 0.0
         axes = self.axes(at)
@@ -113,10 +113,11 @@ class Survey:
                 low, before = share, middle
             if not norm(after - before) > 0.4 * norm(miss):
                 return False
-        self._roughen(at, (after - before) / 2**0.5)
+        self.roughen(at, (after - before) / 2**0.5)
         return True
 
-    def _roughen(self, at: Point, sample: Array) -> None:
+    def roughen(self, at: Point, sample: Array) -> None:
+        """Count this as noise from now on, whatever a line may show."""
         earlier = [self.roughness.samples] if self.roughness else []
         self.noise = self.roughness = Noise.of(np.vstack([*earlier, sample]))
         self._rough_at, self._thorough_at = norm(at.r), None
@@ -129,7 +130,7 @@ class Survey:
             self.columns = [a.search(step, thorough) for a, step in zip(axes, steps, strict=True)]
             bumps = [axis.bump for axis in axes if axis.bump is not None]
             if bumps and norm(bump := max(bumps, key=norm)) > SURPRISE * assumed:
-                self._roughen(at, bump)
+                self.roughen(at, bump)
             if not self._measure_noise(at, THOROUGH_BEND if thorough else QUICK_BEND):
                 steps = list(self.steps / 100)
                 continue
@@ -151,7 +152,8 @@ class Survey:
     def _measure_noise(self, at: Point, bend: float) -> bool:
         """False if the line shows that some step has only seemed straight."""
         columns, size = self.columns, self.noise.size
-        reach = [c.step * bend / max(c.bend(size), bend) if c.change else 0 for c in columns]
+        wanted = max(CHANGE * norm(at.r), CLEAR * size)
+        reach = [column.reach(bend, NEAR_ENOUGH * wanted, size) for column in columns]
         one_sided = any(column.one_sided for column in columns)
         known = self.noise if self.sizes.any() else self.noise._replace(size=0)
         found = noise.on_line(self.f, at, np.array(reach), one_sided, known) if any(reach) else None

@@ -12,7 +12,7 @@ from gcmc_opt.integrations.scipy._fit.function import Function, Point, norm
 from gcmc_opt.integrations.scipy._fit.jacobians import Jacobian
 from gcmc_opt.integrations.scipy._fit.noise import Noise
 
-BLURRED = 0.1  # the relative error of a singular value from which its direction is measured
+BLURRED = 0.25  # the relative error of a singular value from which its direction is measured
 
 
 class Line:
@@ -26,12 +26,9 @@ class Line:
         self.f, self.through, self.direction, self.ignored = f, at, direction, ignored
         ends = (np.array([f.lower, f.upper]) - at.x)[:, direction != 0] / direction[direction != 0]
         self.lower, self.upper = ends.min(0).max(keepdims=True), ends.max(0).min(keepdims=True)
-        self._seen: dict[float, Point] = {}
 
     def __call__(self, x: Array) -> Point:
-        if x[0] not in self._seen:
-            self._seen[x[0]] = self.f(self.through.x + x[0] * self.direction)
-        _, r, cost = self._seen[x[0]]
+        _, r, cost = self.f(self.through.x + x[0] * self.direction)
         return Point(x, r - self.ignored @ (self.ignored.T @ (r - self.through.r)), cost)
 
     def axis(self, noise: float) -> Axis:
@@ -63,9 +60,8 @@ def remeasured(
         if not (column := line.axis(left).widest(first)):
             continue
         error = sum(column.errors(left)) * norm(column.slope) / length
-        line.ignored = line.ignored[:, :0]
-        if error < errors[k] and (whole := line.axis(left).central(abs(column.step))):
-            images[:, k], errors[k], is_mended = whole.slope / length, error, True
+        if error < errors[k] / 2:
+            images[:, k], errors[k], is_mended = column.slope / length, error, True
     if not is_mended:
         return None
     J, mapped = jacobian.matrix.copy(), jacobian.errors.copy()
