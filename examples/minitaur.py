@@ -1,30 +1,34 @@
 """Teach the Minitaur to walk, with an ask/tell loop of your own.
 
-Film the result with `gcmc render minitaur.npz --env gcmc/MinitaurReference-v0`.
+minitaur.py and minitaur_cma.py differ in the optimizer alone. Film the result with
+`gcmc render NAME.npz --env gcmc/MinitaurReference-v0`.
 """
 
 import argparse
+from pathlib import Path
 
 import gymnasium
 
-from gcmc_opt import GCMC, OscillatorPolicy, PolicyEvaluator
+from gcmc_opt import GCMC, LinearPolicy, PolicyEvaluator
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--steps", type=int, default=300_000)
-steps = parser.parse_args().steps
+parser.add_argument("--seed", type=int, default=1)
+args = parser.parse_args()
 
 env = gymnasium.make("gcmc/Minitaur-v0")
-policy = OscillatorPolicy(env.observation_space, env.action_space)
+policy = LinearPolicy(env.observation_space, env.action_space)
 
-with PolicyEvaluator("gcmc/Minitaur-v0", policy, seed=1, aids=True) as evaluate:
-    opt = GCMC(policy.params, evaluate.sigma0, maximize=True, seed=1)
-    while evaluate.steps < steps:
+with PolicyEvaluator("gcmc/Minitaur-v0", policy, seed=args.seed, aids=True) as evaluate:
+    opt = GCMC(policy.params, evaluate.sigma0, model=False, seed=args.seed)
+    scored = 0
+    while evaluate.steps < args.steps:
         X = opt.ask()
-        opt.tell(X, evaluate(X))
-        earned = f"{evaluate.returns.mean():6.2f} in {evaluate.horizon} steps"
-        print(f"{evaluate.steps:>9,} steps  the candidates earn {earned}")
-    returns, _ = evaluate.score(opt.mean, seeds=range(4))
-    print(f"The policy's return is {returns.mean():.2f}")
+        opt.tell(X, list(-evaluate(X)))  # the optimizer minimises
+        if evaluate.steps >= min(scored + 25_000, args.steps):
+            returns, _ = evaluate.score(opt.mean, seeds=range(4))
+            scored = evaluate.steps
+            print(f"{scored:>9,} steps: the policy's return is {returns.mean():.2f}", flush=True)
 
 policy.params = opt.mean
-policy.save("minitaur.npz")
+policy.save(f"{Path(__file__).stem}.npz")

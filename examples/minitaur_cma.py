@@ -1,9 +1,11 @@
-"""minitaur.py with the `cma` package as the optimizer. The evaluator takes any rows.
+"""Teach the Minitaur to walk, with an ask/tell loop of your own.
 
-Film the result with `gcmc render minitaur_cma.npz --env gcmc/MinitaurReference-v0`.
+minitaur.py and minitaur_cma.py differ in the optimizer alone. Film the result with
+`gcmc render NAME.npz --env gcmc/MinitaurReference-v0`.
 """
 
 import argparse
+from pathlib import Path
 
 import cma
 import gymnasium
@@ -11,19 +13,23 @@ import gymnasium
 from gcmc_opt import LinearPolicy, PolicyEvaluator
 
 parser = argparse.ArgumentParser()
-parser.add_argument("--steps", type=int, default=500_000)
-steps = parser.parse_args().steps
+parser.add_argument("--steps", type=int, default=300_000)
+parser.add_argument("--seed", type=int, default=1)
+args = parser.parse_args()
 
 env = gymnasium.make("gcmc/Minitaur-v0")
 policy = LinearPolicy(env.observation_space, env.action_space)
-opt = cma.CMAEvolutionStrategy(policy.params, 0.1, {"seed": 1})
 
-with PolicyEvaluator("gcmc/Minitaur-v0", policy, seed=1) as evaluate:
-    while evaluate.steps < steps:
+with PolicyEvaluator("gcmc/Minitaur-v0", policy, seed=args.seed, aids=True) as evaluate:
+    opt = cma.CMAEvolutionStrategy(policy.params, evaluate.sigma0, {"seed": args.seed})
+    scored = 0
+    while evaluate.steps < args.steps:
         X = opt.ask()
-        returns = evaluate(X)
-        opt.tell(X, list(-returns))  # cma minimises
-        print(f"{evaluate.steps:>9,} steps  mean return {returns.mean():6.2f}")
+        opt.tell(X, list(-evaluate(X)))  # the optimizer minimises
+        if evaluate.steps >= min(scored + 25_000, args.steps):
+            returns, _ = evaluate.score(opt.mean, seeds=range(4))
+            scored = evaluate.steps
+            print(f"{scored:>9,} steps: the policy's return is {returns.mean():.2f}", flush=True)
 
 policy.params = opt.mean
-policy.save("minitaur_cma.npz")
+policy.save(f"{Path(__file__).stem}.npz")

@@ -25,7 +25,8 @@ def run(folder, *arguments):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(path, tmp_path):
-    short = ["--steps", "2000"] if "--steps" in path.read_text("utf-8") else []
+    text = path.read_text("utf-8")
+    short = [flag for flag in ("--steps=2000", "--seeds=1") if flag.partition("=")[0] in text]
     assert run(tmp_path, path, *short).strip()
 
 

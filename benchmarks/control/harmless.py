@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import report, store
 from benchmarks.control import small_tasks, training_runs
 from gcmc_opt import LinearPolicy
-from gcmc_opt.comparison.report import number
+from gcmc_opt.comparison.tables import number
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config

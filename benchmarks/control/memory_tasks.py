@@ -8,7 +8,7 @@ from gymnasium.spaces import Box, Discrete
 
 from benchmarks import report, store
 from benchmarks.control import training_runs
-from gcmc_opt.comparison.report import number
+from gcmc_opt.comparison.tables import number
 from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 

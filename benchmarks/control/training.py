@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks import report, store
 from benchmarks.control.training_runs import PLAIN, REACH, measure
-from gcmc_opt.comparison.report import number
 from gcmc_opt.comparison.statistics import iqm, iqm_interval
+from gcmc_opt.comparison.tables import number
 from gcmc_opt.training.settings.tasks import MINITAUR
 
 SEEDS = 10  # from 0 up; the aids were tuned on seeds from 1,000 up

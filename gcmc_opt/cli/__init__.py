@@ -1,5 +1,6 @@
 """The `gcmc` command. The work is imported by each command as it runs, so that help is quick."""
 
+import contextlib
 import os
 import sys
 from importlib import metadata
@@ -7,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from gcmc_opt.cli import comparing, playback, training
+from gcmc_opt.cli import comparing, playback, terminal, training
 
 __all__ = ["main"]
 
@@ -45,4 +46,9 @@ def _options(
 def main() -> None:
     """Run the command line in `sys.argv`."""
     sys.path.append(os.getcwd())  # so that MODULE:ID finds a module in this folder
-    app(prog_name="gcmc")
+    try:
+        app(prog_name="gcmc")
+    finally:
+        terminal.flush_all()
+        with contextlib.suppress(OSError):
+            os.dup2(2, 1)  # for simulators that print as the process ends

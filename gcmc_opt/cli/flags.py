@@ -39,7 +39,7 @@ Wrappers = Annotated[
 Aids = Annotated[
     bool | None,
     flag(
-        "Shorter episodes, no pay for merely standing, and a first step size by the inputs. "
+        "Shorter or more episodes, no pay for merely standing, and a step size that suits. "
         "An aid goes off when the true returns speak against it. Default: on.",
         None,
         "--aids/--no-aids",
@@ -49,6 +49,15 @@ Normalize = Annotated[
     bool | None,
     flag(
         "Whether to keep observation statistics. Default: yes.", None, "--normalize/--no-normalize"
+    ),
+]
+Mirror = Annotated[
+    bool | None,
+    flag(
+        "Search only among policies that treat left and right alike. "
+        "Default: as the environment declares.",
+        None,
+        "--mirror/--no-mirror",
     ),
 ]
 

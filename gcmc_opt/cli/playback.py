@@ -6,15 +6,15 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gcmc_opt.cli import terminal
+from gcmc_opt.cli import comparing, terminal
 from gcmc_opt.cli.flags import EnvArgs, ScoreEnvArgs
-from gcmc_opt.cli.terminal import argument, flag, say
+from gcmc_opt.cli.terminal import flag, path_argument, path_flag, say
 
 if TYPE_CHECKING:
     from gcmc_opt.rl.policies.base import Policy
     from gcmc_opt.training.settings.tasks import Task
 
-RunPath = Annotated[Path, argument("A run folder, or a policy file.", "RUN")]
+RunPath = Annotated[Path, path_argument("A run folder, or a policy file.", "RUN")]
 Env = Annotated[str | None, flag("A Gymnasium id. Default: the run's own.", "ID")]
 Seed = Annotated[
     str, flag("The reset seed of the first episode; the next count up. Default: 0.", "N")
@@ -38,26 +38,73 @@ def evaluate(
     no_run_args: NoRunArgs = False,
     wrapper: Wrappers = None,
     as_json: Annotated[bool, flag("Print mean, std, returns and lengths.", None, "--json")] = False,
+    sweep: Annotated[
+        str | None, flag("Score at each value of an environment argument.", "NAME=A,B,...")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        path_flag("The sweep's .png, .svg or .pdf. Default: RUN/sweep-NAME.png.", "FILE"),
+    ] = None,
 ) -> None:
     """Score a policy on fresh episodes."""
     from gcmc_opt.training.outputs import playback
 
-    with contextlib.ExitStack() as stack:
+    if sweep is not None:
+        with terminal.one_line_errors(), terminal.others_to_stderr():
+            counts = _count("episodes", episodes), _count("seed", seed)
+            policy, task = _open(run, env, [env_arg, score_env_arg], wrapper, no_run_args)
+        return _sweep(run, policy, task, sweep, out, counts, as_json)
+    with terminal.others_to_stderr(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
+            if out:
+                raise ValueError("--out names the plot of a sweep; give --sweep too, or drop it")
             number, first = _count("episodes", episodes), _count("seed", seed)
             policy, task = _open(run, env, [env_arg, score_env_arg], wrapper, no_run_args)
             opened = stack.enter_context(playback.fitting(task, policy))
         result = playback.score(opened, policy, number, first)
     if as_json:
-        changes = {"env_args": dict(task.arguments), "wrappers": list(task.wrappers)}
-        print(json.dumps(_strict(result | {name: v for name, v in changes.items() if v})))
+        _print_json(result, task)
         return
+    falls = f", of which {result['falls']:.0%} end in a fall" if "falls" in result else ""
     say(
         f"{task}: return {result['mean']:.2f} (standard deviation {result['std']:.2f}) "
-        f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average"
+        f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average{falls}"
     )
     if task.arguments and not (env_arg or score_env_arg):
         say("Those arguments are the run's; --no-run-args scores without them.", error=True)
+
+
+def _sweep(
+    run: Path,
+    policy: "Policy",
+    task: "Task",
+    typed: str,
+    out: Path | None,
+    counts: tuple[int, int],
+    as_json: bool,
+) -> None:
+    from gcmc_opt.training.outputs.sweep import Sweep, check_picture
+
+    with terminal.others_to_stderr():
+        with terminal.one_line_errors():
+            sweep = Sweep.typed(typed, task, policy)
+            name = f"sweep-{sweep.name}.png"
+            out = out or (run / name if run.is_dir() else run.with_name(f"{run.stem}-{name}"))
+            check_picture(out)
+        scores = sweep.scores(policy, *counts)
+    title = f"{sweep.common}, {counts[0]} episodes each"
+    if as_json:
+        _print_json({"argument": sweep.name, "scores": scores}, sweep.common)
+    else:
+        say(title, *sweep.table(scores))
+    with terminal.one_line_errors():
+        sweep.plot(scores, out, title)
+    say(f"Wrote {out}", error=True)
+
+
+def _print_json(result: dict[str, Any], task: "Task") -> None:
+    changes = {"env_args": dict(task.arguments), "wrappers": list(task.wrappers)}
+    print(json.dumps(_strict(result | {name: v for name, v in changes.items() if v})))
 
 
 def _open(
@@ -98,7 +145,9 @@ def _strict(value: Any) -> Any:
 
 def render(
     run: RunPath,
-    out: Annotated[Path | None, flag("A .gif or .mp4. Default: RUN/policy.gif.", "FILE")] = None,
+    out: Annotated[
+        Path | None, path_flag("A .gif or .mp4. Default: RUN/policy.gif.", "FILE")
+    ] = None,
     env: Env = None,
     seed: Seed = "0",
     seconds: Annotated[str, flag("The most of the episode to film. Default: 10.", "X")] = "10",
@@ -112,19 +161,21 @@ def render(
     """Film one episode of a policy."""
     from gcmc_opt.training.outputs.film import film
 
-    with terminal.one_line_errors():
+    with terminal.others_to_stderr(), terminal.one_line_errors():
         out = out or _beside(run, "policy.gif")
         counts = {"seed": _count("seed", seed), "width": _count("width", width)}
         amounts = {"seconds": _amount("seconds", seconds), "fps": _amount("fps", fps)}
         policy, task = _open(run, env, [env_arg, score_env_arg], wrapper, no_run_args)
         settings: dict[str, Any] = counts | amounts
-        frames = film(task, policy, out, **settings)
+        frames = film(task, policy, out.absolute(), **settings)
     say(f"Wrote {out}: {frames} frames, {out.stat().st_size / 1e6:.2f} MB")
 
 
 def export(
     run: RunPath,
-    out: Annotated[Path | None, flag("An .onnx file. Default: RUN/policy.onnx.", "FILE")] = None,
+    out: Annotated[
+        Path | None, path_flag("An .onnx file. Default: RUN/policy.onnx.", "FILE")
+    ] = None,
     masks: Annotated[
         bool | None,
         flag(
@@ -137,16 +188,17 @@ def export(
     """Write a policy as an ONNX graph, with its statistics and clipping."""
     from gcmc_opt.rl.play.masks import takes_masks
     from gcmc_opt.training.outputs.export import write_onnx
-    from gcmc_opt.training.run_files import CONFIG
-    from gcmc_opt.training.settings import config, networks
+    from gcmc_opt.training.settings import config_files, networks
 
     with terminal.one_line_errors():
         out, path = out or _beside(run, "policy.onnx"), networks.policy_path(run)
-        settings = config.read(path.parent / CONFIG) if (path.parent / CONFIG).is_file() else {}
+        settings = config_files.beside(path) or {}
         policy = networks.stored_policy(path)
         policy.masked = policy.masked if masks is None else masks
         if policy.masked and not takes_masks(policy.action_space):
-            raise ValueError("action masks need a Discrete or a MultiDiscrete action space")
+            raise ValueError(
+                "action masks need a Discrete, MultiDiscrete or MultiBinary action space"
+            )
         warnings = write_onnx(policy, out)
     say(f"Wrote {out}")
     say(*(f"warning: {warning}" for warning in warnings), error=True)
@@ -160,18 +212,30 @@ def _beside(run: Path, name: str) -> Path:
 
 
 def plot(
-    runs: Annotated[list[Path], argument("Run folders, or progress.csv files.", "RUN...")],
+    runs: Annotated[
+        list[Path], path_argument("Run folders, progress.csv files, or a comparison.", "RUN...")
+    ],
     out: Annotated[
         Path | None,
-        flag("A .png, .svg or .pdf. Default: RUN/curve.png, or curves.png for several.", "FILE"),
+        path_flag(
+            "A .png, .svg or .pdf. Default: RUN/curve.png, or curves.png for several; "
+            "for a comparison RUN/KIND.pdf.",
+            "FILE",
+        ),
     ] = None,
     x: Annotated[str, flag("steps (default), seconds or generation.", "COLUMN")] = "steps",
+    kind: comparing.Kind = None,
+    width: comparing.Inches = None,
+    optimizers: comparing.Shown = None,
 ) -> None:
-    """Plot the learning curves of runs."""
+    """Plot the learning curves of runs, or a comparison."""
     from gcmc_opt.training.outputs import curves
     from gcmc_opt.training.run_files import CURVE
 
     with terminal.one_line_errors():
-        out = out or (_beside(runs[0], CURVE) if len(runs) == 1 else Path("curves.png"))
-        curves.plot_runs(runs, out, x)
+        if figure := comparing.plot_comparison(runs, out, x, kind, width, optimizers):
+            out = figure
+        else:
+            out = out or (_beside(runs[0], CURVE) if len(runs) == 1 else Path("curves.png"))
+            curves.plot_runs(runs, out, x)
     say(f"Wrote {out}")

@@ -1,6 +1,8 @@
 """`gcmc train`."""
 
 import contextlib
+import math
+import os
 import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +16,7 @@ from gcmc_opt.cli.flags import (
     EnvFlag,
     EnvId,
     Hidden,
+    Mirror,
     Normalize,
     Policy,
     ScoreEnvArgs,
@@ -21,7 +24,7 @@ from gcmc_opt.cli.flags import (
     Wrappers,
     one_env,
 )
-from gcmc_opt.cli.terminal import command, flag, say
+from gcmc_opt.cli.terminal import command, flag, path_flag, say
 
 if TYPE_CHECKING:
     from gcmc_opt.training.running.run import Run
@@ -35,22 +38,29 @@ def train(
     ] = None,
     policy: Policy = None,
     hidden: Hidden = None,
-    steps: Annotated[Text, flag("Environment steps in all. Default: 500000.", "N")] = None,
+    steps: Annotated[
+        Text, flag("Environment steps in all. Default: 500000; more for the steered Minitaur.", "N")
+    ] = None,
     target: Annotated[Text, flag("Stop when the policy scores this return.", "X")] = None,
     seed: Annotated[Text, flag("Default: 0.", "N")] = None,
-    out: Annotated[Path | None, flag("Default: a new folder under runs/.", "RUN")] = None,
-    config: Annotated[Path | None, flag("Settings in TOML; flags override it.", "FILE")] = None,
-    resume: Annotated[Path | None, flag("Continue a run; --steps extends it.", "RUN")] = None,
+    out: Annotated[Path | None, path_flag("Default: a new folder under runs/.", "RUN")] = None,
+    config: Annotated[
+        Path | None, path_flag("Settings in TOML; flags override it.", "FILE")
+    ] = None,
+    resume: Annotated[Path | None, path_flag("Continue a run; --steps extends it.", "RUN")] = None,
     init: Annotated[Text, flag("Start from this run's policy, or a policy file.", "RUN")] = None,
     aids: Aids = None,
     normalize: Normalize = None,
+    mirror: Mirror = None,
     sigma0: Annotated[
         Text, flag("The first step size. Default: by the inputs; 0.1 without aids.", "X")
     ] = None,
     popsize: Annotated[
         Text, flag("Candidates a generation. Default: the optimizer's.", "N")
     ] = None,
-    episodes: Annotated[Text, flag("Episodes for each candidate. Default: 1.", "N")] = None,
+    episodes: Annotated[
+        Text, flag("Episodes for each candidate. Default: as many as pay; 1 without aids.", "N")
+    ] = None,
     sampler: Annotated[Text, flag("For gradient-es. Default: orthogonal.", "NAME")] = None,
     estimator: Annotated[Text, flag("For gradient-es. Default: antithetic.", "NAME")] = None,
     directions: Annotated[Text, flag("For gradient-es. Default: 8.", "N")] = None,
@@ -81,23 +91,25 @@ def train(
     from gcmc_opt.training.settings import config as configs
     from gcmc_opt.training.settings import literals
 
-    with interrupts.caught(), contextlib.ExitStack() as stack:
+    with interrupts.caught(), terminal.others_to_stderr(), contextlib.ExitStack() as stack:
         with terminal.one_line_errors():
             for name in ("config", "resume", "quiet", "env_flag"):
                 del typed[name]
             typed["env"] = one_env(env, env_flag)
-            typed["out"] = out and str(out)
+            typed["out"] = out and os.path.join(".", out)  # so that a ~ is not expanded again
             for name in ("option", "env_arg", "score_env_arg"):
                 typed[name] = typed[name] and literals.assignments(typed[name])
             flags = configs.checked({name: v for name, v in typed.items() if v not in (None, [])})
-            run = stack.enter_context(_open(flags, config, resume))
-        code = _train(run, quiet)
+            folder, opening = _open(flags, config, resume)
+            run = stack.enter_context(opening)
+        code = _train(run, folder, quiet)
     raise typer.Exit(code)
 
 
 def _open(
     flags: dict[str, Any], config: Path | None, resume: Path | None
-) -> "contextlib.AbstractContextManager[Run]":
+) -> tuple[Path, "contextlib.AbstractContextManager[Run]"]:
+    """The run's folder as it was typed, and what opens the run."""
     from gcmc_opt.training.running import opening
     from gcmc_opt.training.settings import config as configs
     from gcmc_opt.training.settings import warm_start
@@ -105,21 +117,22 @@ def _open(
     if resume is not None:
         if config is not None or "out" in flags:
             raise ValueError("--resume goes on in the run's own folder; drop --config and --out")
-        return opening.resumed(resume, flags)
+        return resume, opening.resumed(resume, flags)
     values = configs.overridden(configs.read(config) if config else {}, flags)
     out = values.pop("out", None)
     settings = configs.Config(**warm_start.completed(values))
-    folder = Path(out).expanduser() if out else opening.free_folder(settings)
-    return opening.started(folder, settings)
+    folder = terminal.path(out) if out else opening.free_folder(settings)
+    return folder, opening.started(folder, settings)
 
 
-def _train(run: "Run", quiet: bool) -> int:
+def _train(run: "Run", folder: Path, quiet: bool) -> int:
     """Train with a progress bar, and say how to go on. Returns the exit code."""
     from gcmc_opt.rl import WorkerError
+    from gcmc_opt.rl.play.episodes import FailingEpisodes
     from gcmc_opt.training.running import interrupts
     from gcmc_opt.training.settings.tasks import reference
 
-    config, again = run.config, command("train", "--resume", run.folder)
+    config, again = run.config, command("train", "--resume", folder)
 
     def status() -> str:
         best, latest = run.board.best_return, run.board.latest
@@ -133,9 +146,7 @@ def _train(run: "Run", quiet: bool) -> int:
             say(f"The run has its target of {config.target:g}; a larger --target extends it.")
         elif not quiet:
             start = f" from generation {run.generations}" if run.rows else ""
-            say(
-                f"Training {config.task} with {config.optimizer} in {run.folder}{start}", error=True
-            )
+            say(f"Training {config.task} with {config.optimizer} in {folder}{start}", error=True)
         with terminal.progress_bar(config.steps, done, quiet) as show:
 
             def report() -> None:
@@ -144,27 +155,36 @@ def _train(run: "Run", quiet: bool) -> int:
                 show(run.last["steps"], status())
 
             run.train(report)
+            interrupts.ignore()
         run.plot()
     except KeyboardInterrupt:
+        interrupts.ignore()
         say(f"Stopped and saved after generation {run.generations}. To go on:", again, error=True)
         run.plot()
         return interrupts.exit_code()
     except Exception as error:
-        if isinstance(error, WorkerError) or _is_about(error, run.folder):
+        if isinstance(error, WorkerError | FailingEpisodes) or _is_about(error, run.folder):
             say(f"error: {terminal.describe(error)}", error=True)
         else:
             traceback.print_exception(error)
         kept = "The last checkpoint is intact" if run.rows else "Any setting may still change"
         say(f"{kept}. Once the cause is mended:", again, error=True)
         return 1
+    if run.board.best and math.isnan(run.board.best_return):
+        cause = run.evaluator.fault or "an observation or a reward was not finite"
+        say(f"error: no policy has finished all its scoring episodes: {cause}", error=True)
+        return 1
     judge = reference(config.env)
     changed = config.wrappers or config.score_task.arguments
     where = f" on {config.score_task}" if changed else ""
     ending = "Reached the target" if run.has_reached_target else "Finished"
     say(
-        f"{ending} at {status()}{where}. To score the policy, and to film it:",
-        command("eval", run.folder, *(["--env", judge] if judge != config.env else [])),
-        command("render", run.folder),
+        f"{ending} at {status()}{where}.",
+        f"That is the best policy's mean over {len(run.board.returns)} scoring episodes. A score "
+        "in progress.csv is often over fewer of them, so it may be higher by luck.",
+        "To score the policy on other episodes, and to film it:",
+        command("eval", folder, *(["--env", judge] if judge != config.env else [])),
+        command("render", folder),
     )
     return 0
 

@@ -4,7 +4,8 @@ import copy
 import io
 import pathlib
 import time
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -17,6 +18,9 @@ from gcmc_opt._support.extras import require
 from gcmc_opt.integrations import _state_text
 from gcmc_opt.optimizers import GCMC
 from gcmc_opt.optimizers.gcmc.optimizer import default_popsize
+from gcmc_opt.rl.play import masks
+from gcmc_opt.rl.policies import actions as action_reading
+from gcmc_opt.rl.policies import masking
 
 require("sb3_contrib", "sb3")
 
@@ -25,13 +29,14 @@ from sb3_contrib.ars.policies import ARSLinearPolicy, ARSPolicy  # noqa: E402
 from stable_baselines3.common.base_class import BaseAlgorithm  # noqa: E402
 from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
 from stable_baselines3.common.policies import BasePolicy  # noqa: E402
+from stable_baselines3.common.save_util import load_from_zip_file  # noqa: E402
 from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback  # noqa: E402
 
 from gcmc_opt.integrations import _sb3_policies  # noqa: E402
 
 __all__ = ["GCMCAlgorithm"]
 
-_VERSION = 1
+_VERSION = 2  # a model is written in the lowest version that can hold it
 _ENTRY = "gcmc"  # of the zip's `data`
 _NET_ARCH = (32,)
 _ACTION_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
@@ -46,6 +51,7 @@ class GCMCAlgorithm(BaseAlgorithm):
     ```
 
     `model.policy` always holds the mean of the search, so that is what callbacks evaluate and save.
+    Training obeys an environment's action masks, and `predict` takes them as `MaskablePPO`'s does.
 
     Args:
         policy: `"LinearPolicy"` or `"MlpPolicy"`, the networks of sb3-contrib's ARS; or a
@@ -162,6 +168,34 @@ class GCMCAlgorithm(BaseAlgorithm):
         callback.on_training_end()
         return self
 
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> tuple[np.ndarray, Any]:
+        """Stable-Baselines3's `predict`. It takes only actions that `action_masks` allows."""
+        if action_masks is None:
+            return super().predict(observation, state, episode_start, deterministic)
+        if not isinstance(self.policy, ARSPolicy):
+            raise ValueError('action masks need "LinearPolicy" or "MlpPolicy"')
+        batch, is_batch = self.policy.obs_to_tensor(observation)
+        actions = _sb3_policies.masked_actions(self.policy, batch, action_masks)
+        return actions if is_batch else actions.squeeze(axis=0), state
+
+    def set_parameters(
+        self, load_path_or_dict: Any, exact_match: bool = True, device: torch.device | str = "auto"
+    ) -> None:
+        """Stable-Baselines3's `set_parameters`. A stored model's weights keep their meaning."""
+        if not isinstance(load_path_or_dict, dict):
+            data, load_path_or_dict, _ = load_from_zip_file(load_path_or_dict, device=device)
+            version = (data or {}).get(_ENTRY, {"version": 1})["version"]
+            if versions.check("the saved model", version, _VERSION) < self._format:
+                self._build_policy(version)
+        super().set_parameters(load_path_or_dict, exact_match, device)
+
     def dump_logs(self) -> None:
         """Write the recent episodes, the speed and the step size to the logger."""
         record = self.logger.record
@@ -186,7 +220,9 @@ class GCMCAlgorithm(BaseAlgorithm):
     ) -> None:
         """Write Stable-Baselines3's usual zip, with the whole search in it."""
         setattr(
-            self, _ENTRY, {"version": _VERSION, "search": _state_text.dumps(**vars(self._search))}
+            self,
+            _ENTRY,
+            {"version": self._format, "search": _state_text.dumps(**vars(self._search))},
         )
         try:
             super().save(path, exclude, include)
@@ -209,7 +245,7 @@ class GCMCAlgorithm(BaseAlgorithm):
         return super().load(path, env, device, *args, **kwargs)
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_search"]
+        return [*super()._excluded_save_params(), "_search", "_format"]
 
     def _setup_model(self) -> None:
         if isinstance(self.observation_space, spaces.Dict | spaces.Tuple):
@@ -219,20 +255,31 @@ class GCMCAlgorithm(BaseAlgorithm):
             )
         self._check_settings()
         self.set_random_seed(self.seed)
+        if stored := vars(self).pop(_ENTRY, None):  # `load` has put it there
+            self._build_policy(versions.check("the saved model", stored["version"], _VERSION))
+            optimizer, notes = _state_text.loads(stored["search"], "the saved model")
+            self._search = _Search(optimizer, **notes)
+        else:
+            both = self.observation_space, self.action_space
+            self._build_policy(
+                _sb3_policies.version_needed(self.policy_class, *both, **self.policy_kwargs)
+            )
+            self._start_search()
+
+    def _build_policy(self, version: int) -> None:
+        self._format = version
         self.policy = _sb3_policies.build(
-            self.policy_class, self.observation_space, self.action_space, **self.policy_kwargs
+            self.policy_class,
+            self.observation_space,
+            self.action_space,
+            version,
+            **self.policy_kwargs,
         ).to(self.device)
         if isinstance(self.policy, ARSPolicy):
             # Start from neutral actions. Hidden layers stay random, or the start is a saddle.
             layers = [part for part in self.policy.modules() if isinstance(part, torch.nn.Linear)]
             for weights in layers[-1].parameters():
                 torch.nn.init.zeros_(weights)
-        if stored := vars(self).pop(_ENTRY, None):  # `load` has put it there
-            versions.check("the saved model", stored["version"], _VERSION)
-            optimizer, notes = _state_text.loads(stored["search"], "the saved model")
-            self._search = _Search(optimizer, **notes)
-        else:
-            self._start_search()
 
     def _check_settings(self) -> None:
         self.sigma0 = checks.positive("sigma0", self.sigma0)
@@ -280,9 +327,14 @@ class GCMCAlgorithm(BaseAlgorithm):
         env.unwrapped._seeds = list(seeds)  # `seed` can only give each environment another seed
         new_obs = env.reset()
         running, returns = np.arange(self.n_envs) < needed, np.zeros(self.n_envs)
+        read_masks, latest = self._mask_source(), list(env.unwrapped.reset_infos)
         while running.any():
-            actions = self._act(actors, new_obs)
+            actions = self._act(actors, new_obs, read_masks and read_masks(latest))
             new_obs, rewards, dones, infos = env.step(actions)
+            if read_masks:  # an environment that is done has been reset
+                latest = [
+                    env.unwrapped.reset_infos[i] if d else infos[i] for i, d in enumerate(dones)
+                ]
             self.num_timesteps += self.n_envs
             # Normalised rewards would change their unit from one candidate to the next.
             earned = rewards if normalizer is None else normalizer.get_original_reward()
@@ -296,9 +348,35 @@ class GCMCAlgorithm(BaseAlgorithm):
                 return None
         return returns[:needed]
 
-    def _act(self, actors: list[BasePolicy], observations: Any) -> np.ndarray:
+    def _mask_source(self) -> Callable[[list[Any]], Any] | None:
+        """From each environment's latest `info` to the table of their masks, or to None."""
+        env = self.env
+        if env is None or not masks.takes_masks(self.action_space):
+            return None
+        reader, has_method = (
+            action_reading.action_reader(self.action_space),
+            env.has_attr(masks.METHOD),
+        )
+
+        def read(infos: list[Any]) -> Any:
+            given = (
+                env.env_method(masks.METHOD) if has_method else [i.get(masking.KEY) for i in infos]
+            )
+            return masks.table([masks.chosen(None, mask, reader) for mask in given], reader)
+
+        return read
+
+    def _act(self, actors: list[BasePolicy], observations: Any, allowed: Any = None) -> np.ndarray:
         """What each actor's `predict` would give, without the checks that take most of its time."""
         batch = torch.as_tensor(observations, device=self.device)
+        if allowed is not None and isinstance(self.policy, ARSPolicy):
+            each: Any = zip(actors, batch.split(1), allowed, strict=True)
+            return np.concatenate([_sb3_policies.masked_actions(*item) for item in each])
+        if allowed is not None:
+            warnings.warn(
+                'action masks are ignored: only "LinearPolicy" and "MlpPolicy" obey them',
+                stacklevel=1,
+            )
         with torch.no_grad():
             outputs = [actor._predict(batch[i : i + 1], True) for i, actor in enumerate(actors)]
         space = self.action_space

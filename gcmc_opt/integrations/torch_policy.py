@@ -21,7 +21,11 @@ require("torch", "torch")
 import torch  # noqa: E402
 from torch import Tensor, nn  # noqa: E402
 
+from gcmc_opt.integrations._torch_deployed import Deployed  # noqa: E402
+
 __all__ = ["TorchPolicy"]
+
+_UNIFORM_LAYERS = nn.Linear, nn.Conv1d, nn.Conv2d, nn.Conv3d
 
 
 class TorchPolicy(Policy):
@@ -42,10 +46,13 @@ class TorchPolicy(Policy):
         module: Its output must depend on its input alone. It is copied, and left as it is.
         observation_space: Any space that Gymnasium can flatten to a fixed length.
         action_space: A Box, Discrete, MultiDiscrete or MultiBinary space.
-        normalize: Whether an evaluator keeps observation statistics for it.
+        normalize: Whether an evaluator keeps observation statistics for it. They would undo a
+            module that was trained on raw observations. So by default they are kept only for one
+            whose weights are still as PyTorch has initialised them.
 
     Attributes:
-        module: The policy's own copy, on the CPU and in evaluation mode.
+        module: The policy's own copy, on the CPU and in evaluation mode. It takes normalised
+            observations; `to_module()` gives one that takes raw ones.
     """
 
     def __init__(
@@ -54,11 +61,11 @@ class TorchPolicy(Policy):
         observation_space: Space,
         action_space: Space,
         *,
-        normalize: bool = True,
+        normalize: bool | None = None,
     ) -> None:
         if not isinstance(module, nn.Module):
             raise TypeError(f"module must be a torch.nn.Module, got {module!r}")
-        super().__init__(observation_space, action_space, normalize)
+        super().__init__(observation_space, action_space, bool(normalize))
         self.module = copy.deepcopy(module).cpu().eval()
         searched = self._searched()
         if not searched or not all(tensor.is_floating_point() for tensor in searched.values()):
@@ -66,6 +73,8 @@ class TorchPolicy(Policy):
         shaped = isinstance(observation_space, Box) and observation_space.shape
         self._batch_shape = (1, *(shaped or (self._inputs,)))
         self._try_module()
+        if normalize is None:
+            self.normalize = _is_new(self.module)
 
     @classmethod
     def load(cls, path: PathLike, module: nn.Module) -> Self:
@@ -100,6 +109,16 @@ class TorchPolicy(Policy):
                 tensor.copy_(torch.from_numpy(tree["fixed"][name].reshape(tensor.shape)))
             policy._restore(tree)
         return policy
+
+    def to_module(self) -> nn.Module:
+        """The whole policy as a module of its own, to deploy or to export with PyTorch's tools.
+
+        It maps a batch of raw observations, shaped as for `module`, to a batch of actions. Its
+        second argument is an optional batch of action masks, each a flat row of booleans.
+        """
+        dtype = next(iter(self._searched().values())).dtype
+        module, shape = copy.deepcopy(self.module), self._batch_shape[1:]
+        return Deployed(module, dtype, shape, self.statistics, self.action_space).eval()
 
     def _searched(self) -> dict[str, Tensor]:
         return {name: p for name, p in self.module.named_parameters() if p.requires_grad}
@@ -157,6 +176,20 @@ class TorchPolicy(Policy):
                 f"module gives {outputs} outputs, but the action space {self.action_space} needs "
                 f"{self._outputs}"
             )
+
+
+def _is_new(module: nn.Module) -> bool:
+    """Whether `module` shows no sign of training.
+
+    PyTorch draws the weights of a linear or convolutional layer within ±1 / √inputs. Training soon
+    pushes some beyond that, and weights that were set by hand have zeros among them.
+    """
+    layers = [part for part in module.modules() if isinstance(part, _UNIFORM_LAYERS)]
+    for weights in (_array(layer.weight) for layer in layers):
+        is_beyond = np.abs(weights).max() > 1.01 / np.sqrt(weights[0].size)  # 1% for bfloat16
+        if is_beyond or (weights.any() and np.mean(weights == 0) > 0.1):
+            return False
+    return True
 
 
 def _array(tensor: Tensor) -> np.ndarray:

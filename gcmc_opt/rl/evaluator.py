@@ -5,26 +5,33 @@ import logging
 from collections.abc import Iterable
 from functools import partial
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gcmc_opt._support import checks
+from gcmc_opt._support import archive, checks
 from gcmc_opt._support.checks import Array, Seed
+from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import open_pool
+from gcmc_opt.rl import loop_files
 from gcmc_opt.rl.aids import first_step_size
 from gcmc_opt.rl.aids import trees as aid_trees
 from gcmc_opt.rl.aids.aid_set import AidSet
+from gcmc_opt.rl.aids.averaging import Averaging
 from gcmc_opt.rl.aids.base import Generation
+from gcmc_opt.rl.play import global_generators
 from gcmc_opt.rl.play.environments import EnvMaker, EnvSource
-from gcmc_opt.rl.play.episodes import DEFAULT_MAX_STEPS, Episode, Terms
+from gcmc_opt.rl.play.episodes import Episode, FailingEpisodes, Terms
 from gcmc_opt.rl.play.player import Batching, Player
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.statistics import Statistics
+from gcmc_opt.rl.symptoms import Symptoms
 
 log = logging.getLogger("gcmc_opt")
+
+IDLE_GENERATIONS = 5  # without one step, before a loop that counts steps is kept from never ending
 
 
 class PolicyEvaluator:
@@ -49,11 +56,13 @@ class PolicyEvaluator:
         workers: How many episodes run at once; None is one for each core. One local worker with
             no `timeout` is the calling process itself.
         seed: Decides the environment seeds of every generation.
-        episodes: How many episodes each candidate's return is the mean of.
+        episodes: How many episodes each candidate's return is the mean of. By default one, and
+            with `aids` up to 8 where one seed's ranking says little about another's.
         max_steps: Ends every episode after so many steps. By default the environment's own limit
             holds, or 100,000 if it declares none.
         aids: Turn on the training aids. A call then gives values for an optimizer to rank, which
             need not be returns: episodes may be cut short, and merely standing may earn nothing.
+        infos: Keep the last `info` of each episode, in `infos`.
         score_env: Where `score` plays, if not on `env`.
         backend: "local", or "ray" with the `ray` extra.
         address: The Ray cluster to join; None takes RAY_ADDRESS, or starts Ray on this machine.
@@ -65,6 +74,9 @@ class PolicyEvaluator:
         steps: The environment steps in them.
         returns: What the last generation's candidates earned in the environment, shape (n,).
         horizon: The most steps that its episodes could have.
+        infos: With `infos=True`, a list for each of its candidates: each episode's last `info`.
+            That of a failed episode is empty.
+        fault: Why the latest episode to fail did so; empty if none has.
     """
 
     def __init__(
@@ -74,9 +86,10 @@ class PolicyEvaluator:
         *,
         workers: int | None = None,
         seed: Seed = None,
-        episodes: int = 1,
+        episodes: int | None = None,
         max_steps: int | None = None,
         aids: bool = False,
+        infos: bool = False,
         score_env: EnvSource | None = None,
         backend: str = "local",
         address: str | None = None,
@@ -84,20 +97,41 @@ class PolicyEvaluator:
     ) -> None:
         if not isinstance(policy, Policy):
             raise TypeError(f"policy must be one such as LinearPolicy or MLPPolicy, got {policy!r}")
-        if aids not in (True, False):
-            raise TypeError(f"aids must be True or False, got {aids!r}")
+        for name, switch in (("aids", aids), ("infos", infos)):
+            if switch not in (True, False):
+                raise TypeError(f"{name} must be True or False, got {switch!r}")
         self.policy = policy
-        self.episodes = checks.count("episodes", episodes)
         self.generation = self.episodes_run = self.steps = self.horizon = 0
         self.returns: Array = np.zeros(0)
         self._aids = AidSet(experience=policy.statistics.count) if aids else None
+        self._episodes = 1
+        if episodes is not None:
+            self.episodes = episodes
         self._entropy = int(checks.generator(seed).integers(2**63))
-        self._warned = False
+        self.infos: list[list[dict[str, Any]]] = []
+        self.fault = ""
+        self._keeps_infos, self._symptoms = bool(infos), Symptoms()
         max_steps = None if max_steps is None else checks.count("max_steps", max_steps)
         scoring = None if score_env is None else EnvMaker(score_env)
         setup = partial(Player, EnvMaker(env), policy, max_steps, scoring, timeout is not None)
         self._batchings: tuple[Batching, ...] = ()
         self._pool = open_pool(setup, workers, backend=backend, address=address, timeout=timeout)
+
+    @property
+    def episodes(self) -> int:
+        """The episodes for each candidate in the last generation. A number assigned is kept."""
+        return self._episodes
+
+    @episodes.setter
+    def episodes(self, number: int) -> None:
+        self._episodes = checks.count("episodes", number)
+        if self._aids:
+            self._aids.leave_out(Averaging)
+
+    @property
+    def is_improving(self) -> bool:
+        """Whether the aids see the returns rise clearly, so that a score would tell little."""
+        return bool(self._aids and self._aids.trend.is_rising)
 
     @property
     def sigma0(self) -> float:
@@ -133,6 +167,7 @@ class PolicyEvaluator:
 
         Raises:
             WorkerError: An episode killed its worker, or passed `timeout`, three times.
+            RuntimeError: Every episode of the first five generations failed at its reset.
         """
         rows, size = checks.floats("X", X), self.policy.params.size
         if rows.ndim != 2 or rows.shape[1] != size or len(rows) == 0:
@@ -142,28 +177,44 @@ class PolicyEvaluator:
             )
         if not np.isfinite(rows).all():
             raise ValueError("X must be finite")
-        policy, seeds, aids = self.policy, self._seeds(), copy.deepcopy(self._aids)
+        policy, aids = self.policy, copy.deepcopy(self._aids)
         spent: list[Episode] = []
 
-        def play(rows: Array, horizon: int | None) -> list[Episode]:
-            terms = Terms(policy.statistics, horizon, detailed=bool(aids))
-            spent.extend(played := self._play(rows, seeds, terms))
+        def play(rows: Array, horizon: int | None, repeats: int) -> list[Episode]:
+            terms = Terms(policy.statistics, horizon, detailed=bool(aids), infos=self._keeps_infos)
+            spent.extend(played := self._play(rows, self._seeds(repeats), terms))
             return played
 
         if aids:
-            generation, values = aids.run(rows, policy, play, scores_falling)
+            generation, values = aids.run(rows, policy, play, self._episodes, scores_falling)
         else:
-            generation = Generation(rows, policy, played_rows=rows, episodes=play(rows, None))
+            generation = Generation(rows, policy, played_rows=rows, repeats=self._episodes)
+            generation.episodes = play(rows, None, self._episodes)
             values = generation.returns
+        steps = sum(episode.length for episode in spent)
+        if not self.steps + steps and self.generation + 1 >= IDLE_GENERATIONS:
+            raise FailingEpisodes(self.fault)
         policy.statistics = _statistics_after(generation)
-        self._aids, self.returns = aids, generation.returns
+        if self._keeps_infos:
+            infos, each = (
+                [episode.info or {} for episode in generation.episodes],
+                generation.repeats,
+            )
+            self.infos = [infos[at : at + each] for at in range(0, len(infos), each)]
+        self._aids, self.returns, self._episodes = aids, generation.returns, generation.repeats
         self.horizon = min(generation.limit, generation.horizon or generation.limit)
-        self.steps += sum(episode.length for episode in spent)
+        self.steps += steps
         self.episodes_run += len(spent)
         self.generation += 1
+        self._symptoms.of_generation(generation, self._batchings[0].alike)
         for note in self.notes:
             log.info("%s", note)
         return values
+
+    def new_search(self) -> None:
+        """Tell the aids that the next generation is of a new search, with another step size."""
+        if self._aids:
+            self._aids.new_search()
 
     def score(
         self, params: ArrayLike | Policy, seeds: Iterable[int]
@@ -185,7 +236,7 @@ class PolicyEvaluator:
     def score_episodes(self, params: ArrayLike | Policy, seeds: Iterable[int]) -> list[Episode]:
         """As `score`, but returns a record of each episode: its `total`, `length` and `success`.
 
-        `success` is what the last `info` said, or None.
+        `success` is what the last `info` said, or None. With `infos=True`, `info` is all of it.
         """
         statistics = self.policy.statistics
         if isinstance(params, Policy):
@@ -196,7 +247,39 @@ class PolicyEvaluator:
         if not isinstance(seeds, Iterable):
             raise TypeError(f"seeds must be a list of seeds, such as range(10); got {seeds!r}")
         seeds = [checks.count("each seed", seed, 0) for seed in seeds]
-        return self._play(row[None], seeds, Terms(statistics, scoring=True)) if seeds else []
+        terms = Terms(statistics, scoring=True, infos=self._keeps_infos)
+        return self._play(row[None], seeds, terms) if seeds else []
+
+    def save(self, path: PathLike, optimizer: Any = None) -> None:
+        """Write the evaluator and its policy to exactly `path`, atomically and without pickle.
+
+        Args:
+            path: The file.
+            optimizer: One of this package's optimizers, to go into the same file.
+        """
+        tree = self.to_tree() | {"returns": self.returns, "horizon": self.horizon}
+        loop_files.write(path, loop_files.Loop(tree, self.policy.to_tree(), optimizer))
+
+    def load(self, path: PathLike) -> Any:
+        """Go on from what `save` wrote, bit for bit and on any workers.
+
+        This evaluator and its policy take over the saved state. They must have been made for the
+        same environment, and the policy with the same layers.
+
+        Returns:
+            The optimizer that was saved, or None.
+
+        Raises:
+            ValueError: The file is cut, foreign, too new or of another policy. Nothing has changed.
+        """
+        loop = loop_files.read(path, self.policy)
+        with archive.damaged(path):
+            returns = checks.floats("returns", loop.evaluator["returns"])
+            horizon = checks.count("horizon", loop.evaluator["horizon"], minimum=0)
+            self.restore(loop.evaluator)
+        self.policy._restore(loop.policy)
+        self.returns, self.horizon, self.infos = returns, horizon, []
+        return loop.optimizer
 
     def to_tree(self) -> Tree:
         """What `restore` needs to go on from here, on any workers."""
@@ -206,6 +289,7 @@ class PolicyEvaluator:
             "generation": self.generation,
             "episodes_run": self.episodes_run,
             "steps": self.steps,
+            "equal_generations": self._symptoms.equal,
             "statistics": self.policy.statistics.to_tree(),
             **(aid_trees.to_tree(self._aids) if self._aids else {"aids": None}),
         }
@@ -216,13 +300,14 @@ class PolicyEvaluator:
         names = ("generation", "episodes_run", "steps")
         counts = [checks.count(name, tree[name], minimum=0) for name in names]
         entropy = checks.count("entropy", tree["entropy"], minimum=0)
+        equal = checks.count("equal_generations", tree.get("equal_generations", 0), minimum=0)
         size = self.policy.statistics.mean.size
         # The first release had no aids.
         aids = aid_trees.from_tree(tree, self.policy.params.size) if tree.get("aids") else None
         self.policy.statistics = Statistics.from_tree(tree["statistics"], size)
-        self._aids = aids
+        self._aids, self._symptoms.equal = aids, equal
         self.generation, self.episodes_run, self.steps = counts
-        self._entropy, self.episodes = entropy, episodes
+        self._entropy, self._episodes = entropy, episodes
 
     def close(self) -> None:
         """Stop the workers and close their environments."""
@@ -234,13 +319,15 @@ class PolicyEvaluator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _seeds(self) -> list[int]:
+    def _seeds(self, number: int) -> list[int]:
         """This generation's seeds. They have 31 bits, for simulators that keep one in a C int."""
         sequence = np.random.SeedSequence(self._entropy, spawn_key=(self.generation,))
-        return (sequence.generate_state(self.episodes) >> 1).tolist()
+        return (sequence.generate_state(number) >> 1).tolist()
 
     def _play(self, rows: Array, seeds: list[int], terms: Terms) -> list[Episode]:
         self._batchings = self._batchings or self._pool.map([None], terms)[0]
+        if self._batchings[0].shares_world:
+            self._symptoms.of_shared_world()
         groups = self._batchings[terms.scoring].tasks(len(rows), len(seeds), self._pool.size)
 
         def label(index: int) -> str:
@@ -256,17 +343,13 @@ class PolicyEvaluator:
             )
             for group in groups
         ]
-        results = chain.from_iterable(self._pool.map(tasks, terms, label=label))
+        with global_generators.kept():  # a single worker is this process
+            results = chain.from_iterable(self._pool.map(tasks, terms, label=label))
         by_number = dict(zip(chain.from_iterable(groups), results, strict=True))
         played: list[Episode] = [by_number[i] for i in range(len(by_number))]
         self.policy.masked = self.policy.masked or any(episode.masked for episode in played)
-        if not self._warned and any(episode.endless for episode in played):
-            self._warned = True
-            log.warning(
-                "an episode was ended after %s steps, since the environment declares no time "
-                "limit; give it one with --env-arg max_episode_steps=N, or max_steps=N in Python",
-                f"{DEFAULT_MAX_STEPS:,}",
-            )
+        self.fault = next((e.fault for e in reversed(played) if e.fault), self.fault)
+        self._symptoms.of_episodes(played)
         return played
 
 
@@ -275,8 +358,9 @@ def _statistics_after(generation: Generation) -> Statistics:
     statistics = before = generation.policy.statistics
     if generation.policy.normalize:
         failed = np.isnan(generation.returns)
-        each = len(generation.episodes) // len(failed)
-        for episode, lost in zip(generation.episodes, failed.repeat(each), strict=True):
+        for episode, lost in zip(
+            generation.episodes, failed.repeat(generation.repeats), strict=True
+        ):
             if episode.statistics and not lost:
                 statistics = statistics.merged(episode.statistics)
     # A coordinate that stirs for the first time must be let in, or it would read zero for ever.

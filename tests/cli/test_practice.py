@@ -26,8 +26,7 @@ def test_version():
 
 
 def test_init_takes_the_weights_the_statistics_and_the_task(tmp_path):
-    words = ["--policy", "mlp", "--hidden", 4, "--env-arg", "bonus=1", "--sigma0", 0.2]
-    words += ["--optimizer", "cma"]
+    words = ["--policy", "mlp", "--hidden", 4, "--env-arg", "bonus=1", "--optimizer", "cma"]
     first, second = train(tmp_path / "first", *words), tmp_path / "second"
     words = ["--steps", 1, "--sigma0", 1e-9, "--workers", 1, "--optimizer", "cma"]
     assert gcmc("train", "--init", first, "--out", second, *words).exit_code == 0

@@ -9,6 +9,7 @@ Those of format 2 were made likewise, with `--env-arg render_mode=None --wrapper
 gymnasium.wrappers:TimeAwareObservation`, and for the run `--optimizer cma`.
 The comparison of format 3 adds `--widen --optimizers gcmc,ars` to the first.
 `run-aided-v2` and `run-v3` are `gcmc train Pendulum-v1 --steps 12000 --env-arg render_mode=None`.
+`run-v4` adds `--policy mlp --hidden 2` to that, and has 30,000 steps.
 The other `run-*-v3` each hold one state of the aids or kind of policy; their config.toml has the
 settings. `continued.csv` is the progress.csv that release 44c59d8 wrote when it extended them.
 """
@@ -56,7 +57,7 @@ def test_a_stored_run_is_scored_and_extended_without_aids(tmp_path, no_plots, na
     assert (settings["format"], settings["aids"], settings["sigma0"]) == (2, False, 0.1)
 
 
-@pytest.mark.parametrize("name", ["run-v2", "run-aided-v2", "run-v3"])
+@pytest.mark.parametrize("name", ["run-v2", "run-aided-v2", "run-v3", "run-v4"])
 def test_a_stored_run_with_aids_opens_whole_and_goes_on(tmp_path, no_plots, name):
     sample = SAMPLES / name
     rows = [NEW | row for row in table(sample)]
@@ -67,7 +68,9 @@ def test_a_stored_run_with_aids_opens_whole_and_goes_on(tmp_path, no_plots, name
     assert (table(run), outcome(run)[1]) == (rows, outcome(sample)[1])
     assert score(run)["env_args"] == {"render_mode": None}
     assert gcmc("train", "--resume", run, "--steps", int(rows[-1]["steps"]) + 999).exit_code == 0
-    assert table(run)[: len(rows)] == rows != table(run)
+    kept = rows[:-1] if sample.name == "run-v4" else rows  # its closing score is taken back
+    assert table(run)[: len(kept)] == kept
+    assert len(table(run)) > len(rows)
 
 
 @pytest.mark.parametrize(

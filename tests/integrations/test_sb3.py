@@ -19,6 +19,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from gcmc_opt.integrations.sb3 import GCMCAlgorithm
 from tests.cli import stage
+from tests.rl import test_masks
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "sb3-model-v1.zip"
 
@@ -201,7 +202,7 @@ def test_a_model_of_format_1_goes_on():
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"version": 2}, "upgrade gcmc-opt"), ({"search": "{"}, "is damaged")]
+    ("change", "message"), [({"version": 3}, "upgrade gcmc-opt"), ({"search": "{"}, "is damaged")]
 )
 def test_newer_and_damaged_models_are_refused(change, message):
     with zipfile.ZipFile(SAMPLE) as sample, zipfile.ZipFile(file := io.BytesIO(), "w") as changed:
@@ -263,3 +264,50 @@ def test_several_choices_and_bits(kind, policy, tmp_path):
 def test_loading_stays_on_the_cpu_where_there_is_a_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert GCMCAlgorithm.load(SAMPLE).device.type == "cpu"
+
+
+class Thermostat(gymnasium.Env):
+    """Pays for an action of 22 plus twice the observation."""
+
+    def __init__(self, seen=None, dtype=np.float32):
+        self.observation_space = seen or spaces.Discrete(3, start=-1)
+        self.action_space = spaces.Box(18, 26, (1,), dtype)
+
+    def reset(self, *, seed=None, options=None):
+        self.time = 0
+        return self.observe(), {}
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        reward, self.time = -abs(action[0] - 20.0 - 2 * self.time), self.time + 1
+        return self.observe(), float(reward), self.time == 3, False, {}
+
+    def observe(self):
+        return self.time % 3 + self.observation_space.start
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int64])
+def test_a_box_far_from_zero_and_observations_with_a_start(dtype, tmp_path):
+    model = GCMCAlgorithm("LinearPolicy", Thermostat(dtype=dtype), seed=0).learn(900)
+    model.save(tmp_path / "model.zip")
+    for each in (model, GCMCAlgorithm.load(tmp_path / "model.zip")):
+        assert each.predict(np.array([-1, 0, 1]))[0].ravel() == pytest.approx([20, 22, 24], abs=0.5)
+
+
+def test_stored_models_of_both_versions_keep_their_actions():
+    """Each has the weights 19, 21 and 30 for a `Discrete(3)`; the second has them over 100."""
+    old, new = (SAMPLE.with_name(f"sb3-model-box-v{version}.zip") for version in (1, 2))
+    model = GCMCAlgorithm("LinearPolicy", Thermostat(spaces.Discrete(3)))
+    model.set_parameters(old)
+    for each in (model, GCMCAlgorithm.load(old)):
+        assert each.predict(np.arange(3))[0].ravel().tolist() == [19, 21, 26]
+    found = GCMCAlgorithm.load(new).predict(np.arange(3))[0].ravel()
+    assert found == pytest.approx([22.76, 22.84, 23.2])
+
+
+@pytest.mark.parametrize("env", [test_masks.Shelf, test_masks.ShelfByMethod])
+def test_masks_are_obeyed(env):
+    model = GCMCAlgorithm("MlpPolicy", make_vec_env(env, 3), seed=0).learn(300)  # or it raises
+    only = np.eye(5, dtype=bool)
+    assert model.predict(np.zeros((5, 5)), action_masks=only)[0].tolist() == [0, 1, 2, 3, 4]
+    assert model.predict(np.zeros(5), action_masks=only[3])[0] == 3

@@ -1,11 +1,13 @@
 import copy
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, MultiBinary, MultiDiscrete
 
-from gcmc_opt import MLPPolicy, load_policy
+from gcmc_opt import MLPPolicy, PolicyEvaluator, load_policy
+from gcmc_opt.rl.policies.statistics import Statistics
 from tests.rl import toys
 
 torch = pytest.importorskip("torch")
@@ -113,3 +115,42 @@ def test_the_wrong_loader_or_module_is_named(tmp_path):
 def test_a_module_that_does_not_fit_is_refused(module, message):
     with pytest.raises((TypeError, ValueError), match=message):
         TorchPolicy(module, *SPACES)
+
+
+def test_a_trained_module_stays_as_good_as_it_came_and_a_new_one_is_normalised():
+    env, module = gymnasium.make("CartPole-v1"), nn.Linear(4, 2)
+    both = env.observation_space, env.action_space
+    assert TorchPolicy(module, *both).normalize
+    module.weight.data = torch.tensor([[-0.1, -0.5, -10, -2], [0.1, 0.5, 10, 2]])
+    module.bias.data *= 0
+    policy = TorchPolicy(module, *both)
+    with PolicyEvaluator("CartPole-v1", policy, workers=1, seed=0) as evaluate:
+        evaluate([policy.params, -policy.params])
+        assert evaluate.score(policy.params, range(2))[0].tolist() == [500, 500]
+    assert (policy.statistics.count, TorchPolicy(module, *both, normalize=True).normalize) == (
+        0,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("actions", "outputs", "mask"),
+    [
+        (Box(18, 26, (2, 1)), 2, None),
+        (Box(-9, 9, (2,), np.int32), 2, None),
+        (Discrete(3, start=-1), 3, [1, 0, 1]),
+        (MultiDiscrete([2, 3], start=[4, 0]), 5, [1, 1, 0, 1, 1]),
+        (MultiBinary(2), 2, [1, 1, 0, 1]),
+    ],
+    ids=str,
+)
+def test_the_deployed_module_acts_as_the_policy_does(actions, outputs, mask):
+    policy, rng = TorchPolicy(nn.Linear(3, outputs), SPACES[0], actions), np.random.default_rng(0)
+    policy.statistics, X = Statistics.of(rng.normal(5, 2, (9, 3))), rng.normal(5, 9, (20, 3))
+    X[0, 0] = np.nan
+    for masks in (None, mask and np.array([mask] * 20, bool)):
+        given = (torch.tensor(X),) if masks is None else (torch.tensor(X), torch.tensor(masks))
+        found = policy.to_module()(*given).detach().numpy()
+        wanted = [policy(x, None if masks is None else mask) for x in X]
+        np.testing.assert_allclose(found, wanted, rtol=1e-6)
+        assert found.dtype == actions.dtype

@@ -304,3 +304,49 @@ def test_held_statistics_let_in_a_coordinate_that_stirs():
         seen[0] = 1.0
         evaluate(rows())
         assert policy.statistics.std > 0
+
+
+class Goal(Scripted):
+    """Each episode wants another action: `shift` times a standard normal number."""
+
+    def __init__(self, shift):
+        super().__init__(lambda time, action: -abs(action - self.goal), lambda action: 1)
+        self.shift = shift
+
+    def reset(self, *, seed=None, options=None):
+        self.goal = self.shift * np.random.default_rng(seed).normal()
+        return super().reset()
+
+
+@pytest.mark.parametrize(
+    ("shift", "given", "wanted"), [(0, None, {1}), (1, None, {5, 6, 7, 8}), (1, 2, {2})]
+)
+def test_episodes_are_added_only_where_seeds_disagree_and_no_number_is_given(shift, given, wanted):
+    policy = LinearPolicy(Scripted.observation_space, Scripted.action_space)
+    options = {"workers": 1, "seed": 0, "aids": True, "episodes": given}
+    with PolicyEvaluator(lambda: Goal(shift), policy, **options) as evaluate:
+        used = []
+        for _ in range(60):
+            evaluate(rows(ACTIONS + 0.01))
+            used.append(evaluate.episodes)
+        assert evaluate.episodes_run >= sum(used) * len(ACTIONS)
+    assert np.median(used[30:]) in wanted
+    assert shift or sum(used) <= 66  # the trials cost a tenth at most
+
+
+def test_rising_returns_are_told_from_level_ones():
+    with evaluator(lambda time, action: action, max_steps=1) as evaluate:
+        seen = []
+        for shift in [*np.linspace(0, 0.5, 10), *[0.5] * 20]:
+            evaluate(rows(ACTIONS + shift))
+            seen.append(evaluate.is_improving)
+    assert (all(seen[:10]), seen[-1]) == (True, False)
+
+
+def test_a_second_look_needs_few_whole_episodes():
+    actions = np.linspace(0.1, 0.3, 20)
+    with evaluator(lambda time, action: action) as evaluate:
+        evaluate(rows(-actions))  # nothing earns anything yet
+        values = evaluate(rows(actions))
+        assert evaluate.steps == (20 + 5) * LIMIT + 15 * 150
+    assert values == pytest.approx(300 * actions)

@@ -1,6 +1,6 @@
 import pytest
 
-from gcmc_opt.training.settings import config
+from gcmc_opt.training.settings import config, config_files
 
 PLAIN = (
     'env = "CartPole-v1"  # été\noptimizer = "gradient-es"\nsteps = 500000\nlearning_rate = 0.5\n'
@@ -55,7 +55,7 @@ def test_as_people_type_it(read, plain, typed):
         ("seed = 1\nsteps = 500,000", "line 2.*500,000"),
         ("env = “CartPole-v1”", "line 1"),
         ('out = "été"'.encode("cp1252"), "out is not in Unicode"),
-        ("format = 3", "upgrade"),
+        ("format = 4", "upgrade"),
         ("", "no settings"),
     ],
 )
@@ -66,5 +66,5 @@ def test_refusals_name_the_file_and_the_cause(read, content, cause):
 
 def test_what_is_written_reads_back(tmp_path):
     settings = config.Config(policy="mlp", env_args={"Name": 'é "x"'}, options={"model": False})
-    settings.write(tmp_path / "config.toml")
+    config_files.write(settings, tmp_path / "config.toml")
     assert config.Config(**config.read(tmp_path / "config.toml")) == settings

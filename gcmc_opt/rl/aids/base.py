@@ -1,5 +1,6 @@
 """What a training aid is, and the record of a generation that the aids work on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -12,6 +13,9 @@ from gcmc_opt.rl.aids.rewards import Diagnosis
 from gcmc_opt.rl.play.episodes import Episode
 from gcmc_opt.rl.policies.base import Policy
 
+Play = Callable[[Array, int | None, int], list[Episode]]
+"""From rows of parameters, a horizon and the episodes for each row, to those episodes."""
+
 
 @dataclass
 class Generation:
@@ -22,8 +26,10 @@ class Generation:
         policy: The policy whose parameters they are.
         played_rows: The parameters that are played in place of `rows`.
         experience: The environment steps behind that policy.
-        start: The centre of the first generation whose rows differed; None until there is one.
+        start: The centre of the search's first generation whose rows differed, if any has.
         is_first: Whether this is that generation.
+        is_improving: Whether the generations before it were clearly getting better.
+        repeats: The episodes for each candidate.
         horizon: Where episodes are cut; None for whole ones.
         holds_statistics: Whether the observation statistics are left as they are.
         episodes: What was played, candidate by candidate.
@@ -37,6 +43,8 @@ class Generation:
     experience: int = 0
     start: Array | None = None
     is_first: bool = False
+    is_improving: bool = False
+    repeats: int = 1
     horizon: int | None = None
     holds_statistics: bool = False
     episodes: list[Episode] = field(default_factory=list)
@@ -97,7 +105,7 @@ class Aid(Stored):
         """Stop for good, since the audit has found that it misleads."""
 
     def restart(self) -> None:
-        """Forget what held only for the search so far. Some aid has just been turned off."""
+        """Forget what held only for the search so far. A new one begins."""
 
     def why_it_ended(self) -> str:
         """Why `is_on` has become false, if that was not the audit's doing."""

@@ -22,11 +22,11 @@ class Horizon(Aid, record="Horizon"):
     shortens: bool = False
 
     def is_on(self, experience: int, limit: float) -> bool:
-        return self.shortens and _length(experience) < limit
+        return self.shortens and horizon_after(experience) < limit
 
     def prepare(self, generation: Generation) -> None:
         if self.shortens:
-            generation.horizon = _length(generation.experience)
+            generation.horizon = horizon_after(generation.experience)
 
     def observe(self, generation: Generation) -> None:
         if generation.horizon and generation.horizon < generation.limit:
@@ -48,7 +48,8 @@ class Horizon(Aid, record="Horizon"):
         return "single steps earn or cost too much to be left out"
 
 
-def _length(experience: int) -> int:
+def horizon_after(experience: int) -> int:
+    """The horizon for a policy with so many environment steps behind it."""
     return max(SHORTEST_HORIZON, int(GROWTH * math.sqrt(experience)))
 
 

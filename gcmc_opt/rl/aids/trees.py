@@ -33,7 +33,12 @@ _SPELLINGS = {
 }
 # The records of a tree that has none, less the fields above.
 _RELEASED: Tree = {name: {} for name, _ in _PLACES.values()} | {
-    "AidSet": {"limit": float("inf"), "notes": []},
+    "AidSet": {
+        "limit": float("inf"),
+        "has_pilots": False,
+        "notes": [],
+        "trend": stored.record("Trend", levels=[]),
+    },
 }
 
 

@@ -1,12 +1,15 @@
 """What the single and the vector loop share: an episode's terms, its outcome and its statistics."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
+from gymnasium.wrappers import TimeLimit
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt.rl.policies import spaces
 from gcmc_opt.rl.policies.statistics import Statistics
 
 # A deterministic policy can circle for ever in an environment that has no time limit.
@@ -17,6 +20,16 @@ LARGEST_SQUARE = 1e200  # an observation beyond it could overflow the statistics
 _BLOCK_NUMBERS, _BLOCK_ROWS = 2**16, 512
 
 
+class FailingEpisodes(RuntimeError):
+    """Every episode meets a number that is not finite, so that nothing can be learnt."""
+
+    def __str__(self) -> str:
+        return (
+            f"every episode fails: {self.args[0]}. Keep observations and rewards finite, for "
+            "example by clipping a sensor to its range"
+        )
+
+
 class Terms(NamedTuple):
     """What the episodes of one batch share."""
 
@@ -24,6 +37,7 @@ class Terms(NamedTuple):
     horizon: int | None = None  # ends them before the time limit
     scoring: bool = False  # they are played on the scoring environment, if there is one
     detailed: bool = False  # each step's reward is wanted
+    infos: bool = False  # the last `info` is wanted
 
 
 class Episode(NamedTuple):
@@ -35,8 +49,11 @@ class Episode(NamedTuple):
     endless: bool = False  # it was ended by DEFAULT_MAX_STEPS
     rewards: Array | None = None
     limit: int = DEFAULT_MAX_STEPS  # the most steps that it could have had with no horizon
-    success: bool | None = None  # the `is_success` of its last step
+    success: bool | None = None  # what the `info` of its last step said
     masked: bool = False  # the environment gave action masks
+    info: dict[str, Any] | None = None  # that of its last step
+    start: float = math.nan  # a weighted sum of its first observation
+    fault: str = ""  # why it failed
 
 
 class ObservationLog:
@@ -50,12 +67,15 @@ class ObservationLog:
         self.block, self.row = np.empty((block_rows(inputs), n, inputs)), 0
         self._last_row = len(self.block) - 1
         self._earlier = [Statistics.empty(inputs)] * n
+        self._first: Array | None = None
 
     def advance(self, live: Iterable[bool] = (True,)) -> None:
         """Count the present row for the episodes that are `live`."""
         if self.row < self._last_row:
             self.row += 1
             return
+        if self._first is None:
+            self._first = self.block[0].copy()
         for i, is_live in enumerate(live):
             if is_live:
                 self._earlier[i] = self._earlier[i].merged(Statistics.of(self.block[:, i]))
@@ -65,6 +85,22 @@ class ObservationLog:
         """Those of episode i so far."""
         return self._earlier[i].merged(Statistics.of(self.block[: self.row, i]))
 
+    def start(self, i: int = 0) -> float:
+        """A number that tells the first observation of episode i from most others."""
+        first = (self.block[0] if self._first is None else self._first)[i]
+        return float(first @ np.arange(1.0, first.size + 1))
+
+
+def fault(space: gymnasium.Space, flat: Array, rewards: Any) -> str:
+    """Why an episode failed, which earned `rewards` and then gave the observation `flat`."""
+    with np.errstate(all="ignore"):
+        bad = np.flatnonzero(~np.isfinite(np.cumsum(rewards)))
+    if bad.size:
+        return f"the reward of step {bad[0] + 1} is {rewards[bad[0]]:g}"
+    index = int(np.abs(flat).argmax())  # a NaN counts as the largest
+    when = f"after step {len(rewards)}" if len(rewards) else "at the reset"
+    return f"input {index}, {spaces.input_name(space, index)}, is {flat[index]:g} {when}"
+
 
 def block_rows(inputs: int) -> int:
     """The steps in a block of an `ObservationLog`."""
@@ -72,8 +108,14 @@ def block_rows(inputs: int) -> int:
 
 
 def time_limit(env: gymnasium.Env) -> int | None:
-    """The most steps that `env` declares for an episode."""
-    return env.spec.max_episode_steps if env.spec else None
+    """The most steps that `env` declares for an episode, by its registration or a `TimeLimit`."""
+    if env.spec and env.spec.max_episode_steps:
+        return env.spec.max_episode_steps
+    while isinstance(env, gymnasium.Wrapper):
+        if isinstance(env, TimeLimit):
+            return int(env._max_episode_steps)
+        env = env.env
+    return None
 
 
 def as_number(reward: Any) -> float:

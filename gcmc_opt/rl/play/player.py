@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.play import environments, vectors
+from gcmc_opt.rl.play import environments, global_generators, vectors
 from gcmc_opt.rl.play.environments import EnvMaker, Metered
 from gcmc_opt.rl.play.episodes import Episode, Terms, block_rows
 from gcmc_opt.rl.play.single_loop import SinglePlayer
@@ -21,15 +21,17 @@ from gcmc_opt.rl.policies.statistics import Statistics
 MOST_AT_ONCE = 256
 MOST_NUMBERS = 2**24  # of the observations that a batch gathers
 KEPT_SIZES = 4  # of vector environments
+PROBE_STEPS = 20  # that show whether two environments share a world
 
 Task = tuple[bytes, list[int]]  # rows of parameters, and a seed for each
 
 
 class Batching(NamedTuple):
-    """How many episodes fit a task, and whether each is the same in any company."""
+    """How many episodes fit a task, and whether each is the same in any company (`alike`)."""
 
     most: int = 1
     alike: bool = True
+    shares_world: bool = False  # making the other environment changes this one
 
     def tasks(self, candidates: int, seeds: int, workers: int) -> list[list[int]]:
         """Each task's episodes, which are numbered candidate by candidate."""
@@ -56,24 +58,55 @@ class Player:
         make_score_env: EnvMaker | None = None,
         singly: bool = False,
     ) -> None:
-        self._policy = policy = copy.deepcopy(policy)
-        self._environments: list[_Environment] = []
-        with contextlib.ExitStack() as stack:
-            for make in filter(None, (make_env, make_score_env)):
-                stack.callback((env := make()).close)
-                policy.check_spaces(env.observation_space, env.action_space)
-                self._environments.append(opened := _Environment(env, policy, max_steps))
-                stack.callback(opened.close)
-                opened.choose(singly)
-            self.close = stack.pop_all().close
+        self._policy, self._max_steps, self._singly = copy.deepcopy(policy), max_steps, singly
+        self._makers = [make for make in (make_env, make_score_env) if make]
+        self._open: dict[int, _Environment] = {}
+        self._shares_world = False
+        try:
+            with global_generators.kept():
+                training = self._environment(0)
+                before = training.trace() if make_score_env else None
+                is_steady = before is not None and before == training.trace()
+                scoring = self._environment(len(self._makers) - 1)
+                self._shares_world = is_steady and before != training.trace()
+        except BaseException:
+            self.close()
+            raise
+        self._batchings = (
+            training.batching._replace(shares_world=self._shares_world),
+            scoring.batching if scoring.batching.alike else Batching(),
+        )
+        if self._shares_world:
+            self.close()
 
     def __call__(self, terms: Terms, task: Task | None) -> Any:
         if task is None:
-            scoring = self._environments[-1].batching
-            return self._environments[0].batching, scoring if scoring.alike else Batching()
+            return self._batchings
         raw, seeds = task
         rows = np.frombuffer(raw).reshape(len(seeds), -1)
-        return self._environments[-1 if terms.scoring else 0].play(terms, rows, seeds)
+        return self._environment(len(self._makers) - 1 if terms.scoring else 0).play(
+            terms, rows, seeds
+        )
+
+    def close(self) -> None:
+        with contextlib.ExitStack() as stack:
+            if self._shares_world:  # the first to close may take the other's simulator along
+                stack.enter_context(contextlib.suppress(Exception))
+            while self._open:
+                stack.callback(self._open.popitem()[1].close)
+
+    def _environment(self, index: int) -> "_Environment":
+        """That for training (0) or scoring. Of two that share a world, one is open at a time."""
+        if index not in self._open:
+            if self._shares_world:
+                self.close()
+            with contextlib.ExitStack() as stack:
+                stack.callback((env := self._makers[index]()).close)
+                self._policy.check_spaces(env.observation_space, env.action_space)
+                self._open[index] = _Environment(env, self._policy, self._max_steps)
+                stack.pop_all()
+            self._open[index].choose(self._singly)
+        return self._open[index]
 
 
 class _Environment:
@@ -83,6 +116,7 @@ class _Environment:
         self._single, self._policy = SinglePlayer(env, policy, max_steps), policy
         self._env: gymnasium.Env = env.env if isinstance(env, Metered) else env
         self._spend = env.spend if isinstance(env, Metered) else None
+        self._outermost = env
         self._made: dict[int, VectorEnv] = {}
         self._make: vectors.Maker | None = None
         self.batching, self._takes_lists = Batching(), True
@@ -101,14 +135,14 @@ class _Environment:
             with contextlib.suppress(Exception):  # it may not take the single one's arguments
                 self.batching = Batching(most if vectors.plays_alike(env, self._envs(2)) else 1)
             if self.batching.most == 1:
-                self.close()
+                self._close_vectors()
         if self.batching.most > 1 and self._envs(2).metadata.get("numba"):  # so that it compiles
             terms = Terms(Statistics.empty(size), horizon=1)
             rows = self._policy.params[None]
             VectorPlay(self._envs(2), self._policy, terms, rows, 1, None).play(0)
 
     def play(self, terms: Terms, rows: Array, seeds: list[int]) -> list[Episode]:
-        most, alike = self.batching
+        most, alike, _ = self.batching
         # A score must depend on its seed alone, and be what `gcmc eval` would find.
         if most == 1 or (len(rows) == 1 if alike else terms.scoring):
             return [self._single(terms, *each) for each in zip(rows, seeds, strict=True)]
@@ -118,7 +152,20 @@ class _Environment:
         declared = self._single.declared
         return VectorPlay(envs, self._policy, terms, rows, declared, self._spend).play(seed)
 
+    def trace(self) -> bytes | None:
+        """The start of an episode of random actions; None if the environment raises."""
+        with contextlib.suppress(Exception):
+            steps = vectors.trace(self._env, seed=0, steps=PROBE_STEPS)
+            return b"".join(np.append(seen, reward).tobytes() for seen, _, reward, _ in steps)
+        return None
+
     def close(self) -> None:
+        try:
+            self._close_vectors()
+        finally:
+            self._outermost.close()
+
+    def _close_vectors(self) -> None:
         while self._made:
             self._made.popitem()[1].close()
 

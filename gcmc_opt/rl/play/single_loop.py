@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.play import masks
+from gcmc_opt.rl.play import global_generators, infos, masks
 from gcmc_opt.rl.play.episodes import (
     DEFAULT_MAX_STEPS,
     FLOATS,
@@ -18,6 +18,7 @@ from gcmc_opt.rl.play.episodes import (
     ObservationLog,
     Terms,
     as_number,
+    fault,
     time_limit,
 )
 from gcmc_opt.rl.policies.actions import BoxAction
@@ -35,9 +36,10 @@ def steps(
     """Play an episode of at `most` so many steps, and pause after each.
 
     `act` is given the observation and its action mask, or None for no mask. If it returns None,
-    the episode is given up.
+    the episode is given up. This seeds the global generators, so play within their `kept()`.
     """
     step, read_mask = env.step, masks.source(env)
+    global_generators.seed(seed)
     observation, info = env.reset(seed=seed)
     for _ in range(most):
         action = act(observation, read_mask(observation, info) if read_mask else None)
@@ -97,7 +99,8 @@ class SinglePlayer:
         length = len(rewards)
         is_whole = (ended or length == last) and math.isfinite(total)
         if not is_whole or act(observation, None) is None:  # the last one must be finite too
-            return Episode(math.nan, length, limit=limit)
+            cause = fault(policy.observation_space, log.block[log.row, 0], rewards)
+            return Episode(math.nan, length, limit=limit, fault=cause)
         return Episode(
             total,
             length,
@@ -105,8 +108,10 @@ class SinglePlayer:
             endless=length == limit and not (self.declared or ended),
             rewards=np.array(rewards) if terms.detailed else None,
             limit=limit,
-            success=bool(info["is_success"]) if info and "is_success" in info else None,
+            success=infos.success(info),
             masked=masked,
+            info=infos.copied(info) if terms.infos else None,
+            start=log.start(),
         )
 
     def _decider(self, log: ObservationLog) -> Callable[[np.ndarray, int, Any], Any]:

@@ -9,7 +9,8 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.rl.play import masks, vectors
+from gcmc_opt.rl.play import global_generators, masks, vectors
+from gcmc_opt.rl.play import infos as info_reading
 from gcmc_opt.rl.play.episodes import (
     DEFAULT_MAX_STEPS,
     FLOATS,
@@ -17,6 +18,7 @@ from gcmc_opt.rl.play.episodes import (
     Episode,
     ObservationLog,
     Terms,
+    fault,
 )
 from gcmc_opt.rl.play.single_loop import compiled_actions
 from gcmc_opt.rl.policies import masking, spaces
@@ -61,17 +63,20 @@ class VectorPlay:
         decide, source = self._decider(), masks.vector_source(envs)
         last = min(self._limit, self._terms.horizon or self._limit)
         plain = isinstance(envs.single_observation_space, Box) and log.block.shape[1:]
+        restart, space = vectors.Restarter(envs), self._policy.observation_space
+        global_generators.seed(int(np.ravel(seed)[0]))
         observations, infos = envs.reset(seed=seed)
         if self._retire:
             self._retire(~live)
         while self._playing:
             mask = source(observations, infos) if source else None
             if getattr(observations, "shape", None) != plain or observations.dtype not in FLOATS:
-                observations = vectors.flattened(envs, observations).astype(float)
+                observations = vectors.flattened(envs, observations, space).astype(float)
             self._masked = self._masked or mask is not None
             actions, finite = decide(observations, log.block[log.row], mask)
             if not finite:
-                self._end(np.flatnonzero(live & ~_is_finite(log.block[log.row])), None, None, {})
+                for i in np.flatnonzero(live & ~_is_finite(log.block[log.row])).tolist():
+                    self._fail(i, log.block[log.row, i])
                 if not self._playing:
                     break
             if spend:
@@ -83,7 +88,7 @@ class VectorPlay:
             if np.count_nonzero(over):
                 self._end(np.flatnonzero(over), done, observations, infos)
             if self._playing and not self._retire and np.count_nonzero(done):
-                observations, infos = vectors.restart(envs, done, observations, infos)
+                observations, infos = restart(done, observations, infos)
         return self._episodes
 
     def _count(self, rewards: Any) -> None:
@@ -99,39 +104,53 @@ class VectorPlay:
         self._log.advance(self._live)
 
     def _end(self, which: np.ndarray, done: Any, observations: Any, infos: Any) -> None:
-        """Record the outcome of these episodes. With no `done`, they have failed."""
-        length, limit = self._length, self._limit
+        """Record the outcome of the episodes that have taken their last step."""
+        length, limit, space = self._length, self._limit, self._policy.observation_space
         rewards = self._rewards[:length, which].T.copy()
         with np.errstate(all="ignore"):
-            totals = np.cumsum(rewards, axis=1)  # from left to right, as a single episode adds
-        sound = np.zeros(len(which), bool)
-        if done is not None:
-            sound = _is_finite(self._last_seen(which, done, observations, infos))
-            sound &= np.isfinite(totals[:, -1])
+            totals = np.cumsum(rewards, axis=1)[:, -1]  # from left to right, as a single one adds
+        last, said = vectors.flattened(self._envs, observations, space)[which].astype(float), []
         for j, i in enumerate(which.tolist()):
-            if not sound[j]:  # a single episode would have stopped at its first bad reward
-                steps = min(length, int(np.isfinite(totals[j]).sum()) + 1)
-                self._episodes[i] = Episode(math.nan, steps, limit=limit)
+            final, info = info_reading.last_of_one(infos, i, None)
+            if final is not None:
+                last[j] = spaces.flatten(space, final)
+            said.append(info)
+        sound = _is_finite(last) & np.isfinite(totals)
+        for j, i in enumerate(which.tolist()):
+            if not sound[j]:
+                self._fail(i, last[j])
                 continue
             self._episodes[i] = Episode(
-                float(totals[j, -1]),
+                float(totals[j]),
                 length,
                 self._log.statistics(i),
-                length == limit and not (self._declared or done[i]),
-                rewards[j] if self._terms.detailed else None,
-                limit,
-                vectors.success(infos, i),
-                self._masked,
+                endless=length == limit and not (self._declared or done[i]),
+                rewards=rewards[j] if self._terms.detailed else None,
+                limit=limit,
+                success=info_reading.success(said[j]),
+                masked=self._masked,
+                info=info_reading.copied(said[j]) if self._terms.infos else None,
+                start=self._log.start(i),
             )
-        self._live[which], self._playing = False, self._playing - len(which)
+        self._stop(which)
+
+    def _fail(self, i: Any, observation: Array) -> None:
+        rewards = self._rewards[: self._length, i]
+        with np.errstate(all="ignore"):  # a single episode would stop at its first bad reward
+            steps = min(self._length, int(np.isfinite(np.cumsum(rewards)).sum()) + 1)
+        self._episodes[i] = Episode(
+            math.nan,
+            steps,
+            limit=self._limit,
+            fault=fault(self._policy.observation_space, observation, rewards),
+        )
+        self._stop(i)
+
+    def _stop(self, which: Any) -> None:
+        self._live[which] = False
+        self._playing = int(np.count_nonzero(self._live))
         if self._retire:
             self._retire(~self._live)
-
-    def _last_seen(self, which: np.ndarray, done: Any, observations: Any, infos: Any) -> Array:
-        last = vectors.flattened(self._envs, observations)[which].astype(float)
-        for j in np.flatnonzero(done[which]) if "final_obs" in infos else ():
-            last[j] = spaces.flatten(self._policy.observation_space, infos["final_obs"][which[j]])
-        return last
 
     def _decider(self) -> Decide:
         policy, statistics, live = self._policy, self._terms.statistics, self._live

@@ -9,10 +9,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
-from gcmc_opt.rl.play import masks, single_loop
+from gcmc_opt.rl.play import global_generators, masks, single_loop
+from gcmc_opt.rl.play import infos as info_reading
+from gcmc_opt.rl.play.episodes import time_limit
 from gcmc_opt.rl.policies import masking, spaces
 from gcmc_opt.rl.policies.actions import action_reader
 
@@ -38,6 +40,7 @@ class FirstOf(gymnasium.Env[Any, Any]):
         self.spec = EnvSpec(getattr(envs.spec, "id", "Vector"), max_episode_steps=_limit(envs))
         self._masks, self._reader = masks.vector_source(envs), action_reader(self.action_space)
         self._mask: Any = None
+        self._restart = Restarter(envs)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
         observations, infos = self.envs.reset(seed=seed, options=options)
@@ -54,17 +57,12 @@ class FirstOf(gymnasium.Env[Any, Any]):
         observations, rewards, terminated, truncated, infos = envs.step(batch)
         done, observation = np.logical_or(terminated, truncated), self._first(observations)
         if done[0]:
-            observation = infos["final_obs"][0] if "final_obs" in infos else observation
-            infos = infos.get("final_info", infos)
-        elif done.any():
-            _, infos = restart(envs, done, observations, infos)
-        return (
-            observation,
-            rewards[0],
-            bool(terminated[0]),
-            bool(truncated[0]),
-            self._info(observations, infos),
-        )
+            observation, info = info_reading.last_of_one(infos, 0, observation)
+        else:
+            if done.any():
+                observations, infos = self._restart(done, observations, infos)
+            info = self._info(observations, infos)
+        return observation, rewards[0], bool(terminated[0]), bool(truncated[0]), info
 
     def render(self) -> Any:
         frames = self.envs.render()
@@ -77,36 +75,38 @@ class FirstOf(gymnasium.Env[Any, Any]):
         return copy.deepcopy(next(iter(iterate(self.envs.observation_space, observations))))
 
     def _info(self, observations: Any, infos: Any) -> dict[str, Any]:
-        info = {} if (said := success(infos, 0)) is None else {"is_success": said}
+        info = info_reading.of_one(infos, 0)
+        info.pop(masking.KEY, None)
         self._mask = self._masks(observations, infos) if self._masks else None
         if self._mask is not None:
-            info[masks.KEY] = masking.rows(self._mask, (self.envs.num_envs, self._reader.outputs))[
-                0
-            ]
+            info[masking.KEY] = masking.allowed(self._mask, self._reader, self.envs.num_envs)[0]
         return info
 
 
-def restart(envs: VectorEnv, done: np.ndarray, observations: Any, infos: Any) -> tuple[Any, Any]:
-    """Reset the finished environments, where that is left to the caller."""
-    mode = getattr(envs.unwrapped, "autoreset_mode", None) or envs.metadata.get("autoreset_mode")
-    if mode not in (AutoresetMode.DISABLED, AutoresetMode.DISABLED.value):
+class Restarter:
+    """Resets the finished environments of a vector environment, where it does not do so in time."""
+
+    def __init__(self, envs: VectorEnv) -> None:
+        self._envs = envs
+        mode = getattr(envs.unwrapped, "autoreset_mode", None) or envs.metadata.get(
+            "autoreset_mode"
+        )
+        self._is_ours = mode in (AutoresetMode.DISABLED, AutoresetMode.DISABLED.value)
+        is_late = mode in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value)
+        # An environment need not have a mask between its episodes, and all are asked at once.
+        self._needs_masks = is_late and masks.asks_each(envs)
+        self._has_masks = masks.takes_masks(envs.single_action_space)
+
+    def __call__(self, done: np.ndarray, observations: Any, infos: Any) -> tuple[Any, Any]:
+        """The observations and the infos to act on next."""
+        envs, options = self._envs, {"reset_mask": done.copy()}
+        if self._is_ours:
+            observations, new = envs.reset(options=options)
+            if self._has_masks:
+                infos = [info_reading.of_one(new if d else infos, i) for i, d in enumerate(done)]
+        elif self._needs_masks:  # beneath the wrappers, since some refuse a partial reset
+            envs.unwrapped.reset(options=options)
         return observations, infos
-    observations, new = envs.reset(options={"reset_mask": done.copy()})
-    if masks.KEY in new and masks.KEY in infos:
-        merged = np.array(infos[masks.KEY])
-        merged[done] = np.asarray(new[masks.KEY])[done]
-        infos = infos | {masks.KEY: merged}
-    return observations, infos
-
-
-def success(infos: Any, i: int) -> bool | None:
-    """What environment i said at the step on which it ended."""
-    for part in (infos.get("final_info"), infos) if isinstance(infos, dict) else ():
-        if isinstance(part, dict) and "is_success" in part:
-            given = part.get("_is_success")
-            if given is None or given[i]:
-                return bool(part["is_success"][i])
-    return None
 
 
 def maker(name: str | EnvSpec, **arguments: Any) -> Maker:
@@ -127,7 +127,7 @@ def plays_alike(env: gymnasium.Env, envs: VectorEnv) -> bool:
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         envs.reset(seed=seeds)  # type: ignore[arg-type]
         traces = [[*trace(env, seed, PROBE_STEPS)] for seed in seeds[:2]]
-        return _repeats(envs, seeds, traces)
+        return _repeats(envs, seeds, traces, env.observation_space)
     return False
 
 
@@ -135,12 +135,14 @@ def starts_alike(envs: VectorEnv) -> bool:
     """Whether a list of equal seeds gives all of `envs` one start."""
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         observations, _ = envs.reset(seed=PROBE_SEEDS[:1] * envs.num_envs)  # type: ignore[arg-type]
-        return not np.ptp(flattened(envs, observations), axis=0).any()
+        return not np.ptp(
+            flattened(envs, observations, envs.single_observation_space), axis=0
+        ).any()
     return False
 
 
-def flattened(envs: VectorEnv, observations: Any) -> np.ndarray:
-    space = envs.single_observation_space
+def flattened(envs: VectorEnv, observations: Any, space: gymnasium.Space) -> np.ndarray:
+    """A row for each environment, in the order of `space`: equal Dict spaces may differ in it."""
     if isinstance(space, gymnasium.spaces.Box):
         return np.reshape(observations, (envs.num_envs, -1))
     return np.array(
@@ -161,17 +163,18 @@ def trace(
         chosen.append((spaces.flatten(env.observation_space, observation).copy(), action))
         return action
 
-    for _, reward, ended, _ in single_loop.steps(env, act, seed, steps):
-        yield *chosen.pop(), reward, bool(ended)
+    with global_generators.kept():
+        for _, reward, ended, _ in single_loop.steps(env, act, seed, steps):
+            yield *chosen.pop(), reward, bool(ended)
 
 
-def _repeats(envs: VectorEnv, seeds: list[int], traces: list[Any]) -> bool:
+def _repeats(envs: VectorEnv, seeds: list[int], traces: list[Any], space: gymnasium.Space) -> bool:
     """Up to the end of the shorter episode."""
     observations, _ = envs.reset(seed=seeds)  # type: ignore[arg-type]
     n = envs.num_envs
     for steps in zip(*traces, strict=False):
         seen, actions, rewards, done = (np.array(a) for a in zip(*(steps * n)[:n], strict=True))
-        if not np.array_equal(flattened(envs, observations), seen):
+        if not np.array_equal(flattened(envs, observations, space), seen):
             return False
         observations, earned, terminated, truncated, _ = envs.step(actions)
         if not (np.array_equal(earned, rewards) and np.array_equal(terminated | truncated, done)):
@@ -181,6 +184,11 @@ def _repeats(envs: VectorEnv, seeds: list[int], traces: list[Any]) -> bool:
 
 def _limit(envs: VectorEnv) -> int | None:
     bare: Any = envs.unwrapped
-    spec = bare.get_attr("spec")[0] if hasattr(bare, "get_attr") else envs.spec
+    if isinstance(bare, SyncVectorEnv):
+        return time_limit(bare.envs[0])
+    # A spec may hold a wrapper's lambda, and asking another process for that would end it.
+    if hasattr(bare, "call") and bare.call("has_wrapper_attr", "_max_episode_steps")[0]:
+        return int(bare.call("_max_episode_steps")[0])
+    spec = envs.spec
     limit = spec and spec.kwargs.get("max_episode_steps", spec.max_episode_steps)
     return limit or getattr(bare, "max_episode_steps", None)

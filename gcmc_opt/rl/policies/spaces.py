@@ -47,6 +47,20 @@ def unbatch(space: spaces.Space, observation: Any) -> list[Any] | None:
     return list(observation) if np.ndim(observation) > len(space.shape or ()) else None
 
 
+def input_name(space: spaces.Space, index: int) -> str:
+    """Where entry `index` of the flat vector lies in an observation, as `observation['a'][2]`."""
+    name = "observation"
+    while isinstance(space, spaces.Dict | spaces.Tuple):
+        for key, part in space.items() if isinstance(space, spaces.Dict) else enumerate(space):
+            if index < spaces.flatdim(part):
+                name, space = f"{name}[{key!r}]", part
+                break
+            index -= spaces.flatdim(part)
+    if isinstance(space, spaces.Box) and space.shape:
+        name += str([int(i) for i in np.unravel_index(index, space.shape)])
+    return name
+
+
 def check_is_space(name: str, space: Any) -> None:
     if not isinstance(space, spaces.Space):
         raise TypeError(f"{name} must be a Gymnasium space, such as env.{name}; got {space!r}")

@@ -2,19 +2,20 @@
 
 import itertools
 import math
+import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import gymnasium
 import numpy as np
 
 from gcmc_opt._support import checks, extras, files
 from gcmc_opt.rl.policies.base import Policy
-from gcmc_opt.training.outputs import opengl
+from gcmc_opt.training.outputs import gif, opengl
 from gcmc_opt.training.outputs.playback import fitting
-from gcmc_opt.training.settings import limits, tasks
+from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.tasks import Task
 
 
@@ -41,27 +42,22 @@ def film(
     with task.opened(render_mode="rgb_array") as env:
         episode = tasks.rewards(env, policy, seed)
         moments = itertools.islice(episode, 0, math.ceil(seconds * rate), stride)
-        try:
-            frames = _frames(env, moments, width)
-        except gymnasium.error.DependencyNotInstalled as error:
-            raise ModuleNotFoundError(f"cannot film {task.name}: {error}") from error
-        except (TypeError, ValueError) as error:  # not bad input, so it keeps its traceback
-            raise RuntimeError(f"{task.name} failed while it was being filmed") from error
-    out.parent.mkdir(parents=True, exist_ok=True)
-    (_write_gif if is_gif else _write_mp4)(out, frames, rate / stride)
-    return len(frames)
+        frames = _frames(task, env, moments, width)
+        first = next(frames)  # so that most failures come before anything is written
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with files.atomic_write(out) as file:
+            write = gif.write if is_gif else _write_mp4
+            return write(file, itertools.chain([first], frames), rate / stride)
 
 
-def _frames(env: gymnasium.Env, moments: Iterable[float], width: int) -> list[Any]:
-    frames = []
-    for _ in moments:
-        frames.append(frame := _shrunk(env.render(), width))
-        if 3 * frame.width * frame.height * len(frames) > limits.FILM_BYTES:
-            raise MemoryError(
-                f"a film's frames are limited to {limits.FILM_BYTES // 2**30} GiB; "
-                "lower --seconds, --fps or --width"
-            )
-    return frames
+def _frames(task: Task, env: gymnasium.Env, moments: Iterable[float], width: int) -> Iterator[Any]:
+    try:
+        for _ in moments:
+            yield _shrunk(env.render(), width)
+    except gymnasium.error.DependencyNotInstalled as error:
+        raise ModuleNotFoundError(f"cannot film {task.name}: {error}") from error
+    except (TypeError, ValueError) as error:  # not bad input, so it keeps its traceback
+        raise RuntimeError(f"{task.name} failed while it was being filmed") from error
 
 
 def _shrunk(pixels: Any, width: int) -> Any:
@@ -73,25 +69,14 @@ def _shrunk(pixels: Any, width: int) -> Any:
     return frame.resize((across, down), Image.Resampling.LANCZOS)
 
 
-def _write_gif(out: Path, frames: list[Any], fps: float) -> None:
-    from PIL import Image
-
-    # One small palette and no dithering: what did not change between frames then costs nothing.
-    sample = np.vstack(frames[:: max(1, len(frames) // 8)])
-    palette = Image.fromarray(sample).quantize(48, Image.Quantize.MAXCOVERAGE, kmeans=3)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    # A GIF counts in hundredths of a second; rounding the ends keeps the speed true.
-    ends = np.round(np.arange(len(frames) + 1) * 100 / fps)
-    durations = (10 * np.diff(ends)).astype(int).tolist()
-    with files.atomic_write(out) as file:
-        duration = durations if rest else durations[0]
-        first.save(file, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)
-
-
-def _write_mp4(out: Path, frames: list[Any], fps: float) -> None:
-    imageio = extras.require("imageio.v2", "video")
+def _write_mp4(file: IO[bytes], frames: Iterable[Any], fps: float) -> int:
+    imageio, count = extras.require("imageio.v2", "video"), 0
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "film.mp4")
-        imageio.mimwrite(draft, [np.asarray(f) for f in frames], fps=fps, macro_block_size=2)
-        with files.atomic_write(out) as file:
-            file.write(draft.read_bytes())
+        with imageio.get_writer(draft, fps=fps, macro_block_size=2) as writer:
+            for frame in frames:
+                writer.append_data(np.asarray(frame))
+                count += 1
+        with draft.open("rb") as finished:
+            shutil.copyfileobj(finished, file)
+    return count

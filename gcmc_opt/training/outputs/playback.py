@@ -8,9 +8,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from gcmc_opt.rl.play import global_generators
+from gcmc_opt.rl.play.episodes import Terms
+from gcmc_opt.rl.play.single_loop import SinglePlayer
 from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.symptoms import Symptoms
+from gcmc_opt.training.outputs.falls import FallCounter
 from gcmc_opt.training.run_files import CONFIG
-from gcmc_opt.training.settings import config, networks, tasks
+from gcmc_opt.training.settings import config_files, networks, tasks
 from gcmc_opt.training.settings.tasks import Task
 
 
@@ -30,8 +35,7 @@ def open_policy(
     path = networks.policy_path(run)
     policy = networks.stored_policy(path)
     env = env and tasks.registered(env)
-    if (path.parent / CONFIG).is_file():
-        stored = config.read(path.parent / CONFIG)
+    if stored := config_files.beside(path):
         own = stored.get("env", tasks.MINITAUR)
         if run_args and env in (None, own, tasks.reference(own)):
             env_args = {
@@ -41,7 +45,7 @@ def open_policy(
             }
         env, wrappers = env or own, wrappers or stored.get("wrappers", ())
     if not env:
-        raise ValueError(f"{path} has no {CONFIG} beside it; name its environment with --env")
+        raise ValueError(f"{path} has no run's {CONFIG} beside it; name its environment with --env")
     return policy, Task(env, env_args, [name for name in wrappers if name != "none"])
 
 
@@ -53,6 +57,14 @@ def fitting(task: Task, policy: Policy) -> Iterator[gymnasium.Env]:
 
 
 def score(env: gymnasium.Env, policy: Policy, episodes: int, seed: int) -> dict[str, Any]:
-    returns, lengths = tasks.play(env, policy, range(seed, seed + episodes))
+    """Play the episodes as training does, so that one which meets a NaN fails here too."""
+    falls = FallCounter(env)
+    with global_generators.kept():
+        play, terms = SinglePlayer(falls, policy, None), Terms(policy.statistics)
+        played = [play(terms, policy.params, each) for each in range(seed, seed + episodes)]
+    Symptoms().of_episodes(played)
+    returns, lengths = [episode.total for episode in played], [episode.length for episode in played]
     mean, std = float(np.mean(returns)), float(np.std(returns))
-    return {"mean": mean, "std": std, "returns": returns, "lengths": lengths}
+    return {"mean": mean, "std": std, "returns": returns, "lengths": lengths} | falls.share(
+        episodes
+    )

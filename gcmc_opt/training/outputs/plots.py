@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gcmc_opt._support import checks, files
 from gcmc_opt._support.checks import Array
+from gcmc_opt.training.outputs import fonts
 from gcmc_opt.training.settings.text import printable
 
 # Okabe and Ito's palette, with Tol's wine for its faint yellow. Dashes and markers repeat the
@@ -76,8 +78,8 @@ def draw(
             lines, ["x"] * len(lines), loc="outside lower center", ncols=columns, frameon=False
         )
         for label, name in zip(legend.get_texts(), names, strict=True):
-            label.set(text=name, parse_math=False)
-    axes.set_title(printable(title), parse_math=False)
+            _show(label, name)
+    _show(axes.title, printable(title))
     axes.set(xlabel=AXES[x], ylabel=y)
     axes.set_xlim(left=0)
     if x == "steps":
@@ -87,3 +89,8 @@ def draw(
     path.parent.mkdir(parents=True, exist_ok=True)
     with files.atomic_write(path) as file:
         figure.savefig(file, format=kind[1:], dpi=110)
+
+
+def _show(label: Any, name: str) -> None:
+    text, families = fonts.legible(name)
+    label.set(text=text, fontfamily=families, parse_math=False)

@@ -4,13 +4,14 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gcmc_opt._support import files
 from gcmc_opt._support.checks import Array
+from gcmc_opt.training import run_files
 from gcmc_opt.training.settings import text
 
 COUNTS = ("generation", "steps", "episodes", "failed", "horizon")
@@ -31,7 +32,10 @@ _NUMBER = {
 }
 
 
-def write(path: Path, rows: Iterable[Sequence[float]]) -> None:
+def write(path: Path, rows: Sequence[Sequence[float]]) -> None:
+    """Write the file anew. If someone has edited it, their version is kept beside it."""
+    if path.is_file() and _is_edited(path.read_bytes(), rows):
+        run_files.keep_copy(path)
     with files.atomic_write(path) as file:
         file.write((",".join(COLUMNS) + "\n" + "".join(map(_line, rows))).encode())
 
@@ -42,6 +46,24 @@ def append(path: Path, row: Sequence[float]) -> None:
             file.write(_line(row).encode())
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
+
+
+def _is_edited(content: bytes, rows: Sequence[Sequence[float]]) -> bool:
+    """Whether a file holds more than a run with these `rows` wrote, in any release.
+
+    The last row may have been scored anew, and a kill may have left later ones, or half of one.
+    """
+    header, *lines = content.decode(errors="replace").replace("\r", "").split("\n")
+    names = header.split(",")
+    if names != list(COLUMNS[: len(names)]):
+        return bool(content)
+    for number, line in enumerate(filter(None, lines)):
+        cells = line.split(",")
+        if number < len(rows) - 1 and cells != _line(rows[number]).strip().split(",")[: len(names)]:
+            return True
+        if len(cells) > len(names) or not re.fullmatch(r"[\d.,eainf+-]*", line):
+            return True
+    return False
 
 
 def _line(row: Sequence[float]) -> str:

@@ -19,7 +19,7 @@ class Checkpoint(TypedDict):
 
     settings: Tree  # those that decide the result, as config.toml spells them
     start: Array | None  # the mean with which the search was made; None for that of a new policy
-    least_step: float  # its step size then, if that was more than sigma0
+    step: float  # its step size then
     optimizer: Tree
     policy: Tree  # the latest mean
     evaluator: Tree
@@ -51,7 +51,7 @@ def _from_2(tree: Tree) -> Tree:
 
 
 def _from_3(tree: Tree) -> Tree:
-    """Version 3 kept the trainer's state in separate entries."""
+    """Version 3 kept the trainer's state in separate entries, and had no closing score."""
     board = dict(tree["scoreboard"])
     board["best_tree"] = board.pop("best")
     trainer = stored.record(
@@ -59,8 +59,13 @@ def _from_3(tree: Tree) -> Tree:
         board=stored.record("Scoreboard", **board),
         origin=tree["evaluator"].get("steadying", {}).get("start"),
         recovered=tree["recovered"],
+        step_sizes=None,
+        closes=False,
+        is_scored=False,
+        open_board=None,
     )
-    return tree | {"trainer": trainer}
+    step = max(tree["settings"]["sigma0"], tree["least_step"])
+    return tree | {"trainer": trainer, "step": step}
 
 
 MIGRATIONS: Migrations = {1: _from_1, 2: _from_2, 3: _from_3}

@@ -42,6 +42,11 @@ def held(hold: bool = True) -> Iterator[None]:
     _deliver()
 
 
+def ignore() -> None:
+    """Let no signal cut short the rest of `caught()`, since the program is ending anyway."""
+    _State.held = True
+
+
 def _handle(number: int, frame: FrameType | None) -> None:
     _State.waiting, _State.last = True, number
     _deliver()

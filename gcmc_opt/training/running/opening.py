@@ -1,6 +1,7 @@
 """Taking a folder for a new run, or for one that goes on."""
 
 import contextlib
+import shlex
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from gcmc_opt.training.settings.search_options import refuse_idle_options
 def started(folder: Path, config: Config) -> Iterator[Run]:
     """A new run. Nothing is written unless every setting is good."""
     refuse_idle_options(config.options)
+    folder = folder.absolute()  # an environment may change the current one
     _check_vacant(folder)
     with contextlib.ExitStack() as lock, contextlib.ExitStack() as stack:
         run = Run(folder, config, stack, None)
@@ -33,6 +35,7 @@ def started(folder: Path, config: Config) -> Iterator[Run]:
 @contextlib.contextmanager
 def resumed(folder: Path, flags: Mapping[str, Any]) -> Iterator[Run]:
     """The run in `folder`, at its last checkpoint, with the checked `flags` applied."""
+    folder = folder.absolute()
     if not (folder / CONFIG).is_file():
         raise ValueError(f"{folder} holds no run to resume (no {CONFIG}); start one with --out")
     with folders.locked(folder), contextlib.ExitStack() as stack:
@@ -65,7 +68,7 @@ def _learnt(folder: Path) -> Checkpoint | None:
     if (folder / POLICY).exists() or (folder / LAST).exists():
         raise ValueError(
             f"{folder} has a policy but no {CHECKPOINT}, so it cannot go on; start a new run "
-            f"from it with --init {folder}"
+            f"from it with --init {shlex.quote(str(folder))}"
         )
     return None
 

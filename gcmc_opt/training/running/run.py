@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 from gcmc_opt._support import archive, stored
 from gcmc_opt._support.checks import Array
 from gcmc_opt.optimizers.registry import SEARCHES, SIGMA0, Search
-from gcmc_opt.rl import PolicyEvaluator
-from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.rl import MLPPolicy, PolicyEvaluator
+from gcmc_opt.rl.aids import starting_step_size
 from gcmc_opt.rl.policies import policy_from_tree
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.outputs import curves, progress, tensorboard
@@ -30,7 +30,7 @@ from gcmc_opt.training.running.checkpoint import Checkpoint
 from gcmc_opt.training.running.loop import Trainer, TrainerState
 from gcmc_opt.training.running.scoring import Scoreboard
 from gcmc_opt.training.settings import config as configs
-from gcmc_opt.training.settings import limits, networks
+from gcmc_opt.training.settings import config_files, limits, mirrors, networks
 from gcmc_opt.training.settings.config import Config
 
 SAVING_SHARE = 0.02  # of the time at most, so quick generations are saved in batches
@@ -49,6 +49,7 @@ class Run:
         self._events: tensorboard.Events | None = None
         if config.tensorboard:
             tensorboard.library()
+        stack.enter_context(contextlib.chdir("."))  # back again, should an environment leave it
         # More threads would round differently, and tie the result to the number of cores.
         stack.enter_context(threadpool_limits(1))
         if saved:
@@ -77,10 +78,13 @@ class Run:
 
     def begin(self) -> None:
         """Write the files that say where the run stands."""
+        if self._trainer.state.open_board and self._is_extended():
+            self._trainer.reopen()
+            self._update_last_row(self.last["seconds"])
         self._settle()
-        self.config.write(self.folder / CONFIG)
+        config_files.write(self.config, self.folder / CONFIG)
         # A row is written once its generation has been scored.
-        self.generations = len(self.rows) - self._owes_score()
+        self.generations = len(self.rows) - (self._owes_review() or self._owes_close())
         progress.write(self.folder / PROGRESS, self.rows[: self.generations])
         if self.config.tensorboard:
             events = tensorboard.Events(self.folder / EVENTS, self.rows[: self.generations])
@@ -92,16 +96,18 @@ class Run:
         with interrupts.held():
             due = self._save()
             while True:
-                if self._owes_score():
-                    (trainer.recover if trainer.must_recover else trainer.score)()
-                    self._settle()
-                    self.rows[-1] = self._row(self.last | self._totals(origin))
+                if self._owes_review():
+                    trainer.review()
+                    self._update_last_row(time.monotonic() - origin)
+                if self._owes_close():
+                    trainer.close()
+                    self._update_last_row(time.monotonic() - origin)
                 if self.generations < len(self.rows):
                     self._write_row()
                     if time.monotonic() >= due:
                         due = self._save()
                     on_generation()
-                if self.last["steps"] >= self.config.steps or self.has_reached_target:
+                if self._is_over():
                     break
                 if trainer.board.best is None:  # so that no run ends below its start
                     trainer.score()
@@ -114,7 +120,8 @@ class Run:
             return []
         on, before = self.evaluator.aids, self._announced
         self._announced = on
-        lines = [f"At {self.last['steps']:,.0f} steps, {note}." for note in self.evaluator.notes]
+        notes = [*self.evaluator.notes, *self._trainer.notes]
+        lines = [f"At {self.last['steps']:,.0f} steps, {note}." for note in notes]
         if before is None or set(on) - set(before):
             lines.append(f"Aids on: {', '.join(on) or 'none'}.")
         return lines
@@ -123,11 +130,28 @@ class Run:
         if self.generations:
             curves.plot_runs([self.folder], self.folder / CURVE)
 
-    def _owes_score(self) -> bool:
-        trainer = self._trainer
-        return bool(
-            self.rows and trainer.board.best and (trainer.score_is_due or trainer.must_recover)
+    def _is_over(self) -> bool:
+        return self.last["steps"] >= self.config.steps or self.has_reached_target
+
+    def _is_extended(self) -> bool:
+        """Whether a run that has had its closing score is to go on."""
+        before = self._trainer.state.open_board
+        assert before
+        return (
+            self.evaluator.steps + before.steps < self.config.steps and not self.has_reached_target
         )
+
+    def _owes_review(self) -> bool:
+        return bool(self.rows and self.board.best and self._trainer.review_is_due)
+
+    def _owes_close(self) -> bool:
+        return bool(
+            self.rows and self.board.best and self._is_over() and self._trainer.close_is_due
+        )
+
+    def _update_last_row(self, seconds: float) -> None:
+        self._settle()
+        self.rows[-1] = self._row(self.last | self._totals(seconds))
 
     def _generation(self, origin: float) -> None:
         returns = self._trainer.generation()
@@ -136,14 +160,14 @@ class Run:
         cells = dict(zip(("mean_return", "min_return", "max_return"), spread, strict=True))
         cells |= {"generation": len(self.rows) + 1, "failed": returns.size - good.size}
         cells["horizon"] = self._trainer.evaluator.horizon
-        self.rows.append(self._row(cells | self._totals(origin)))
+        self.rows.append(self._row(cells | self._totals(time.monotonic() - origin)))
         self._settle()
 
-    def _totals(self, origin: float) -> dict[str, float]:
+    def _totals(self, seconds: float) -> dict[str, float]:
         return {
             "steps": self._trainer.steps,
             "episodes": self._trainer.episodes,
-            "seconds": round(time.monotonic() - origin, 3),
+            "seconds": round(seconds, 3),
             "policy_return": self.board.latest,
             "policy_length": self.board.length if self.board.best else math.nan,
             "success_rate": self.board.success,
@@ -180,7 +204,7 @@ class Run:
         saved: Checkpoint = {
             "settings": self.config.decisive,
             "start": self._start,
-            "least_step": self._least_step,
+            "step": self._step,
             "optimizer": SEARCHES[self.config.optimizer].save(self._trainer.search),
             "policy": policy.to_tree(),
             "evaluator": evaluator,
@@ -194,18 +218,33 @@ class Run:
 
     def _start_anew(self) -> None:
         config, policy = self.config, self._first_policy()
-        config = self.config = replace(config, hidden=networks.settings_of(policy)["hidden"])
-        if config.sigma0 is None:
-            sigma0 = first_step_size(policy, trained=bool(config.init)) if config.aids else SIGMA0
+        hidden, mirror = (
+            networks.settings_of(policy)["hidden"],
+            bool(policy.mirror) or config.mirror,
+        )
+        config = self.config = replace(config, hidden=hidden, mirror=mirror)
+        sigma0 = self._sigma0(policy)
+        if not self._adapts_step(policy):  # or else the file would fix it for a repeat
             self.config = replace(config, sigma0=sigma0)
-        self._make_trainer(policy, self._new_search(np.array(policy.params)))
+        self._make_trainer(policy, self._new_search(np.array(policy.params), sigma0))
+
+    def _sigma0(self, policy: Policy) -> float:
+        config = self.config
+        if config.sigma0 is not None:
+            return config.sigma0
+        return starting_step_size(policy, trained=bool(config.init)) if config.aids else SIGMA0
+
+    def _adapts_step(self, policy: Policy) -> bool:
+        config = self.config
+        is_free = config.aids and config.sigma0 is None and not config.init
+        return is_free and isinstance(policy, MLPPolicy)
 
     def _restore(self, saved: Checkpoint) -> None:
         path = self.folder / CHECKPOINT
         with archive.damaged(path):
             then = dict(saved["settings"])
             if self.config.sigma0 is None:
-                self.config = replace(self.config, sigma0=then["sigma0"])
+                self.config = replace(self.config, sigma0=then.get("sigma0"))
         now = self.config.decisive
         for name in then | now:
             if _spelled(then.get(name)) != _spelled(now.get(name)):
@@ -218,7 +257,7 @@ class Run:
         with archive.damaged(path):
             policy = policy_from_tree(saved["policy"])
             self.rows = saved["progress"].reshape(-1, len(progress.COLUMNS)).tolist()
-            search = self._new_search(np.array(start), float(saved["least_step"]))
+            search = self._new_search(np.array(start), float(saved["step"]))
             search = SEARCHES[self.config.optimizer].restore(search, saved["optimizer"])
         self._make_trainer(policy, search)
         with archive.damaged(path):
@@ -232,7 +271,7 @@ class Run:
         with config.task.opened() as env:
             if not config.init:
                 settings = config.policy, config.hidden, config.seed, config.normalize
-                return networks.new_policy(env, *settings)
+                return networks.new_policy(env, *settings, mirrors.is_used(env, config.mirror))
             policy = networks.stored_policy(Path(config.init))
             try:
                 policy.check_spaces(env.observation_space, env.action_space)
@@ -241,21 +280,30 @@ class Run:
         policy.normalize = config.normalize
         return policy
 
-    def _new_search(self, x0: Array, least_step: float = 0.0) -> Search:
-        config, self._start, self._least_step = self.config, x0, least_step
+    def _new_search(self, x0: Array, step: float) -> Search:
+        config, self._start, self._step = self.config, x0, step
         entry = SEARCHES[config.optimizer]
         options = dict(entry.aided if config.aids else {}) | config.search_options
-        return entry.make(x0.copy(), max(config.sigma0 or 0, least_step), config.seed, **options)
+        return entry.make(x0.copy(), step, config.seed, **options)
 
     def _make_trainer(self, policy: Policy, search: Search) -> None:
         config = self.config
-        limits.generation(getattr(search, "popsize", 1), config.episodes)
+        limits.generation(getattr(search, "popsize", 1), config.episodes or 1)
         names = ("workers", "seed", "episodes", "aids", "backend", "address", "timeout")
         options = configs.given({name: getattr(config, name) for name in names})
         score_env = config.score_task if config.score_env_args else None
         evaluator = PolicyEvaluator(config.task, policy, score_env=score_env, **options)
         self._stack.enter_context(evaluator)
-        self._trainer = Trainer(search, evaluator, config.seed, self._new_search, self._waiting)
+        self._trainer = Trainer(
+            search,
+            evaluator,
+            config.seed,
+            self._new_search,
+            self._waiting,
+            sigma0=self._sigma0(policy),
+            adapts_step=self._adapts_step(policy),
+            scores_often=not config.aids or config.target is not None,
+        )
 
 
 def _spelled(value: object) -> str:

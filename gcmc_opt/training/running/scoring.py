@@ -4,6 +4,7 @@ Every policy plays the same episodes, so luck with the seeds cancels. A new one 
 and goes on only while it keeps up with the best one. To take its place it must play them all.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -23,10 +24,10 @@ SHARE = 0.1  # of the steps, for scoring
 # Episodes that the best policy has played. They come in pairs, so that two workers share them.
 FEWEST, MOST = 4, 64
 PANEL_SHARE = 0.02  # of the steps so far: what those episodes may cost, beyond the fewest
-# Scores fall on round numbers of steps, as budgets do, so that a run ends with a fresh one. The
-# budget itself must play no part: an extended run has to equal a longer one.
+# Scores fall on round numbers of steps. The budget plays no part: an extended run has to equal
+# a longer one.
 INTERVALS = (1, 2.5, 5, 10)
-LANDMARKS = (1, 2, 3, 5, 10)
+LANDMARKS = (1, 2, 3, 5, 10)  # where a run that scores often does so whatever it costs
 
 Play = Callable[[Policy, list[int]], list[Episode]]
 
@@ -70,9 +71,9 @@ class Scoreboard(Stored, record="Scoreboard"):
         """About the steps that a new best policy takes to prove itself."""
         return max(len(self.returns), FEWEST) * self.length
 
-    def scored(self, policy: Policy, play: Play, seed: int, steps: int) -> Self:
+    def scored(self, policy: Policy, play: Play, seed: int, steps: int, often: bool = True) -> Self:
         """The board once `policy` has been scored, after the run's `steps`."""
-        seeds, lengths = fresh_seeds(seed, MOST, stream=2**31), list[int]()
+        seeds, lengths = _seeds(seed), list[int]()
         own: list[Episode] = []
 
         def more(player: Policy, known: list[float], total: int) -> list[float]:
@@ -106,15 +107,33 @@ class Scoreboard(Stored, record="Scoreboard"):
             success=_success(own),
             steps=self.steps + sum(lengths),
             episodes=self.episodes + len(lengths),
-            due=next_score(steps + sum(lengths), panel * length),
+            due=next_score(steps + sum(lengths), panel * length, often),
             losses=0 if won else self.losses + 1,
         )
 
+    def duel(self, policy: Policy, play: Play, seed: int, stop: type[Exception]) -> Policy:
+        """The better of `policy` and the best, on the seeds played before `stop` is raised."""
+        if self.best is None:
+            return policy
+        ours, theirs = list[float](), list(self.returns)
+        with contextlib.suppress(stop):
+            for each in _seeds(seed):
+                ours.append(play(policy, [each])[0].total)
+                if len(theirs) < len(ours):
+                    theirs.append(play(self.best, [each])[0].total)
+        n = min(len(ours), len(theirs))
+        return policy if n and _mean(ours[:n]) >= _mean(theirs[:n]) else self.best
 
-def next_score(steps: int, cost: float) -> int:
+
+def _seeds(seed: int) -> list[int]:
+    return fresh_seeds(seed, MOST, stream=2**31)
+
+
+def next_score(steps: int, cost: float, often: bool = True) -> int:
     """The first round number past `steps` that keeps scores of `cost` steps within their share."""
     interval = math.ceil(_round_up(max(cost, 1) / SHARE, INTERVALS))
-    return min((steps // interval + 1) * interval, int(_round_up(steps + 1, LANDMARKS)))
+    due = (steps // interval + 1) * interval
+    return min(due, int(_round_up(steps + 1, LANDMARKS))) if often else due
 
 
 def _round_up(number: float, series: tuple[float, ...]) -> float:

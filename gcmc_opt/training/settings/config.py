@@ -6,9 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
-from gcmc_opt._support import checks, files, versions
+from gcmc_opt._support import checks, versions
 from gcmc_opt._support.trees import Tree
 from gcmc_opt._workers import BACKENDS
 from gcmc_opt.estimators.gradients import ESTIMATORS
@@ -17,9 +15,11 @@ from gcmc_opt.sampling.directions import SAMPLERS
 from gcmc_opt.training.settings import limits, literals, tagged, text
 from gcmc_opt.training.settings.networks import POLICIES, layers
 from gcmc_opt.training.settings.search_options import checked_options
-from gcmc_opt.training.settings.tasks import MINITAUR, STEPS, Task, registered
+from gcmc_opt.training.settings.tasks import MINITAUR, Task, default_steps, registered
 
-FORMAT = 2
+FORMAT = 3
+# A file with none of these says 2, so that older installations read it.
+SINCE_3 = ("init_sha256", "mirror")
 
 # How much is done, and where. Any other setting would change the result of a resumed run.
 ADJUSTABLE = ("steps", "target", "workers", "backend", "address", "timeout", "tensorboard")
@@ -36,12 +36,14 @@ class Config:
     policy: str = "linear"
     hidden: list[int] | None = None
     normalize: bool = True
+    mirror: bool | None = None
     init: str | None = None
+    init_sha256: str | None = None  # of that policy's file, when the run began
     aids: bool = True
-    steps: int = STEPS
+    steps: int = 0  # 0 takes the environment's default
     target: float | None = None
     seed: int = 0
-    episodes: int = 1
+    episodes: int | None = None
     sigma0: float | None = None
     popsize: int | None = None
     sampler: str | None = None
@@ -68,6 +70,7 @@ class Config:
             limits.local_workers(self.workers)
         settled = {
             "hidden": layers(self.policy, self.hidden) or None,
+            "steps": self.steps or default_steps(self.env),
             "env_args": self.task.arguments,
             "score_env_args": Task(self.env, self.score_env_args).arguments,
             "options": checked_options(self.optimizer, self.options),
@@ -99,9 +102,11 @@ class Config:
         """Those on which the result of each generation depends."""
         return {name: value for name, value in self.stored.items() if name not in ADJUSTABLE}
 
-    def write(self, path: Path) -> None:
-        with files.atomic_write(path) as file:
-            tomli_w.dump({"format": FORMAT, **self.stored}, file)
+    @property
+    def as_file(self) -> Tree:
+        """All that config.toml holds."""
+        stored = self.stored
+        return {"format": FORMAT if stored.keys() & set(SINCE_3) else 2, **stored}
 
 
 def _from_1(values: Tree) -> Tree:
@@ -144,7 +149,7 @@ def _named(typed: Mapping[str, Any]) -> dict[str, Any]:
     for spelled, value in typed.items():
         name = text.key(spelled)
         name = _FLAG_NAMES.get(name, name)
-        if name in ("no_aids", "no_normalize"):
+        if name in ("no_aids", "no_normalize", "no_mirror"):
             name, value = name.removeprefix("no_"), not _switch(name, value)
         if name not in _READERS:
             if isinstance(value, dict) and {text.key(inner) for inner in value} & set(_READERS):
@@ -164,6 +169,8 @@ def overridden(values: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str,
         merged[name] = {**values.get(name, {}), **flags.get(name, {})}
     if flags.get("policy", "mlp") not in ("mlp", "recurrent") and "hidden" not in flags:
         merged.pop("hidden", None)
+    if "init" in flags and "init_sha256" not in flags and flags["init"] != values.get("init"):
+        merged.pop("init_sha256", None)
     if flags.get("backend") == "local" and "address" not in flags:
         merged.pop("address", None)
     return merged
@@ -176,6 +183,16 @@ def _string(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise TypeError(f"{name} must be a name in quotes, got {value!r}")
     return value.strip()
+
+
+def _path(name: str, value: Any) -> str:
+    path = _string(name, value)
+    if any(ord(character) < 32 for character in str(value)):
+        raise ValueError(
+            f"{name} has a control character: {value!r}. Within TOML's double quotes a backslash "
+            "begins an escape, so write / or use single quotes"
+        )
+    return path
 
 
 def _one_of(known: Iterable[str]) -> Reader:
@@ -227,7 +244,8 @@ _READERS: dict[str, Reader] = {item.name: _count for item in fields(Config)} | {
     "estimator": _one_of(ESTIMATORS),
     "backend": _one_of(BACKENDS),
     **dict.fromkeys(("sigma0", "learning_rate", "timeout"), _amount),
-    **dict.fromkeys(("normalize", "aids", "tensorboard"), _switch),
-    **dict.fromkeys(("init", "address", "out"), _string),
+    **dict.fromkeys(("normalize", "mirror", "aids", "tensorboard"), _switch),
+    **dict.fromkeys(("init_sha256", "address"), _string),
+    **dict.fromkeys(("init", "out"), _path),
     **dict.fromkeys(TABLES, _table),
 }

@@ -24,7 +24,6 @@ LENGTHS = {"hidden": 100, "wrappers": 100, "grid": 100, "popsizes": 100, "optimi
 
 LOCAL_WORKERS = 1024
 EPISODES_IN_A_GENERATION = 10**6
-FILM_BYTES = 4 * 2**30
 
 
 def count(name: str, value: Any) -> int:

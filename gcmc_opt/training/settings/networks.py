@@ -83,4 +83,5 @@ def settings_of(policy: Policy) -> dict[str, Any]:
     tree = policy.to_tree()
     kind = "oscillator" if tree["type"] == "steered" else tree["type"]
     shape = {"policy": kind, "hidden": tree.get("hidden")}
+    shape |= {"mirror": True} if policy.mirror else {}
     return shape | {"normalize": policy.normalize}

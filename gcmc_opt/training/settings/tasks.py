@@ -11,16 +11,17 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
-from gcmc_opt.rl.play import environments, single_loop
+from gcmc_opt.rl.play import environments, global_generators, single_loop
 from gcmc_opt.rl.play.episodes import DEFAULT_MAX_STEPS, time_limit
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.settings import limits, literals, wrapper_state
 
 MINITAUR = "gcmc/Minitaur-v0"
-STEPS = 500_000
+STEERING = "gcmc/MinitaurSteer-v0"
+STEPS, STEERING_STEPS = 500_000, 3_000_000
 
 # A policy can exploit tuned physics, so final scores are taken on the reference.
-REFERENCES = {MINITAUR: "gcmc/MinitaurReference-v0"}
+REFERENCES = {MINITAUR: "gcmc/MinitaurReference-v0", STEERING: "gcmc/MinitaurSteerReference-v0"}
 
 Act = Callable[..., Any]
 EnvSource = str | Callable[..., Any]
@@ -69,11 +70,15 @@ class Task:
 
     @contextlib.contextmanager
     def opened(self, **extra: Any) -> Iterator[gymnasium.Env]:
-        """The environment, without the warnings that would precede a one-line error."""
-        with warnings.catch_warnings(action="ignore"):
-            env = self(**extra)
-        with contextlib.closing(env):
-            yield env
+        """The environment, without the warnings that would precede a one-line error.
+
+        It may change the current folder, which is changed back once it is closed.
+        """
+        with contextlib.chdir("."):
+            with warnings.catch_warnings(action="ignore"):
+                env = self(**extra)
+            with contextlib.closing(env):
+                yield env
 
     def _bare(self, arguments: dict[str, Any]) -> gymnasium.Env:
         if not isinstance(self.source, str):
@@ -142,6 +147,11 @@ def reference(source: EnvSource) -> EnvSource:
     return REFERENCES.get(source, source) if isinstance(source, str) else source
 
 
+def default_steps(source: EnvSource) -> int:
+    """The budget of a run that states none."""
+    return STEERING_STEPS if source == STEERING else STEPS
+
+
 def registered(name: Any) -> Any:
     """The registered id that `name` spells in any case, or else `name`."""
     matches = [known for known in gymnasium.registry if known.lower() == str(name).lower()]
@@ -165,8 +175,9 @@ def rewards(
     def choose(observation: Any, mask: Any) -> Any:
         return act(observation, mask) if takes_masks and mask is not None else act(observation)
 
-    for _, reward, _, _ in single_loop.steps(env, choose, seed, time_limit(env) or longest):
-        yield reward
+    with global_generators.kept():
+        for _, reward, _, _ in single_loop.steps(env, choose, seed, time_limit(env) or longest):
+            yield reward
 
 
 def play(

@@ -1,0 +1,94 @@
+"""The step size of an MLP's search. No rule gets it right, so it is put on trial.
+
+In a trial, the best policy so far is played beside the candidates, on their seeds. A step size is
+too large if hardly any of them beat it, and a search with a smaller one then begins from there.
+
+A large network has its trial at the start. A small one is nearly linear until its weights are
+large, so it has two step sizes. The small one comes first, and once that is not clearly improving,
+the large one has its trial. If it fails, it is used only when the small one has had a long turn.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gcmc_opt._support.checks import Array
+from gcmc_opt._support.stored import Stored
+from gcmc_opt.rl.aids import step_size
+from gcmc_opt.rl.policies import MLPPolicy, Policy
+
+TRIAL = 6  # generations over which the wins are counted
+LEAST_WINS = 0.05  # as a share of the candidates; more would give up large steps sooner
+SHRINK = 0.25  # of a large network's step size, if that fails
+FIRST_TURN, SECOND_TURN = 8, 40  # the least generations of the small step size
+
+
+class Change(NamedTuple):
+    """A step size to begin again with, and why, in words."""
+
+    sigma: float
+    reason: str
+
+
+@dataclass
+class StepSizes(Stored, record="StepSizes"):
+    """Decides when the search begins again with another step size.
+
+    Attributes:
+        present: The step size with which the present search began.
+        small: The one to fall back on.
+        large: That which makes a small network bend; None once it is used for good, or not needed.
+        on_trial: Whether the present search is.
+        wins: The share of candidates that beat the best policy, in each generation of it.
+        generations: Those of the present search.
+        turn: How many it gets at least, if it has the small step size.
+    """
+
+    present: float
+    small: float
+    large: float | None
+    on_trial: bool
+    wins: list[float] = field(default_factory=list)
+    generations: int = 0
+    turn: int = FIRST_TURN
+
+    @classmethod
+    def of(cls, policy: Policy, sigma0: float) -> Self | None:
+        """For a run that starts from `policy` with `sigma0`; None if there is nothing to choose."""
+        if not isinstance(policy, MLPPolicy):
+            return None
+        large = step_size.first_step_size(policy)
+        if step_size.needs_large_steps(policy) and large > 2 * sigma0:
+            return cls(sigma0, sigma0, large, on_trial=False)
+        return cls(sigma0, SHRINK * sigma0, None, on_trial=True)
+
+    def observe(self, returns: Array, best_return: float | None) -> None:
+        """Count a generation. In a trial, the best policy earned `best_return` in it."""
+        self.generations += 1
+        if best_return is None:
+            return
+        wins = np.isfinite(returns) & ~(returns < best_return)
+        self.wins = [*self.wins, float(wins.mean())]
+        if sum(self.wins) >= LEAST_WINS * TRIAL:
+            self.on_trial, self.large = False, None
+
+    def change(self, is_improving: bool) -> Change | None:
+        """The step size that should take over now, if any."""
+        if self.on_trial:
+            is_hopeless = self.large and len(self.wins) >= TRIAL / 2 and not any(self.wins)
+            if is_hopeless or len(self.wins) >= TRIAL:
+                return Change(self.small, "hardly any candidate beat the best policy")
+        elif self.large and self.generations >= self.turn and not is_improving:
+            return Change(self.large, "small steps were gaining little")
+        return None
+
+    def changed(self, sigma: float) -> None:
+        """A search with the step size `sigma` has taken over."""
+        self.present, self.wins, self.generations = sigma, [], 0
+        if self.on_trial:
+            self.on_trial, self.turn = False, SECOND_TURN
+        elif self.turn == FIRST_TURN:
+            self.on_trial = True
+        else:
+            self.large = None
