@@ -21,12 +21,9 @@ from gcmc_opt.rl.policies.oscillator import check_box, checked_period
 # What one unit of a parameter is worth, so that one step size suits them all. Tuned on the
 # Minitaur. A policy file's parameters are in these units, so they belong to its format.
 FEEDBACK_SCALE = 0.1
-OFFSET_SCALE = 1.0
-AMPLITUDE_SCALE = 1.0
-COMMAND_SCALE = 0.5  # of a command's terms, beside the constant ones
-PACE_SCALE = 1.0
-STEP = 0.08  # the step size for which they were tuned
-FIRST_PACE = 0.7  # so that the rhythm starts at 80% of its fastest
+COMMAND_SCALE = 0.4  # of a command's terms, beside the constant ones
+STEP = 0.06  # the step size for which they were tuned
+FIRST_PACE = 1.0  # so that the rhythm starts at 88% of its fastest
 
 SHORTEST_PERIOD = 20.5  # steps. On the Minitaur that is 4.9 Hz.
 
@@ -40,7 +37,8 @@ class SteeredOscillatorPolicy(PolicyWithMemory):
     linear part corrects it. Call `reset()` at the start of each episode. Outputs are read as
     those of `LinearPolicy`, and start from zero.
 
-    `params` is `W`, `B`, `U`, `V` and `f`, each row by row and in units of its own.
+    `params` is `10 W`, and then `B`, `U`, `V` and `f`, all row by row. In those four, a command's
+    entries are 2.5 times its weights. The last entry is that of `f`, less 1.
 
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.
@@ -93,8 +91,7 @@ class SteeredOscillatorPolicy(PolicyWithMemory):
     def _layer(self, params: Array) -> Affine:
         params, n, lead = self._whole(params), self._outputs, params.shape[:-1]
         split = n * len(self._sensors)
-        scales = np.repeat([OFFSET_SCALE, AMPLITUDE_SCALE, PACE_SCALE], [n, 2 * n, 1])
-        gait = scales[:, None] * params[..., split:].reshape(*lead, 3 * n + 1, -1)
+        gait = params[..., split:].reshape(*lead, 3 * n + 1, -1).copy()
         weights = np.zeros((*lead, 3 * n + 1, self._inputs))
         feedback = params[..., :split].reshape(*lead, n, len(self._sensors))
         weights[..., :n, self._sensors] = FEEDBACK_SCALE * feedback
