@@ -11,6 +11,10 @@ from gcmc_opt._support import checks
 
 MAX_DIMENSION = 1000
 LARGEST_INTEGER = 2**53  # beyond this, floats skip whole numbers
+BRANCHES = (
+    "Write branches as a dict from each value to its own parameters, such as "
+    "Choice({'svm': {'C': Real(0, 1)}, 'knn': {'k': Integer(1, 5)}, 'mean': {}})"
+)
 
 
 class Real:
@@ -72,7 +76,10 @@ class Integer(Real):
     ) -> None:
         super().__init__(low, high, log=log, step=1 if step is None else step, shape=shape)
         self._refuse((self.low % 1 != 0) | (self.high % 1 != 0), "needs whole numbers")
-        self._refuse(np.maximum(-self.low, self.high) > LARGEST_INTEGER, "is limited to ±2**53")
+        # As they were given, since 2**53 + 1 becomes 2**53 as a float
+        ends = [*np.array(low, object).ravel(), *np.array(high, object).ravel()]
+        if max(abs(int(end)) for end in ends) > LARGEST_INTEGER:
+            raise ValueError(f"Integer is limited to ±2**53: got low={low!r}, high={high!r}")
         if (self.step % 1 != 0).any():
             raise ValueError(f"Integer's step must be a whole number, got {step!r}")
 
@@ -80,20 +87,59 @@ class Integer(Real):
 class Choice:
     """One of some values, which have no order.
 
+    ```python
+    Choice(["relu", "tanh"])
+    Choice({"svm": {"C": Real(1e-3, 1e3, log=True)}, "knn": {"k": Integer(1, 30)}, "mean": {}})
+    ```
+
     Args:
-        values: Any objects. For `save`, they must be ones that JSON can hold.
+        values: A list of any objects. Or a dict that gives each value a branch: a dict of the
+            parameters that a point has only with that value, which may have branches too. For
+            `save`, the values must be ones that JSON can hold.
     """
 
-    def __init__(self, values: Iterable[Any]) -> None:
-        if isinstance(values, str | bytes | Set | Mapping) or not np.iterable(values):
+    def __init__(self, values: Iterable[Any] | Mapping[Any, Mapping[str, "Real | Choice"]]) -> None:
+        if isinstance(values, str | bytes | Set) or not np.iterable(values):
             # A set's order changes from run to run, and a seed would not repeat the search.
             raise TypeError(f"Choice takes a list of values, such as ['a', 'b']; got {values!r}")
         self.values = values.tolist() if isinstance(values, np.ndarray) else list(values)
         if not self.values:
             raise ValueError("Choice is empty: it needs at least one value")
+        for value in filter(_holds_a_parameter, self.values):
+            raise TypeError(f"Choice's value {value!r} holds a parameter. {BRANCHES}")
+        self.branches: list[dict[str, Real | Choice]] = []
+        for value, branch in values.items() if isinstance(values, Mapping) else ():
+            if not isinstance(branch, Mapping):
+                raise TypeError(
+                    f"Choice takes a list of values, or a dict of branches; but the branch "
+                    f"{value!r} is {branch!r}. {BRANCHES}"
+                )
+            self.branches.append(checked(branch, f"the branch {value!r}: "))
 
     def __repr__(self) -> str:
-        return f"Choice({self.values!r})"
+        shown = dict(zip(self.values, self.branches, strict=True)) if self.branches else self.values
+        return f"Choice({shown!r})"
+
+
+def checked(space: Mapping[Any, Any], where: str = "") -> dict[str, Real | Choice]:
+    """A copy of a dict of parameters by name. Anything else in it raises a TypeError."""
+    for name, parameter in space.items():
+        if not isinstance(name, str):
+            raise TypeError(f"{where}a parameter's name must be text, got {name!r}")
+        if not isinstance(parameter, Real | Choice):
+            hint = BRANCHES if _holds_a_parameter(parameter) else "Fix a value with Choice([value])"
+            entry = f"{where}{name!r}" if where else f"space[{name!r}]"
+            raise TypeError(
+                f"{entry} must be a Real, an Integer or a Choice, got {parameter!r}. {hint}"
+            )
+    return dict(space)
+
+
+def _holds_a_parameter(value: Any, depth: int = 8) -> bool:
+    if isinstance(value, Mapping | list | tuple) and depth:  # the limit is for lists in themselves
+        items = value.values() if isinstance(value, Mapping) else value
+        return any(_holds_a_parameter(item, depth - 1) for item in items)
+    return isinstance(value, Real | Choice)
 
 
 def _shape(kind: str, shape: Any, arrays: list[np.ndarray]) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ FARTHEST = 1.0  # ranges beyond the space, from where a result says nothing abou
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
 RATE_POWER = 2.5  # the higher, the less often a value that has failed is tried again
+NEARBY = 0.2  # of each range
 RANK_POWER = 1.0  # how much a row's rank counts beside its distance from a better one
 
 
@@ -72,15 +73,36 @@ class Evidence(Stored, record="Evidence"):
     def best(self) -> Told:
         return self.elite.take([0])
 
+    def filled(self, U: Array) -> Array:
+        """Rows in which each unused coordinate is that of the best result that uses it.
+
+        A move that then changes a choice enters the new branch at its best known place.
+        """
+        if not self.cube.branches:
+            return U
+        rows = self.kept.rows[order(self.kept)]
+        best = rows[self.cube.active(rows).argmax(axis=0), np.arange(self.cube.d)]
+        return np.where(self.cube.active(U), U, best)
+
     def success_rates(self) -> dict[int, Array]:
-        """For each choice, how often each value was feasible, relative to the most reliable one."""
-        if not self.cube.choice.any():
-            return {}
-        works, rates = rank_keys(self.kept)[0] == 0, {}
-        for i in np.flatnonzero(self.cube.choice).tolist():
-            n = int(self.cube.levels[i])
-            had = (self.kept.rows[:, i] * n).astype(int)
-            shares = (np.bincount(had, works, n) + 1) / (np.bincount(had, minlength=n) + 1)
+        """For each choice, how often each value was feasible, relative to the most reliable one.
+
+        A failure counts against a value only as far as another value has worked nearby.
+        """
+        cube, U, rates = self.cube, self.kept.rows, {}
+        choices, works = np.flatnonzero(cube.choice).tolist(), rank_keys(self.kept)[0] == 0
+        if not choices or works.all() or not works.any():
+            return {i: np.ones(int(cube.high[i]) + 1) for i in choices}
+        numeric = U[:, ~cube.choice]
+        apart = distance.cdist(numeric[~works], numeric[works], "sqeuclidean")
+        differ = U[~works][:, None, cube.choice] != U[works][:, cube.choice]
+        closeness = np.exp(-apart / (NEARBY**2 * max(1, numeric.shape[1])))
+        closeness /= np.maximum(1, differ.sum(axis=2))  # the changed choices share the blame
+        for k, i in enumerate(choices):
+            n, counted = int(cube.high[i]) + 1, (U[:, i] > 0) * 1.0
+            counted[~works] *= (closeness * differ[..., k]).max(axis=1)
+            had = (U[:, i] * n).astype(int)
+            shares = (np.bincount(had, counted * works, n) + 1) / (np.bincount(had, counted, n) + 1)
             rates[i] = (shares / shares.max()) ** RATE_POWER
         return rates
 

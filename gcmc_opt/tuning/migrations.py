@@ -13,7 +13,7 @@ from gcmc_opt.core.fingerprints import fingerprint
 _SOURCES = {  # in version 3 they were known by their places here
     "model": "ExpectedImprovement",
     "local search": "LocalSearch",
-    "choice search": "ChoiceSearch",
+    "choice search": None,  # the rivals have taken its place, and its points go to no source
     "jump": "Jump",
     "crossover": "Crossover",
     "differential": "Differential",
@@ -54,6 +54,11 @@ def _from_version_3(state: Tree) -> None:
     waiting = {*books["late"], *(each["state"]["key"] for each in books["out"])} - told_keys
     evaluated = {str(key): key not in waiting for key in books["seen"]}
     state["visited"] = record("Visited", evaluated=evaluated)
+    for slot in state["space"]["state"]["slots"]:
+        slot["state"] |= {"parent": -1, "when": []}
+    # Its grids are not rounded to their decimals, so that it still knows its old points.
+    for owner in (state["space"], state["strategy"]["state"]["evidence"]):
+        owner["state"]["cube"]["state"] |= {"decimal": np.zeros(d), "branches": []}
     state["strategy"] = _strategy_from_version_3(state["strategy"]["state"])
 
 
@@ -64,21 +69,18 @@ def _strategy_from_version_3(old: Tree) -> Tree:
     nothing = {"constraints": np.empty((0, 0)), "residuals": np.empty((0, 0))}
     evidence["outside"] = record("Told", rows=no_rows, costs=np.empty(0), **nothing)
     evidence["has_residuals"] = False
-    model["best_forecast"] = model.pop("favourite")
-    states = {"model": model}
-    for name, was, first in (
-        ("local search", "local", old["local_until"]),
-        ("choice search", "scout", 0),
-    ):
-        states[name] = local = old[was]["state"] | {"first": first, "lowest": math.inf, "idle": 0}
-        for now, then in ("start", "base"), ("restarts", "wide"), ("from_best", "close"):
-            local[now] = local.pop(then)
-        if local["search"]:
-            migrations.optimizer_from_version_3(local["search"])
+    del model["favourite"]
+    local = old["local"]["state"] | {"first": old["local_until"], "lowest": math.inf, "idle": 0}
+    for now, then in ("start", "base"), ("restarts", "wide"), ("from_best", "close"):
+        local[now] = local.pop(then)
+    if local["search"]:
+        migrations.optimizer_from_version_3(local["search"])
+    states = {"model": model, "local search": local}
     sources = {"design": record("Design", credit=0.0, deficit=0.0, rows=old["design"])}
     for i, (name, kind) in enumerate(_SOURCES.items()):
         turns = {"credit": float(old["credits"][i]), "deficit": float(old["owed"][i])}
-        sources[name] = record(kind, **turns, **states.get(name, {}))
+        if kind:
+            sources[name] = record(kind, **turns, **states.get(name, {}))
     return record("Strategy", evidence=old["evidence"], sources=sources, asked=old["asked"])
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from gcmc_opt.space.named import Named
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ACROSS, MOST_PANELS = 4, 16
+ACROSS, MOST_PANELS = 4, 24
+LINE = 30  # characters of the choices that a parameter depends on, under its name
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#999999"
 
 
@@ -34,6 +36,7 @@ def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figur
     trials, best = np.arange(1, len(told) + 1), np.minimum.accumulate(costs)
 
     def scatter(ax: Any, x: Array) -> None:
+        """A trial whose x is NaN is left out."""
         ax.plot(x[feasible], values[feasible], ".", color=BLUE, alpha=0.5, label="trial")
         if (valued & ~feasible).any():
             ax.plot(x[~feasible], values[~feasible], "x", color=GREY, ms=4, label="infeasible")
@@ -55,13 +58,20 @@ def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figur
     course.legend()
     if space.cube.d > MOST_PANELS:
         course.set_title(f"Below, the first {MOST_PANELS} of {space.cube.d} numbers")
+    X = np.where(space.cube.in_use(told.rows), told.rows, np.nan)
     for i, (label, slot) in enumerate(labels):
         ax = figure.add_subplot(grid[1 + i // across, i % across], sharey=course)
-        scatter(ax, told.rows[:, i])
-        ax.set(xlabel=label, ylabel="" if i % across else "value")
+        scatter(ax, X[:, i])
+        lines = [label, *textwrap.wrap(space.path(slot), LINE, max_lines=2, placeholder="…")]
+        ax.set_xlabel("\n".join(lines), parse_math=False)
+        ax.set_ylabel("" if i % across else "value")
+        if np.isnan(X[:, i]).all():
+            ax.set_xlim(space.cube.low[i], space.cube.high[i])
         if slot.values is not None:
             names = [str(getattr(value, "__name__", value))[:14] for value in slot.values]
-            ax.set_xticks(range(len(names)), names, rotation=30 * (len(names) > 3))
+            ax.set_xticks(
+                range(len(names)), names, rotation=30 * (len(names) > 3), parse_math=False
+            )
             ax.set_xlim(-0.5, len(names) - 0.5)
         elif space.cube.log[i]:
             ax.set_xscale("log")

@@ -12,7 +12,7 @@ from gcmc_opt.space.cube import Cube
 LENGTH, LENGTH_SPREAD = 0.2, 0.6  # times √d
 NOISE, NOISE_SPREAD = 1e-5, 3.0  # a variance, beside the signal's
 LEAST_NOISE = 1e-9
-CHOICE = 0.35  # how far squares two choices are, over √2
+CHOICE = 0.35  # how far apart two choices are, over √2
 STEPS = 8  # of L-BFGS in a fit, which starts from the last
 
 
@@ -30,11 +30,17 @@ class GaussianProcess:
 
     def __init__(self, cube: Cube, U: Array, settings: Array) -> None:
         self.cube, self.U, self.settings = cube, U, settings
+        self.misfit = math.inf  # after a fit, the negative log-posterior, less a constant
         self._factor: Array | None = None
 
-    def fit(self, y: Array) -> Array:
-        """Adopt and return the most probable settings, given the values `y` at the rows."""
-        prior, n = prior_settings(self.cube.d), len(y)
+    def fit(self, y: Array, prior: Array | None = None, most_noise: float = 2.0) -> Array:
+        """Adopt and return the most probable settings, given the values `y` at the rows.
+
+        Args:
+            prior: The settings that the priors are centred on, if not the usual ones.
+            most_noise: A limit to the last setting.
+        """
+        centre, n = prior_settings(self.cube.d) if prior is None else prior, len(y)
         spreads = np.append(np.full(self.cube.d, LENGTH_SPREAD), NOISE_SPREAD)
         squares = np.stack(
             [self._squared_distances(self.U, self.U, i).ravel() for i in range(self.cube.d)]
@@ -50,16 +56,16 @@ class GaussianProcess:
             signal = max(float(alpha @ y) / n, 1e-100)
             M = inverse - np.outer(alpha, alpha / signal)
             slopes = 5 / 6 * scales * (squares @ (M * (1 + r) * decay).ravel())
-            off = (settings - prior) / spreads
+            off = (settings - centre) / spreads
             value = n / 2 * math.log(signal) + np.log(L.diagonal()).sum() + off @ off / 2
             return float(value), np.append(slopes, noise * M.trace() / 2) + off / spreads
 
-        bounds = [(-6, 4)] * self.cube.d + [(math.log(LEAST_NOISE), 2)]
+        bounds = [(-6, 4)] * self.cube.d + [(math.log(LEAST_NOISE), most_noise)]
         options = {"maxiter": STEPS, "maxfun": 2 * STEPS}
         found = scipy.optimize.minimize(
             cost, self.settings, jac=True, bounds=bounds, options=options
         )
-        self.settings, self._factor = np.asarray(found.x), None
+        self.settings, self.misfit, self._factor = np.asarray(found.x), float(found.fun), None
         return self.settings
 
     @property

@@ -13,6 +13,7 @@ from gcmc_opt.tuning.sources import SOURCES
 from gcmc_opt.tuning.sources.base import Origin, Proposal, Request, Source
 from gcmc_opt.tuning.sources.design import Design
 from gcmc_opt.tuning.sources.local import LocalSearch
+from gcmc_opt.tuning.sources.model import ExpectedImprovement
 from gcmc_opt.tuning.sources.moves import Jump
 
 REWARD = 4.0  # a credit of 1 multiplies a source's share by one more than this
@@ -50,16 +51,22 @@ class Strategy(Stored, record="Strategy"):
             pending: Gives the latest rows that await a result.
             left: How many evaluations the budget still holds.
         """
-        request = Request(self.evidence, rng, self.asked, left, pending, bool(self.local.first))
+        model, local_first = self.sources[ExpectedImprovement.name], bool(self.local.first)
+        assert isinstance(model, ExpectedImprovement)
+        request = Request(
+            self.evidence, rng, self.asked, left, pending, local_first, model.settings
+        )
         self.asked += 1
         # Values of a choice that fail more than others are passed over, each with some chance.
         rates = {i: each for i, each in self.evidence.success_rates().items() if each.min() < 1}
         least_rate = rng.random() if rates else 0
         for proposal in self._candidates(request):
             from_search = proposal.origin is not None and proposal.origin.search_row is not None
-            if proposal.origin and not from_search:
-                row = np.clip(proposal.row, 0, 1 - 1e-12)
-                if any(each[int(row[i] * len(each))] < least_rate for i, each in rates.items()):
+            source = proposal.origin and self.sources[proposal.origin.source]
+            if rates and source and not (from_search or source.knows_failures):
+                row = self.evidence.cube.snapped(proposal.row)
+                used = ((row[i], each) for i, each in rates.items() if row[i])
+                if any(each[int(place * len(each))] < least_rate for place, each in used):
                     continue
             # GCMC repeats a point to see whether f is noisy, which a finite space cannot afford.
             if (from_search and self.evidence.cube.size == np.inf) or is_new(proposal.row):
@@ -107,7 +114,8 @@ class Strategy(Stored, record="Strategy"):
             if source.claims(request):
                 return source
         shares = np.array([each.share(request) * (1 + REWARD * each.credit) for each in sources])
-        for source, share in zip(sources, (shares / shares.sum()).tolist(), strict=True):
+        total = shares[shares > 0].sum()  # so that an idle source cannot change the rounding
+        for source, share in zip(sources, (shares / total).tolist(), strict=True):
             source.deficit += share
         willing = [source for source, share in zip(sources, shares, strict=True) if share > 0]
         chosen = max(willing, key=lambda source: source.deficit)

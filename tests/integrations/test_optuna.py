@@ -100,7 +100,7 @@ def test_points_map_onto_legal_values(distribution, share):
     point = named.point(named.cube.numbers(np.array([share])))
     params = space.params(point)
     # Optuna's own check
-    optuna.trial.create_trial(params=params, distributions=space.distributions, value=0)
+    optuna.trial.create_trial(params=params, distributions=space.distributions(point), value=0)
     assert isinstance(params["p"], int) == isinstance(distribution, IntDistribution)
     assert space.point(params) == point
 

@@ -29,7 +29,9 @@ from gcmc_opt.integrations.optuna._trials import Trials, record_constraints  # n
 __all__ = ["GCMCSampler"]
 
 _LOCK = threading.Lock()  # not the sampler's own, so that it can be pickled
-_MEANT: dict[tuple[int, int], tuple[dict[str, Any], Space]] = {}  # for the running trials
+# For each running trial: the values and ranges of its point, and its default independent sampler
+_MEANT: dict[tuple[int, int], tuple[dict[str, Any], dict[str, BaseDistribution]]] = {}
+_OWN: dict[tuple[int, int], BaseSampler] = {}
 
 
 class GCMCSampler(BaseSampler):
@@ -48,8 +50,8 @@ class GCMCSampler(BaseSampler):
             share of each parameter's range. By default the whole space is looked over first.
         popsize: The trials in a generation of the local searches.
         n_startup_trials: How many complete trials the search waits for.
-        independent_sampler: Samples the startup trials, and the parameters that not every trial
-            has with the same range. By default `TPESampler`.
+        independent_sampler: Samples the startup trials, a branch's parameters when they first
+            appear, and those whose presence or range no choice explains. By default `TPESampler`.
         constraints_func: As in Optuna's samplers: it takes a complete or pruned trial and returns
             numbers that are at most 0 if the trial is feasible. `trial.set_constraint` works too.
     """
@@ -73,12 +75,9 @@ class GCMCSampler(BaseSampler):
         self._popsize = None if popsize is None else checks.count("popsize", popsize, minimum=2)
         self._n_startup_trials = checks.count("n_startup_trials", n_startup_trials, minimum=0)
         self._is_default = independent_sampler is None
+        self._constraints_func = constraints_func
         if independent_sampler is None:
-            # Before Optuna 5, TPE ignores constraints unless it has the function itself.
-            with warnings.catch_warnings(action="ignore"):
-                independent_sampler = TPESampler(
-                    seed=self._seed, multivariate=False, constraints_func=constraints_func
-                )
+            independent_sampler = self._default(self._seed)
         if not isinstance(independent_sampler, BaseSampler):
             raise TypeError(
                 "independent_sampler must be a sampler such as optuna.samplers.RandomSampler(), "
@@ -86,27 +85,28 @@ class GCMCSampler(BaseSampler):
             )
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be a function, got {constraints_func!r}")
-        self._independent, self._constraints_func = independent_sampler, constraints_func
+        self._independent = independent_sampler
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         self._raise_error_if_multi_objective(study)
-        return Space.of(intersection_search_space(Trials.of(study).complete)).distributions
+        common = intersection_search_space(Trials.of(study).complete)
+        return {node.name: node.distribution for node in Space.of(common).nodes}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        space = Space.of(search_space)
         with _LOCK:
-            while space.distributions:
-                journal, learnt = self._catch_up(study, space)
+            while search_space:
+                journal, learnt = self._catch_up(study, search_space)
                 if journal is None:
                     break
                 if (point := journal.take_turn(study, trial, learnt)) is not None:
+                    space = journal.search.space
                     params = space.params(point)
-                    _MEANT[id(study._storage), trial._trial_id] = params, space
-                    return dict(params)
+                    _MEANT[_key(study, trial)] = params, space.distributions(point)
+                    return {name: params[name] for name in search_space if name in params}
         return {}
 
     def sample_independent(
@@ -116,12 +116,17 @@ class GCMCSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        # Optuna comes here too with a value on a fine grid, when its own check of it has rounded.
-        if meant := _MEANT.get((id(study._storage), trial._trial_id)):
-            params, space = meant
-            if space.distributions.get(param_name) == param_distribution:
-                return params[param_name]
-        return self._independent.sample_independent(study, trial, param_name, param_distribution)
+        # Optuna comes here for the parameters in branches, whose names may have several ranges; and
+        # with a value on a fine grid, when its own check of it has rounded.
+        params, distributions = _MEANT.get(key := _key(study, trial), ({}, {}))
+        if distributions.get(param_name) == param_distribution:
+            return params[param_name]
+        sampler = self._independent
+        if self._is_default:  # a seed for each trial, so that workers with one seed differ
+            if key not in _OWN:
+                _OWN[key] = self._default((self._seed + trial.number) % 2**32)
+            sampler = _OWN[key]
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         self._independent.before_trial(study, trial)
@@ -131,18 +136,29 @@ class GCMCSampler(BaseSampler):
     ) -> None:
         if self._constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             record_constraints(study, trial, self._constraints_func)
-        _MEANT.pop((id(study._storage), trial._trial_id), None)
+        _MEANT.pop(_key(study, trial), None)
+        _OWN.pop(_key(study, trial), None)
         if not self._is_default:  # ours would only call constraints_func again
             self._independent.after_trial(study, trial, state, values)
 
     def reseed_rng(self) -> None:
         self._independent.reseed_rng()
 
-    def _catch_up(self, study: Study, space: Space) -> tuple[Journal | None, list[int]]:
+    def _default(self, seed: int) -> BaseSampler:
+        # Before Optuna 5, TPE ignores constraints unless it has the function itself.
+        with warnings.catch_warnings(action="ignore"):
+            return TPESampler(
+                seed=seed, multivariate=False, constraints_func=self._constraints_func
+            )
+
+    def _catch_up(
+        self, study: Study, common: dict[str, BaseDistribution]
+    ) -> tuple[Journal | None, list[int]]:
         """The search, if it has begun, and the trials that it has just learnt from."""
         record = store.read(study)  # first, so that it knows no trial that `trials` lacks
         trials = Trials.of(study)
-        if len(trials.complete) < max(self._n_startup_trials, 1):
+        space = Space.of(common, trials.finished)
+        if len(trials.complete) < max(self._n_startup_trials, 1) or not space.nodes:
             return None, []
         if journal := record and Journal.resume(study, record, space, trials):
             learnt = journal.search.news(trials)
@@ -154,3 +170,7 @@ class GCMCSampler(BaseSampler):
         search = Search(tuner, space, trials.constraint_names)
         search.learn(trials, search.news(trials))
         return Journal.write(study, serial, search), []
+
+
+def _key(study: Study, trial: FrozenTrial) -> tuple[int, int]:
+    return id(study._storage), trial._trial_id

@@ -49,7 +49,7 @@ class Search:
             self._meet(trial.number)
             given, had = self.waiting.pop(trial.number, None), self.space.point(trial.params)
             # Two processes may have taken one turn, or the user fixed a parameter.
-            if given is not None and had.items() <= given.items():
+            if given is not None and had.items() <= self._as_run(given).items():
                 self.tuner.tell([given], **self._outcome(trials, trial))
             else:
                 if given is not None:
@@ -63,6 +63,10 @@ class Search:
         self._meet(number)
         self.waiting[number] = point = self.tuner.ask(1)[0]
         return dict(point)
+
+    def _as_run(self, point: dict[str, Any]) -> dict[str, Any]:
+        """A point after its trip through a trial's parameters."""
+        return self.space.point(self.space.params(point))
 
     def _meet(self, number: int) -> None:
         self.waiting |= dict.fromkeys(range(self.frontier, number + 1))

@@ -35,6 +35,10 @@ class Trials:
     def complete(self) -> list[FrozenTrial]:
         return [trial for trial in self.all.values() if trial.state == TrialState.COMPLETE]
 
+    @property
+    def finished(self) -> list[FrozenTrial]:
+        return [trial for trial in self.all.values() if trial.state.is_finished()]
+
     @cached_property
     def constraint_names(self) -> list[str]:
         return sorted({name for trial in self.complete for name in _constraints(trial)})

@@ -1,7 +1,7 @@
 """The sources of the Tuner's points. To add one, write a `Source` and list it here."""
 
 from gcmc_opt.tuning.sources.base import Source
-from gcmc_opt.tuning.sources.choices import ChoiceSearch
+from gcmc_opt.tuning.sources.choices import Leader, Rival
 from gcmc_opt.tuning.sources.design import Design
 from gcmc_opt.tuning.sources.local import LocalSearch
 from gcmc_opt.tuning.sources.model import ExpectedImprovement
@@ -12,7 +12,8 @@ SOURCES: list[type[Source]] = [
     Design,
     ExpectedImprovement,
     LocalSearch,
-    ChoiceSearch,
+    Leader,
+    Rival,
     Jump,
     Crossover,
     Differential,

@@ -1,58 +1,121 @@
-"""Short local searches with one of the best point's choices changed."""
+"""For spaces with choices: steps of a local model about the best point, and about its rivals.
+
+A model of the whole space is unsure of each combination of choices that it has not seen, and there
+are too many. These steps keep to the neighbourhood of one point, and learn from it alone.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.optimizers import GCMC
-from gcmc_opt.tuning.evidence import Evidence, rank_keys
-from gcmc_opt.tuning.sources.base import Request
-from gcmc_opt.tuning.sources.local import LocalSearch
+from gcmc_opt.tuning import rivals
+from gcmc_opt.tuning.acquisition import near
+from gcmc_opt.tuning.evidence import order, rank_keys
+from gcmc_opt.tuning.improvement import Improvement, ranked
+from gcmc_opt.tuning.process import GaussianProcess
+from gcmc_opt.tuning.sources.base import TRIES, Origin, Proposal, Request, Source, can_model
 
-SHARE = 2.0
-LEAST_ROOM = 6  # trials for each dimension that must be left in the budget
-FIRST_STEP = 0.1
+LEADER_SHARE, RIVAL_SHARE = 1.0, 1.0
+ONSET = 0.5  # of the lead of the whole space's model, by which those shares are reached
+FADE = 0.3  # the part of the leader's share that ends with that lead
+KEEPING = 0.5  # the part of the leader's steps that keep its choices
+ROWS, ROWS_EACH, MOST_ROWS = 12, 3, 50  # in a local model; more for each coordinate in use
+CANDIDATES, ROUNDS = 200, 1
+SHORTEST, LONGEST = 0.03, 0.3  # the longest step of a turn is drawn between these
+PESSIMISM = 0.3
+OPENING = 2  # trials for each of a rival's own coordinates that are spread over them
+SPREAD = 8  # random rows, of which the farthest from its trials is taken
 
 
-class ChoiceSearch(LocalSearch, record="ChoiceSearch"):
-    """Another choice usually moves the best numbers, so it is judged once they have followed.
+class Leader(Source, record="Leader"):
+    """Refines the best point, and may change its choices."""
 
-    Its searches are numbered from -1 down, which keeps them apart from those of `LocalSearch`.
-    """
-
-    name = "choice search"
-
-    def claims(self, request: Request) -> bool:
-        return False
+    name = "leader"
+    knows_failures = True
 
     def share(self, request: Request) -> float:
         cube = request.evidence.cube
-        if not cube.choice.any() or cube.choice.all() or request.left <= LEAST_ROOM * cube.d:
+        if not (cube.choice.any() and can_model(cube)):
             return 0.0
-        # It fades as the other choices have been tried, or have never worked.
-        weights = _alternatives(request.evidence)[1]
-        return SHARE * request.late * float(weights.max() / (1 - self.number / (2 * len(weights))))
+        rising = min(1, request.progress / ONSET) ** 2
+        return LEADER_SHARE * rising * request.unsettled * (1 - FADE * request.late)
 
-    def estimate(self, evidence: Evidence) -> Array | None:
-        return None
-
-    def _next_start(self, request: Request) -> tuple[Array, float, int | None]:
-        evidence = request.evidence
-        self.number, self.from_best = self.number - 1, True
-        (changes, weights), start = _alternatives(evidence), evidence.elite.rows[0].copy()
-        i, start[i] = changes[request.rng.choice(len(weights), p=weights / weights.sum())]
-        return evidence.cube.snapped(start), FIRST_STEP, None
-
-    def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
-        leads = (evidence.elite.rows[:1] == self.start)[:, evidence.cube.choice].all()
-        infeasible = rank_keys(self.recent)[0].all() and not rank_keys(evidence.elite)[0].all()
-        return bool(leads or infeasible) or super()._is_over(search, evidence)
+    def propose(self, request: Request) -> Iterator[Proposal]:
+        best, cube = request.evidence.elite.rows[0], request.evidence.cube
+        keeps = request.rng.random() < KEEPING and not cube.held(best).all()
+        held = {i: best[i] for i in np.flatnonzero(cube.choice & (best > 0) & keeps).tolist()}
+        rows = _steps(request, np.tile(best, (CANDIDATES, 1)), held)
+        return (Proposal(row, Origin(self.name)) for row in rows)
 
 
-def _alternatives(evidence: Evidence) -> tuple[list[tuple[int, float]], Array]:
-    """Each change of one of the best point's choices, and the success rate of its new value."""
-    changes, weights = [], []
-    for i, rates in evidence.success_rates().items():
-        others = np.delete(np.arange(n := len(rates)), int(evidence.elite.rows[0, i] * n))
-        changes += [(i, value) for value in ((others + 0.5) / n).tolist()]
-        weights.append(rates[others])
-    return changes, np.concatenate(weights)
+class Rival(Source, record="Rival"):
+    """Tunes the best point that has some other value of a choice, against that value's own best."""
+
+    name = "rival"
+    knows_failures = True
+
+    def share(self, request: Request) -> float:
+        if not request.evidence.cube.choice.any():
+            return 0.0
+        wanted = min(1, float(request.rivals.weights.sum()))
+        return RIVAL_SHARE * min(1, request.progress / ONSET) * wanted
+
+    def propose(self, request: Request) -> Iterator[Proposal]:
+        return (Proposal(row, Origin(self.name)) for row in self._rows(request))
+
+    def _rows(self, request: Request) -> Array:
+        evidence, cube, rng = request.evidence, request.evidence.cube, request.rng
+        coordinates, places, weights = request.rivals
+        pick = rng.choice(len(weights), p=weights / weights.sum())
+        i, leader = int(coordinates[pick]), evidence.elite.rows[0]
+        trials = evidence.kept.take(evidence.kept.rows[:, i] == places[pick])
+        works = (rank_keys(trials)[0] < np.inf).any()
+        best = trials.rows[order(trials)[0]] if works else leader
+        held = rivals.path(cube, i, places[pick], best, rng)
+        swapped = _with(evidence.filled(leader), held)
+        own = _with(cube.active(swapped) & ~cube.active(leader), dict.fromkeys(held, False))
+        if works and len(trials) > OPENING * own.sum() and can_model(cube):
+            starts = np.where(np.arange(CANDIDATES)[:, None] % 4, best, swapped)
+            return _steps(request, starts[::-1], held)
+        # It begins where the best point is, so that nothing else is held against it.
+        U = cube.snapped(np.where(own, rng.random((SPREAD, cube.d)), swapped))
+        known = np.concatenate([trials.rows, request.pending()])
+        gaps = np.abs(U[:, None] - known)[..., own].sum(axis=2).min(axis=1, initial=np.inf)
+        others = _moved(request, np.tile(swapped, (TRIES, 1)), LONGEST, held)
+        return np.concatenate([U[np.argsort(-gaps, kind="stable")], others])
+
+
+def _steps(request: Request, starts: Array, held: dict[int, float]) -> Array:
+    """Rows near `starts`, ranked by a model of the results that are nearest to the first start.
+
+    Args:
+        held: The places of the choices that may not change. The improvement is measured against
+            the results that have them.
+    """
+    cube, kept = request.evidence.cube, request.evidence.kept
+    inside = (kept.rows[:, list(held)] == list(held.values())).all(axis=1)
+    closeness = GaussianProcess(cube, starts[:1], request.settings).kernel(kept.rows)[:, 0] + inside
+    if held:  # a rival learns from the best of all where the shared parameters may belong
+        closeness[order(kept)[:3]] = np.inf
+    n = min(MOST_ROWS, ROWS + ROWS_EACH * cube.active(starts[0]).sum())
+    picks = np.argsort(-closeness, kind="stable")[:n]
+    told, pending = kept.take(picks), request.pending()
+    score = Improvement(cube, told, inside[picks], pending, request.settings, True, PESSIMISM)
+    longest = LONGEST * (SHORTEST / LONGEST) ** request.rng.random()
+
+    def move(starts: Array, most: float) -> Array:
+        return _moved(request, starts, min(most, longest), held)
+
+    return ranked(score, move(starts, longest), move, ROUNDS, request.rng)
+
+
+def _moved(request: Request, starts: Array, most: float, held: dict[int, float]) -> Array:
+    cube, starts = request.evidence.cube, request.evidence.filled(starts)
+    return cube.snapped(_with(near(cube, request.settings, starts, most, request.rng), held))
+
+
+def _with(U: np.ndarray, places: dict[int, float]) -> np.ndarray:
+    U = U.copy()
+    U[..., list(places)] = list(places.values())
+    return U

@@ -1,6 +1,5 @@
 """The space-filling design: the centre, and then Sobol's points."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,8 +37,7 @@ class Design(Source, record="Design"):
         for _ in range(TRIES):
             yield Proposal(self._next(cube.d, request.rng))
         if cube.size < np.inf:  # nearly all are taken, so go through them in order
-            for index in itertools.product(*map(range, np.minimum(cube.levels, 2**20).astype(int))):
-                yield Proposal(cube.from_indices(np.array(index, float)))
+            yield from map(Proposal, cube.points())
 
     def _next(self, d: int, rng: np.random.Generator) -> Array:
         if not len(self.rows):

@@ -14,6 +14,7 @@ NARROW, WIDE = 0.08, 0.25  # the first steps from the best point and from a rand
 KNOWN = 100  # points that a search from the best one is given
 HOPELESS = 0.03  # a search ends if its values' spread is below this share of its lag
 OUTCHOSEN = 1.5  # the same, where the best point has other choices
+WITH_CHOICES = 0.5  # its share where the steps of `choices` work about the best point too
 LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
 MOST_POPSIZE = 4  # times the default
 RESIDUALS_SHARE = 8.0  # from the start, since a Gauss-Newton step needs only about d + 2 points
@@ -49,12 +50,18 @@ class LocalSearch(Source, record="LocalSearch"):
         return request.evidence.count < self.first and not request.evidence.cube.choice.all()
 
     def share(self, request: Request) -> float:
-        if request.evidence.cube.choice.all():
+        cube = request.evidence.cube
+        if cube.choice.all():
             return 0.0
-        return RESIDUALS_SHARE if request.evidence.has_residuals else request.late
+        if request.evidence.has_residuals:
+            return RESIDUALS_SHARE
+        return request.late * (WITH_CHOICES if cube.choice.any() else 1)
 
     def propose(self, request: Request) -> Iterator[Proposal]:
-        own = (self.search or self._begin(request)).ask(1)[0]
+        if not (search := self.search or self._begin(request)):
+            yield Proposal(self.start, Origin(self.name))
+            return
+        own = search.ask(1)[0]
         yield Proposal(self._row(request.evidence, own), Origin(self.name, self.number, own))
 
     def observe(self, evidence: Evidence, origin: Origin, result: Told) -> None:
@@ -110,19 +117,22 @@ class LocalSearch(Source, record="LocalSearch"):
         if self.from_best:
             return best, self.sigma0 or NARROW, self.popsize
         self.restarts += 1
-        pairs = 2 + int(1.5 * np.log((~cube.choice).sum()))
+        pairs = 2 + int(1.5 * np.log(max(1, (~cube.held(best)).sum())))
         popsize = 2 * int(pairs * min(MOST_POPSIZE, 1.5 ** min(self.restarts - 1, 9)))
         return (
-            np.where(cube.choice, best, rng.uniform(0.1, 0.9, cube.d)),
+            np.where(cube.held(best), best, rng.uniform(0.1, 0.9, cube.d)),
             WIDE,
             self.popsize or popsize,
         )
 
-    def _begin(self, request: Request) -> GCMC:
+    def _begin(self, request: Request) -> GCMC | None:
+        """Start the next search, unless its branch has no numbers to move."""
         evidence, rng = request.evidence, request.rng
         cube, self.recent = evidence.cube, self.recent.take(slice(0))
-        numeric, counted = ~cube.choice, (cube.step > 0) & (cube.levels < LARGEST_COUNT)
         self.start, sigma0, popsize = self._next_start(request)
+        numeric, counted = ~cube.held(self.start), (cube.step > 0) & (cube.levels < LARGEST_COUNT)
+        if not numeric.any():
+            return None
         own = np.where(counted, cube.indices(self.start), self.start)
         span = cube.indices(np.clip(self.start + np.array([[-sigma0], [sigma0]]), 0, 1))
         self.search = GCMC(
@@ -149,6 +159,6 @@ class LocalSearch(Source, record="LocalSearch"):
     def _row(self, evidence: Evidence, own: Array) -> Array:
         """The row of the cube for a point in the present search's own coordinates."""
         cube, row = evidence.cube, self.start.copy()
-        row[~cube.choice] = own
-        counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & ~cube.choice
+        row[numeric := ~cube.held(row)] = own
+        counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & numeric
         return np.where(counted, cube.from_indices(row), row) if counted.any() else row

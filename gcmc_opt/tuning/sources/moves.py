@@ -8,7 +8,7 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.tuning.evidence import Evidence
-from gcmc_opt.tuning.sources.base import MODEL_DIMENSION, TRIES, Origin, Proposal, Request, Source
+from gcmc_opt.tuning.sources.base import TRIES, Origin, Proposal, Request, Source, can_model
 
 SHARE = 0.16  # of each move
 FADE_TRIALS, FADE_DIMENSION = 60, 25  # the shares fade after so many trials for each dimension
@@ -22,7 +22,7 @@ class Move(Source):
 
     def share(self, request: Request) -> float:
         d, count = request.evidence.cube.d, request.evidence.count
-        share = SHARE if d > MODEL_DIMENSION else SHARE * request.late
+        share = SHARE * request.late if can_model(request.evidence.cube) else SHARE
         return share * min(1, FADE_TRIALS * min(d, FADE_DIMENSION) / max(count, 1))
 
     def propose(self, request: Request) -> Iterator[Proposal]:
@@ -38,11 +38,11 @@ class Jump(Move, record="Jump"):
     name = "jump"
 
     def move(self, evidence: Evidence, rng: np.random.Generator) -> Array:
-        cube, best = evidence.cube, evidence.elite.rows[0]
+        cube, best = evidence.cube, evidence.filled(evidence.elite.rows[0])
         steps = SHORTEST * (LONGEST / SHORTEST) ** rng.random() * rng.standard_normal(cube.d)
         least = np.where(cube.step > 0, 1 / np.maximum(cube.levels, 1), 0)
         moved = best + np.copysign(np.maximum(np.abs(steps), least), steps)
-        return np.where(_few(cube.d, rng), np.where(cube.choice, rng.random(cube.d), moved), best)
+        return np.where(_few(evidence, rng), np.where(cube.choice, rng.random(cube.d), moved), best)
 
 
 class Crossover(Move, record="Crossover"):
@@ -51,9 +51,9 @@ class Crossover(Move, record="Crossover"):
     name = "crossover"
 
     def move(self, evidence: Evidence, rng: np.random.Generator) -> Array:
-        best, (a, b) = evidence.elite.rows[0], _good(evidence, 2, rng)
+        best, (a, b) = evidence.filled(evidence.elite.rows[0]), _good(evidence, 2, rng)
         shifted = np.where(evidence.cube.choice, a, best + rng.uniform(0.3, 1) * (a - b))
-        return np.where(_few(len(a), rng), a if rng.random() < 0.3 else shifted, best)
+        return np.where(_few(evidence, rng), a if rng.random() < 0.3 else shifted, best)
 
 
 class Differential(Move, record="Differential"):
@@ -63,18 +63,21 @@ class Differential(Move, record="Differential"):
 
     def move(self, evidence: Evidence, rng: np.random.Generator) -> Array:
         start, a, b = _good(evidence, 3, rng)
-        leader = evidence.elite.rows[rng.integers(min(3, len(evidence.elite)))]
+        leader = evidence.filled(evidence.elite.rows[rng.integers(min(3, len(evidence.elite)))])
         moved = start + rng.uniform(0.4, 1) * (leader - start + a - b)
         moved = np.where(evidence.cube.choice, leader, moved)
         return np.where(rng.random(len(a)) < rng.uniform(0.5, 1.3), moved, start)
 
 
-def _few(d: int, rng: np.random.Generator) -> np.ndarray:
-    """A mask of a few random coordinates, at least one."""
-    return np.asarray(rng.permutation(d) < rng.geometric(1 / (1 + math.log(d) / 3)))
+def _few(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
+    """A mask of a few random coordinates that the best point uses, at least one."""
+    mask = evidence.cube.active(evidence.elite.rows[0])
+    d = int(mask.sum())
+    mask[mask] = rng.permutation(d) < rng.geometric(1 / (1 + math.log(d) / 3))
+    return mask
 
 
 def _good(evidence: Evidence, n: int, rng: np.random.Generator) -> Array:
     """n random rows of the elite."""
     rows = evidence.elite.rows
-    return np.asarray(rows[rng.choice(len(rows), n, replace=len(rows) < n)])
+    return evidence.filled(rows[rng.choice(len(rows), n, replace=len(rows) < n)])
