@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from benchmarks import store
+from benchmarks import report, store
 from benchmarks.fits import entrants
 from benchmarks.fits.families import FRESH, TUNING
 from gcmc_opt._support.checks import Array
@@ -19,7 +19,7 @@ from gcmc_opt._support.checks import Array
 PRECISIONS = ("float64", "float32", "5 digits", "noisy", "rough")
 SEEDS = 8  # for each family and precision
 FLAW = 0.05  # the size of the model's own noise or ripple, in units of the data's noise
-CLOSE = {"float64": 1e-3}, 0.25  # in χ²; 0.25 is half a standard error
+CLOSE, CLOSE_IN_FLOAT64 = 0.25, 1e-3  # in χ², where 0.25 is half a standard error
 TIGHT: dict[str, Any] = {"jac": "3-point", "x_scale": "jac", "ftol": 1e-13, "xtol": 1e-13}
 
 
@@ -77,7 +77,7 @@ def run(entrant: str, key: str) -> dict[str, Any]:
     family, precision, seed = store.parts(key, "/")
     problem = Problem(family, precision, seed)
     found = entrants.answer(entrant, problem.residuals, problem.x0)
-    close = CLOSE[0].get(precision, CLOSE[1])
+    close = CLOSE_IN_FLOAT64 if precision == "float64" else CLOSE
     with np.errstate(all="ignore"):
         p, errors = problem.natural(found.x), found.stderr / problem.units
         chi2 = np.sum(problem.exact(p) ** 2)
@@ -110,3 +110,32 @@ def keys(families: Any, precisions: Any = PRECISIONS, seeds: Any = range(SEEDS))
 
 def kept(entrant: str) -> store.Store:
     return store.named("everyday_fits", lambda key: run(entrant, key), section=entrant)
+
+
+def table() -> str:
+    def row(label: str, entrant: str, families: Any) -> list[Any]:
+        runs = {key: kept(entrant).get(key) for key in keys(families)}
+        exact = [runs[key] for key in keys(families, ["float64"])]
+        every = list(runs.values())
+        calls = [each["calls"] for each in every]
+        return [
+            f"{label}: {entrant}",
+            f"{sum(each['solved'] for each in every)} ({sum(each['solved'] for each in exact)})",
+            sum(each["success"] and not each["minimum"] for each in every),
+            sum(each["solved"] and each["errors"] for each in every),
+            report.interval([100 * each["covered"] for each in every], ".1f"),
+            f"{np.median(calls):.0f}; {max(calls):,}",
+        ]
+
+    header = [
+        f"of {len(keys(FRESH))} fits",
+        f"solved (of {len(keys(FRESH, ['float64']))} in float64)",
+    ]
+    header += ["`success` at no minimum", "solved, with errors right to 10%"]
+    header += ["95% intervals that hold the truth, in %", "calls: median; most"]
+    rows = [row("tuning", entrants.OURS, TUNING)]
+    return report.table(header, rows + [row("fresh", name, FRESH) for name in entrants.ENTRANTS])
+
+
+if __name__ == "__main__":
+    report.publish("everyday", table())

@@ -238,6 +238,11 @@ RESIDUALS = [
         for f, label in enumerate(fitting.HARD, 1)
     ),
 ]
+FITTER = [
+    replace(each, name=f"{each.name}-fitter", ours=by.FITTER, peers=())
+    for each in RESIDUALS
+    if each.ours is by.RESIDUALS_SINGLY
+]
 
 PARTS = [
     Condition(name, label, BBOB, ours=by.variant(by.GCMC, **options), quick=0)
@@ -358,7 +363,7 @@ GROUPS = {
     "real-use": NOISELESS + NOISY,
     "failures": FAILURES,
     "tuner": TUNED,
-    "residuals": RESIDUALS,
+    "residuals": RESIDUALS + FITTER,
     "parts": PARTS,
     "integers": INTEGERS,
     "constraints": CONSTRAINTS,

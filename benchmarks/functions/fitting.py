@@ -1,5 +1,6 @@
 """Least-squares problems: Moré and Wild's 53 as `optimagic` ships them, PINTS', and hard ones."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from scipy.optimize import least_squares
 from benchmarks.functions.problem import Key, Problem
 from benchmarks.tuning.problems import noisy_data
 from gcmc_opt._support.checks import Array
+from gcmc_opt.integrations import scipy as ours
 
 ALL = tuple(range(1, 54))
 LARGEST_DIMENSION = 12  # optimagic adds a problem of its own with 100
@@ -108,3 +110,11 @@ def _fit(
         residuals=residuals,
         **settings,
     )
+
+
+def our_least_squares(problem: Problem) -> None:
+    """One call, with the tolerances that SciPy's gets."""
+    tight: dict[str, Any] = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+    x0, seed = problem.start()
+    with contextlib.suppress(ValueError):  # it refuses residuals that are not finite at x0
+        ours.least_squares(lambda x: problem.fitted([x])[0], x0, max_nfev=10**6, seed=seed, **tight)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from benchmarks.functions import ours, peers
+from benchmarks.functions import fitting, ours, peers
 from benchmarks.functions.runs import Solver
 
 GCMC = Solver("gcmc", "`GCMC`", ours.generations)
@@ -34,4 +34,5 @@ RESIDUALS = Solver("gcmc-residuals", "`GCMC`", ours.residuals)
 RESIDUALS_SINGLY = variant(RESIDUALS, rows=1)
 DFO_LS = Solver("dfo-ls", "DFO-LS", peers.dfo_ls, "DFO-LS")
 SCIPY = Solver("least-squares", "SciPy's `least_squares`", peers.scipy_least_squares, "scipy")
-SUMS = replace(GCMC, label="`GCMC` told sums")
+FITTER = Solver("gcmc-least-squares", "our `least_squares`", fitting.our_least_squares)
+SUMS = replace(GCMC, label="`GCMC` on the sum of squares")

@@ -80,12 +80,14 @@ def against_strongest(chosen: Iterable[Condition]) -> str:
 
 def residuals() -> str:
     def cell(condition: Condition, solver: Solver) -> str:
+        if solver is by.FITTER:
+            condition = BY_NAME.get(f"{condition.name}-fitter", condition)
         if solver not in (condition.ours, *condition.peers):
             return "–"
         share = measures.reached(condition.cells(solver, runs.published))
         return f"{gain(condition, solver)}; {share:.0%}"
 
-    others = by.SUMS, by.DFO_LS, by.SCIPY
+    others = by.FITTER, by.SUMS, by.DFO_LS, by.SCIPY
     header = ["problems", "`GCMC` told residuals", *(solver.label for solver in others)]
     return table(header, conditions.RESIDUALS, lambda c: [cell(c, s) for s in (c.ours, *others)])
 

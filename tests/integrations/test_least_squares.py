@@ -163,7 +163,7 @@ def test_an_exception_fails_only_its_point():
     with pytest.warns(OptimizeWarning, match="do not determine"):
         fit = least_squares(lambda p: DECAY([p[0] * math.sqrt(p[2]), p[1]]), [1, 1, 1], restarts=3)
     assert fit.success and fit.x[1] == pytest.approx(BEST[1])
-    with pytest.warns(OptimizeWarning, match="raises ValueError at"):
+    with pytest.warns(OptimizeWarning, match="count as failed, as with ValueError at"):
         fit = least_squares(lambda p: DECAY(p) + 0 * math.sqrt(0.6 - p[1]), [2, 0.3])
     assert fit.x[1] == pytest.approx(0.6)
     with pytest.raises(KeyError):

@@ -201,7 +201,8 @@ class Descent:
 
     def _verdict(self, linear: Linear, arrival: End | None) -> End:
         at, columns = self.at, self.survey.columns
-        if arrival is End.EXACT or norm(at.r) <= 100 * norm(rounding(at, linear.J)):
+        tiny = min(100 * norm(rounding(at, linear.J)), 1e-6 * norm(self.f.start.r))
+        if arrival is End.EXACT or norm(at.r) <= tiny:
             return End.EXACT
         is_constant = not (linear.sizes.any() or any(column.second for column in columns))
         if is_constant or any(column.plateau for column in columns):

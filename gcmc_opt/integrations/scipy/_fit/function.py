@@ -134,6 +134,9 @@ def norm(vector: Array) -> float:
 
 def _real(name: str, returned: Any) -> Array:
     """A copy, since a function may fill the same array at each call."""
-    if np.iscomplexobj(returned):
-        raise ValueError(f"{name} must return real numbers: join the real and imaginary parts")
-    return np.array(checks.floats(f"the result of {name}", returned), ndmin=1)
+    try:
+        return np.array(checks.floats(f"the result of {name}", returned), ndmin=1)
+    except TypeError as error:
+        if np.iscomplexobj(returned):
+            error.args = (f"{name} must return real numbers: join the real and imaginary parts",)
+        raise

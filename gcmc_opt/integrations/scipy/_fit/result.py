@@ -86,7 +86,7 @@ class Report:
             success=status > 0,
             covariance=C,
             stderr=np.sqrt(C.diagonal()),
-            noise=search.descent.slopes.survey.noise.size / len(at.r) ** 0.5,
+            noise=(fit or search.descent).slopes.survey.noise.size / len(at.r) ** 0.5,
         )
         if self.verbose:
             print(f"{message}\ncost {at.cost:.10g}, {f.calls} evaluations")
@@ -101,8 +101,8 @@ class Report:
         if wrong := fit.slopes.disputed:
             which = self._named(self.f.free[wrong])
             _warn(f"jac is not the slope of fun by {which}, so differences were used instead")
-        if fit.is_at_edge and self.f.raised:
-            _warn(f"the fit ends next to points where the function raises {self.f.raised}")
+        if self.f.raised and (fit.is_at_edge or not fit.end.is_minimum):
+            _warn(f"points where the function raises count as failed, as with {self.f.raised}")
         self._caution_errors(fit, np.sqrt(C.diagonal())[self.f.free])
 
     def _caution_errors(self, fit: Fit, errors: Array) -> None:

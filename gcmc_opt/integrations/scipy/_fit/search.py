@@ -8,7 +8,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core import arguments
 from gcmc_opt.integrations.scipy._fit.descent import Descent, End, Fit, Settings
-from gcmc_opt.integrations.scipy._fit.function import Function, Interrupted, Point, norm
+from gcmc_opt.integrations.scipy._fit.function import Function, Interrupted, OutOfCalls, Point, norm
 from gcmc_opt.optimizers import GCMC
 
 RESCUES = 3  # wider searches while no minimum is found, unless the user says how many
@@ -86,8 +86,12 @@ class Search:
                 # Roughness is the same at each call, so the calls must differ a little.
                 f.jitter = JITTER * survey.steps * (fit.linear.sizes > 0)
             f.repeats *= 4
-            if not (start := f(fit.at.x)).failed:
-                self._begin(start, survey.noise.samples / 2 if f.jitter.any() else None)
+            try:
+                if not (start := f(fit.at.x)).failed:
+                    self._begin(start, survey.noise.samples / 2 if f.jitter.any() else None)
+            except OutOfCalls:
+                self.fit, self.at = fit, fit.at  # a blurred verdict is better than none
+                raise
             spent = f.calls - calls
 
     def _try(self, start: Point) -> bool:
