@@ -18,10 +18,11 @@ from gcmc_opt._support.stored import Stored
 from gcmc_opt.rl.aids import step_size
 from gcmc_opt.rl.policies import MLPPolicy, Policy
 
-TRIAL = 6  # generations over which the wins are counted
-LEAST_WINS = 0.05  # as a share of the candidates; more would give up large steps sooner
+TRIAL = 6  # generations, of a large network's step size
+LEAST_WINS = 0.05  # of its candidates; more would shrink steps that hopping and landing need
+SHORT_TRIAL = 3  # generations, in which one win is enough for a small network's large step size
 SHRINK = 0.25  # of a large network's step size, if that fails
-FIRST_TURN, SECOND_TURN = 8, 40  # the least generations of the small step size
+FIRST_TURN, SECOND_TURN = 10, 40  # the least generations of the small step size
 
 
 class Change(NamedTuple):
@@ -70,14 +71,13 @@ class StepSizes(Stored, record="StepSizes"):
             return
         wins = np.isfinite(returns) & ~(returns < best_return)
         self.wins = [*self.wins, float(wins.mean())]
-        if sum(self.wins) >= LEAST_WINS * TRIAL:
+        if wins.any() if self.large else sum(self.wins) >= LEAST_WINS * TRIAL:
             self.on_trial, self.large = False, None
 
     def change(self, is_improving: bool) -> Change | None:
         """The step size that should take over now, if any."""
         if self.on_trial:
-            is_hopeless = self.large and len(self.wins) >= TRIAL / 2 and not any(self.wins)
-            if is_hopeless or len(self.wins) >= TRIAL:
+            if len(self.wins) >= (SHORT_TRIAL if self.large else TRIAL):
                 return Change(self.small, "hardly any candidate beat the best policy")
         elif self.large and self.generations >= self.turn and not is_improving:
             return Change(self.large, "small steps were gaining little")
