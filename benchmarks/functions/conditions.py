@@ -91,7 +91,8 @@ def _noisy(name: str, **settings: Any) -> tuple[Suite, ...]:
 
 BBOB = _suite("bbob")
 _LARGE = _suite("large", coco.large_scale)
-LOCAL = (by.LQ, by.BOBYQA)
+SMOOTH_PEERS = (by.BOBYQA, by.L_BFGS_B)
+LOCAL = (by.LQ, *SMOOTH_PEERS)
 NOISY_FUNCTIONS = (1, 6, 8, 10, 13, 14, 17)
 GENERATIONS = 300  # the budget of a run with a given population
 
@@ -104,13 +105,18 @@ def _unimodal(name: str, label: str, suites: tuple[Suite], peers: tuple[Solver, 
     return Condition(name, label, suites, UNIMODAL, peers=peers, quick=2)
 
 
+def _large(name: str, label: str, functions: tuple[int, ...], d: int) -> Condition:
+    peers = (by.L_BFGS_B,)
+    return Condition(name, label, _LARGE, functions, (d,), peers, runs=FEWER_INSTANCES, quick=0)
+
+
 def _odd(name: str, label: str, *functions: int) -> Condition:
     suites = _suite("odd-noise", odd_noise.odd_noise)
     return Condition(name, label, suites, functions, (0,), (by.LRA,), runs=21, quick=9)
 
 
 _FITTING = Condition(
-    "fitting", "fitting", _suite("fitting", fitting.more_wild), fitting.ALL, (0,), (by.BOBYQA,)
+    "fitting", "fitting", _suite("fitting", fitting.more_wild), fitting.ALL, (0,), SMOOTH_PEERS
 )
 _NOISE = Condition(
     "noise",
@@ -141,23 +147,28 @@ NOISELESS = [
         "d5-ask1", "BBOB, d = 5, with `ask(1)`", BBOB, ALL, (5,), LOCAL, by.ANY_ORDER, quick=0
     ),
     Condition("d10", "BBOB, d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
-    Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA,)),
-    Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA,), quick=0),
+    Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA, by.L_BFGS_B)),
+    Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA, by.L_BFGS_B), quick=0),
     Condition(
         "bbob-few", "d = 5 and 10 together", BBOB, ALL, (5, 10), (*LOCAL, by.MODCMA), quick=0
     ),
-    Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), quick=0),
-    Condition("d80", "unimodal, d = 80", _LARGE, UNIMODAL, (80,), runs=FEWER_INSTANCES, quick=0),
-    _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), (by.BOBYQA,)),
+    Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.L_BFGS_B,), quick=0),
+    _large("d80", "unimodal, d = 80", UNIMODAL, 80),
+    *(
+        Condition(f"smooth{d}", f"smooth, d = {d}", BBOB, coco.SMOOTH, (d,), peers, quick=0)
+        for d, peers in ((10, LOCAL), (30, (by.MODCMA, by.L_BFGS_B)))
+    ),
+    _large("smooth80", "smooth, d = 80", coco.SMOOTH, 80),
+    _unimodal("free", "unimodal, no bounds", _suite("free", restarts=False), SMOOTH_PEERS),
     _unimodal(
         "bounds",
         "bounds, optimum inside",
         _suite("boxed", boxed=True, restarts=False),
-        (by.BOBYQA,),
+        SMOOTH_PEERS,
     ),
-    _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), (by.BOBYQA,)),
+    _unimodal("faces", "optimum on faces", _suite("faces", coco.walled, every=2), SMOOTH_PEERS),
     _unimodal(
-        "corners", "optimum in a corner", _suite("corners", coco.walled, every=1), (by.BOBYQA,)
+        "corners", "optimum in a corner", _suite("corners", coco.walled, every=1), SMOOTH_PEERS
     ),
     Condition("pop32", "`popsize=32`", _population(32)),
     Condition("pop128", "`popsize=128`", _population(128)),
