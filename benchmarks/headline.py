@@ -10,10 +10,10 @@ from benchmarks.functions.conditions import BY_NAME
 from benchmarks.tuning import studies
 
 FUNCTIONS = {
-    "models-generations": "PINTS' differential equations, told residuals (**not tuned on**)",
+    "models-generations": "PINTS' differential equations, given the residuals (**not tuned on**)",
     "bbob-few": "BBOB, d = 5 and 10",
     "d20": "BBOB, d = 20 (lq-CMA-ES was not run)",
-    "fitting": "Moré-Wild fits, told sums",
+    "fitting": "Moré-Wild fits, given only the sum of squares",
     "mixint10": "with integers",
     "constrained5": "with constraints",
     "noise": "under noise, in error",
