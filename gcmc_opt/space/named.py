@@ -157,7 +157,10 @@ class Named(Stored, record="Named"):
             broken = np.array([slot.whole for slot in slots]) & (numbers % 1 != 0)
         unfit = wrong & (broken | ~cube.free | ~np.isfinite(numbers))
         i = int(np.argmax(unfit if unfit.any() else wrong))
-        cause = f"{slots[i].name!r} holds {numbers[i]}, which is not in its range"
+        j = int(cube.free[:i].sum())
+        between = cube.free[i] and cube.low[j] < numbers[i] < cube.high[j]
+        where = "on its grid" if between else "in its range"
+        cause = f"{slots[i].name!r} holds {numbers[i]}, which is not {where}"
         if unfit.any():
             raise ValueError(cause)
         return np.where(wrong, numbers, nearest)[cube.free], cause

@@ -9,8 +9,10 @@ import itertools
 import math
 
 import numpy as np
+from scipy.spatial import distance
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt.core.draws import Told
 from gcmc_opt.space.cube import Cube
 from gcmc_opt.tuning.acquisition import near, warped
 from gcmc_opt.tuning.evidence import Evidence
@@ -22,6 +24,8 @@ REFIT = 0.1  # by which the number of results grows between such fits
 SMOOTH, NOISE = 3.0, 0.02  # the noisy process's priors: times the usual lengths, and a variance
 ODDS = 3.0  # the logarithm of those by which it must win
 LEAST_NOISE = 1e-3  # of the values' variance; below this the best value is taken at its word
+AGREEING, CLOSE = 4, 0.1  # so many best values within this share of the noise disprove it
+PAIRS, ALIKE = 7, 0.3  # as do most of so many nearest pairs; noise does that once in fifty runs
 TRENDS = (0, 3, 30, 300)  # the variances of a quadratic trend that are tried, beside the signal's
 NOISES = np.geomspace(1e-4, 30, 24)  # and those of the noise
 # Above a knee, times the median excess over the least cost, costs count by their logarithm. The
@@ -43,6 +47,8 @@ def under_noise(evidence: Evidence) -> Array | None:
     if settings is None:
         return None
     forecast = Forecast(GaussianProcess(cube, valued.rows, settings), valued.costs)
+    if _is_only_rough(valued, forecast.noise):
+        return None
     rng = np.random.default_rng(0)  # reading the result must not change the search
 
     def move(starts: Array, most: float) -> Array:
@@ -53,17 +59,34 @@ def under_noise(evidence: Evidence) -> Array | None:
     return np.asarray(ranked(forecast.score, valued.rows[feasible], move, rounds, rng)[0])
 
 
+def _is_only_rough(valued: Told, noise: float) -> bool:
+    """Whether the best costs, or those of the nearest rows, agree too well for such noise."""
+    costs = valued.costs / 2
+    best = np.unique(costs[valued.violations() == 0])[:AGREEING]
+    if len(best) == AGREEING and best[-1] - best[0] < CLOSE * noise / 2:
+        return True
+    apart = distance.squareform(distance.pdist(valued.rows))
+    apart[np.triu_indices(len(apart))] = np.inf
+    later = np.argsort(apart.min(axis=1), kind="stable")[:PAIRS]
+    differences = np.abs(costs[later] - costs[apart[later].argmin(axis=1)])
+    return bool(np.sort(differences)[PAIRS // 2] < ALIKE * noise / 2)
+
+
 class Forecast:
     """A process plus a quadratic trend, with the likeliest trend, noise and scale of the costs.
 
     Through the trend, far rows help to place a minimum that the noise hides from near ones.
+
+    Attributes:
+        noise: Its standard deviation at the lowest costs.
     """
 
     def __init__(self, process: GaussianProcess, costs: Array) -> None:
         self._process, self._features = process, self._quadratic(process.cube, process.U)
         excess = costs / 2 - costs.min() / 2
+        median = float(np.median(excess[excess > 0]))
         with np.errstate(divide="ignore"):
-            knees = np.log(np.median(excess[excess > 0])) + np.log(KNEES)
+            knees = math.log(median) + np.log(KNEES)
             logs = np.logaddexp(np.log(excess[:, None]), knees)
         handicaps = logs.mean(axis=0) + MARGINS  # the first term is the Jacobian's
         Y, K, least = logs - logs.mean(axis=0), process.kernel(process.U), np.inf
@@ -76,6 +99,7 @@ class Forecast:
                 if misfit < least:
                     least, self._trend, self._whitening = misfit, trend, Q / np.sqrt(variances)
                     self._whitened = z / np.sqrt(variances) / signal
+                    self.noise = 2 * signal * math.sqrt(noise) * median * KNEES[j]
 
     def score(self, U: Array) -> Array:
         """The higher, the lower the cautious forecast at a row."""

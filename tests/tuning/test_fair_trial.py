@@ -65,6 +65,12 @@ def test_with_forty_noisy_trials_the_favourite_is_much_better_than_the_luckiest(
     assert favourite < luckiest / 2
 
 
+def test_a_long_run_on_a_rough_function_is_not_taken_for_noisy():
+    tuner = Tuner(Real(-1, 1, shape=3), max_evaluations=300, seed=0)
+    result = tuner.optimize(lambda x: x @ x + np.sin(9 * x).sum()).result
+    np.testing.assert_array_equal(result.xfavorite, result.xbest)
+
+
 def test_without_noise_the_favourite_is_the_best_and_reading_it_changes_nothing():
     def rugged(x):
         return np.sum(10 * (x - 0.4) ** 2 + 1 - np.cos(30 * (x - 0.4)))
