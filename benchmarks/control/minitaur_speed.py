@@ -6,14 +6,23 @@ import sys
 import tempfile
 import time
 
+import gymnasium
 import numpy as np
 
 from benchmarks import report
-from benchmarks.control.minitaur_stock import PHYSICS, STOCK, gait
+from benchmarks.control.minitaur_stock import PHYSICS, STOCK, TUNED, gait
 
 NAME = "minitaur_speed"
 ROUNDS = 5
 ACTIONS = gait("trot", 3, 0.5, 0.4, steps=300)
+EVERY_OPTION = {
+    "latency": 0.02,
+    "sensor_noise": 1,
+    "pushes": 0.2,
+    "terrain": "bumps",
+    "slope": 0.05,
+    "full_info": True,
+}
 
 FIRST_RESET = """
 import time, gymnasium, gcmc_envs
@@ -26,7 +35,7 @@ print(time.process_time() - start)
 def seconds_per_step(env):
     spent, steps = 0.0, 0
     while spent < 0.2:
-        env.reset()
+        env.reset(seed=0)
         start = time.process_time()
         for action in ACTIONS:
             env.step(action)
@@ -43,6 +52,9 @@ def first_resets():
 
 def main():
     envs = {name: make() for name, make in PHYSICS.items()}
+    envs[f"{TUNED}, with every option"] = gymnasium.make(
+        "gcmc/Minitaur-v0", randomize=False, **EVERY_OPTION
+    )
     # Taking turns, so that a change in the machine's speed reaches all alike.
     rounds = [[seconds_per_step(env) for env in envs.values()] for _ in range(ROUNDS)]
     times = dict(zip(envs, np.transpose(rounds), strict=True))

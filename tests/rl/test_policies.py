@@ -190,3 +190,13 @@ def test_bad_params_are_refused_and_change_nothing(values):
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize(("entries", "obeys"), [(3, True), (4, False)])
+def test_a_masked_policy_obeys_a_mask_in_its_observation_that_fits(entries, obeys):
+    seen = spaces.Dict({"action_mask": spaces.MultiBinary(entries)})
+    policy = LinearPolicy(seen, spaces.Discrete(3))
+    observation = {"action_mask": np.eye(entries, dtype=np.int8)[2]}
+    assert policy(observation) == 0
+    policy.masked = True
+    assert policy(observation) == policy.predict(observation)[0] == (2 if obeys else 0)

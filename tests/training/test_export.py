@@ -118,3 +118,15 @@ def test_the_stored_graphs_have_the_inputs_and_actions_of_todays(tmp_path):
         }
         assert now.get_modelmeta().version == then.get_modelmeta().version == version
         np.testing.assert_equal(now.run(None, feed), then.run(None, feed))
+
+
+def test_masked_bits_are_set_as_the_policy_sets_them(tmp_path):
+    rng, policy = np.random.default_rng(0), LinearPolicy(OBSERVATIONS, spaces.MultiBinary(3))
+    policy.params, policy.masked = rng.normal(0, 1, policy.params.size), True
+    X = rng.normal(0, 1, (40, 4)).astype(np.float32)
+    masks = rng.choice([[True, True], [True, False], [False, True]], (40, 3)).reshape(40, 6)
+    assert write_onnx(policy, tmp_path / "bits.onnx") == []
+    session = onnxruntime.InferenceSession(tmp_path / "bits.onnx")
+    [theirs] = session.run(None, {"observation": X, "action_mask": masks})
+    np.testing.assert_array_equal(theirs, policy.predict(X, action_masks=masks)[0])
+    assert np.take_along_axis(masks.reshape(40, 3, 2), theirs[..., None].astype(int), 2).all()

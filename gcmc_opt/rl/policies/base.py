@@ -167,14 +167,25 @@ class Policy(ABC):
 
     def _act(self, network: Callable[[Array], Array], observation: Any, mask: Any) -> Any:
         flat = self._flatten(observation)
+        if mask is None and self.masked:
+            mask = self._observed_mask(observation)
         return self._actor(network)(np.where(np.isfinite(flat), flat, self.statistics.mean), mask)
+
+    def _observed_mask(self, observation: Any) -> Any:
+        """The mask within `observation`. As in training, one that does not fit is ignored."""
+        if (mask := masking.in_observation(observation)) is None:
+            return None
+        try:
+            return masking.allowed(mask, self._reader)
+        except ValueError:
+            return None
 
     def _call(self, observation: Any, mask: Any) -> Any:
         """A user's subclass may take no masks."""
         return self(observation) if mask is None else self(observation, mask)
 
     def _mask_rows(self, mask: Any, n: int) -> Sequence[Any]:
-        return [None] * n if mask is None else [*masking.rows(mask, (n, self._outputs))]
+        return [None] * n if mask is None else [*masking.allowed(mask, self._reader, n)]
 
     def _batch(self, rows: Array) -> networks.Network:
         """The networks that have these rows as their parameters."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gcmc_opt._support import checks, extras, files
-from gcmc_opt.rl.policies import actions
+from gcmc_opt.rl.policies import actions, masking
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.policies.feedforward import MLPPolicy
 from gcmc_opt.rl.policies.layers import Affine
@@ -93,10 +93,7 @@ def write_onnx(policy: Policy, out: Path) -> list[str]:
     value = _normalised(graph, graph.input("observation", policy.statistics.mean.size), policy)
     value, memory = _network(graph, value, policy)
     if policy.masked:
-        allowed = graph.input(
-            "action_mask", actions.action_reader(policy.action_space).outputs, bool
-        )
-        value = graph("Where", allowed, graph("Max", value, -_LARGEST / 2), -_LARGEST)
+        value = _masked(graph, value, actions.action_reader(policy.action_space))
     space = policy.action_space
     graph.output("action", _action(graph, value, policy), space.dtype, space.shape or ())
     if memory:
@@ -168,6 +165,15 @@ def _normalised(graph: _Graph, observation: str, policy: Policy) -> str:
         value = graph("Min", graph("Max", value, low), high)
     unusable = graph("Or", graph("IsNaN", observation), graph("IsInf", observation))
     return graph("Where", unusable, 0.0, value)
+
+
+def _masked(graph: _Graph, outputs: str, reader: actions.ActionReader) -> str:
+    width = masking.width(reader)
+    allowed = graph.input("action_mask", width, bool)
+    if isinstance(reader, actions.MultiBinaryAction):
+        may_be_off, allowed = (graph("Slice", allowed, [i], [width], [1], [2]) for i in (0, 1))
+        outputs = graph("Where", may_be_off, outputs, 1.0)
+    return graph("Where", allowed, graph("Max", outputs, -_LARGEST / 2), -_LARGEST)
 
 
 def _action(graph: _Graph, outputs: str, policy: Policy) -> str:
