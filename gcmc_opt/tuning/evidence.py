@@ -14,7 +14,7 @@ FARTHEST = 1.0  # ranges beyond the space, from where a result says nothing abou
 ELITE = 8  # and one more for each dimension, up to MOST_ELITE
 MOST_ELITE = 38
 RATE_POWER = 2.5  # the higher, the less often a value that has failed is tried again
-NEARBY = 0.2  # of each range
+NEARBY = 0.2  # of each range: how near a success must be for a failure to count against a value
 RANK_POWER = 1.0  # how much a row's rank counts beside its distance from a better one
 
 

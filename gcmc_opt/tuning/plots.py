@@ -22,6 +22,7 @@ BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#999999"
 
 def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figure":
     from matplotlib import pyplot as plt
+    from matplotlib import ticker
 
     labels = space.labels()[:MOST_PANELS]
     across = max(1, min(ACROSS, len(labels)))
@@ -65,16 +66,16 @@ def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figur
         lines = [label, *textwrap.wrap(space.path(slot), LINE, max_lines=2, placeholder="…")]
         ax.set_xlabel("\n".join(lines), parse_math=False)
         ax.set_ylabel("" if i % across else "value")
-        if np.isnan(X[:, i]).all():
-            ax.set_xlim(space.cube.low[i], space.cube.high[i])
+        ends = [(end[i], 0) for end in (space.cube.low, space.cube.high)]
+        ax.update_datalim(ends, updatey=False)  # so that what was never tried shows
         if slot.values is not None:
             names = [str(getattr(value, "__name__", value))[:14] for value in slot.values]
-            ax.set_xticks(
-                range(len(names)), names, rotation=30 * (len(names) > 3), parse_math=False
-            )
+            slant: Any = {"rotation": 30, "ha": "right"} if len(names) > 3 else {}
+            ax.set_xticks(range(len(names)), names, parse_math=False, **slant)
             ax.set_xlim(-0.5, len(names) - 0.5)
         elif space.cube.log[i]:
             ax.set_xscale("log")
+            ax.xaxis.set_minor_formatter(ticker.LogFormatter())  # 2 is shorter than 2 × 10⁰
         elif slot.whole:
             ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     if path is not None:

@@ -28,11 +28,12 @@ class Rivals(NamedTuple):
     weights: Array
 
 
-def rivals(evidence: Evidence) -> Rivals:
+def rivals(evidence: Evidence, success_rates: dict[int, Array]) -> Rivals:
+    """Every value of a choice that the best point lacks, also within branches that it lacks."""
     cube, kept = evidence.cube, evidence.kept.take(order(evidence.kept))
     costs = np.where(rank_keys(kept)[0] == 0, kept.costs / 2, np.inf)
     parts = []
-    for i, rates in evidence.success_rates().items():
+    for i, rates in success_rates.items():
         n, due = len(rates), np.full(len(rates), DUE)
         for branch in cube.branches:
             if branch.choice == i:

@@ -58,7 +58,7 @@ class Strategy(Stored, record="Strategy"):
         )
         self.asked += 1
         # Values of a choice that fail more than others are passed over, each with some chance.
-        rates = {i: each for i, each in self.evidence.success_rates().items() if each.min() < 1}
+        rates = {i: each for i, each in request.success_rates.items() if each.min() < 1}
         least_rate = rng.random() if rates else 0
         for proposal in self._candidates(request):
             from_search = proposal.origin is not None and proposal.origin.search_row is not None

@@ -1,15 +1,17 @@
 import contextlib
+import json
 
 import numpy as np
 import optuna
 import pytest
 from hypothesis import assume, given, settings
+from optuna.distributions import json_to_distribution
 from optuna.search_space import intersection_search_space
 
 from gcmc_opt import Tuner
-from gcmc_opt.integrations.optuna import GCMCSampler
+from gcmc_opt.integrations.optuna import GCMCSampler, _journal
 from gcmc_opt.integrations.optuna._space import Space
-from tests.integrations.test_optuna import new_study, points, run, sphere
+from tests.integrations.test_optuna import SAMPLES, new_study, points, run, sphere
 from tests.tuning import nested
 
 
@@ -136,6 +138,18 @@ def test_a_restart_changes_nothing_while_branches_appear(tmp_path):
     for n in (1, 2, 4, 9):
         study = run(three, n, new_study(f"sqlite:///{tmp_path / 'study.db'}"))
     assert points(study) == points(run(three, 16))
+
+
+def test_a_stored_study_with_branches_goes_on_with_its_search():
+    sample, study = json.loads((SAMPLES / "optuna-study-branches-v4.json").read_text()), new_study()
+    for fields in sample["trials"]:
+        ranges = {name: json_to_distribution(d) for name, d in fields.pop("ranges").items()}
+        study.add_trial(optuna.trial.create_trial(distributions=ranges, **fields))
+    for key, value in sample["system_attrs"].items():
+        study._storage.set_study_system_attr(study._study_id, key, value)
+    run(three, 1, study)
+    # A search that had begun anew would know the trials only as injected ones.
+    assert _journal._LIVE[study].search.tuner.result.evaluations > 8
 
 
 def test_workers_with_one_seed_begin_with_different_trials():

@@ -150,6 +150,15 @@ def test_the_largest_integers_are_exact(low):
     assert sorted(row["x"] for row in tuner.trials) == [*range(low, low + 5)]
 
 
+def test_the_stored_sample_opens_whole_and_goes_on():
+    record = json.loads((SAMPLES / "tuner-branches-v4.json").read_text())
+    tuner = gcmc_opt.load(SAMPLES / "tuner-branches-v4.npz")
+    assert tuner.trials == record["trials"]
+    tuner.tell(record["out"], [*map(nested.three, record["out"])])
+    tuner.max_evaluations, tuner.target = 90, 1e-3
+    assert tuner.optimize(nested.three).result.fbest <= 1e-3
+
+
 def test_a_plot_shows_a_parameter_where_it_was_used_and_names_stay_text(tmp_path):
     odd = "cost in $ (k$)_"
     tuner = Tuner({odd: Choice({"$a_$": {"x": Real(1, 9, log=True)}, "b": {"x": Real(0, 1)}})})

@@ -74,8 +74,12 @@ class Request:
         return float(self.evidence.count / lead)
 
     @cached_property
+    def success_rates(self) -> dict[int, Array]:
+        return self.evidence.success_rates()
+
+    @cached_property
     def rivals(self) -> Rivals:
-        return rivals(self.evidence)
+        return rivals(self.evidence, self.success_rates)
 
     @cached_property
     def unsettled(self) -> float:

@@ -16,14 +16,14 @@ from gcmc_opt.tuning.improvement import Improvement, ranked
 from gcmc_opt.tuning.process import GaussianProcess
 from gcmc_opt.tuning.sources.base import TRIES, Origin, Proposal, Request, Source, can_model
 
-LEADER_SHARE, RIVAL_SHARE = 1.0, 1.0
+LEADER_SHARE, RIVAL_SHARE = 1.0, 1.0  # at the most
 ONSET = 0.5  # of the lead of the whole space's model, by which those shares are reached
 FADE = 0.3  # the part of the leader's share that ends with that lead
 KEEPING = 0.5  # the part of the leader's steps that keep its choices
 ROWS, ROWS_EACH, MOST_ROWS = 12, 3, 50  # in a local model; more for each coordinate in use
 CANDIDATES, ROUNDS = 200, 1
 SHORTEST, LONGEST = 0.03, 0.3  # the longest step of a turn is drawn between these
-PESSIMISM = 0.3
+PESSIMISM = 0.3  # see `Improvement`; with more, the steps stay nearer to what is known
 OPENING = 2  # trials for each of a rival's own coordinates that are spread over them
 SPREAD = 8  # random rows, of which the farthest from its trials is taken
 
@@ -94,13 +94,14 @@ def _steps(request: Request, starts: Array, held: dict[int, float]) -> Array:
             the results that have them.
     """
     cube, kept = request.evidence.cube, request.evidence.kept
-    inside = (kept.rows[:, list(held)] == list(held.values())).all(axis=1)
+    pending = request.pending()
+    inside, awaited = ((_with(U, held) == U).all(axis=1) for U in (kept.rows, pending))
     closeness = GaussianProcess(cube, starts[:1], request.settings).kernel(kept.rows)[:, 0] + inside
     if held:  # a rival learns from the best of all where the shared parameters may belong
         closeness[order(kept)[:3]] = np.inf
     n = min(MOST_ROWS, ROWS + ROWS_EACH * cube.active(starts[0]).sum())
     picks = np.argsort(-closeness, kind="stable")[:n]
-    told, pending = kept.take(picks), request.pending()
+    told, pending = kept.take(picks), pending[awaited]
     score = Improvement(cube, told, inside[picks], pending, request.settings, True, PESSIMISM)
     longest = LONGEST * (SHORTEST / LONGEST) ** request.rng.random()
 
