@@ -15,11 +15,12 @@ class Budget:
 
     def __init__(self, steps: int) -> None:
         self.left = steps
+        self.reserve = 0  # of those, the steps that may not be taken yet
 
     def metered(self, task: Task) -> gymnasium.Env:
         return Metered(task(), self._spend)
 
     def _spend(self, steps: int) -> None:
-        if self.left < steps:
+        if self.left - self.reserve < steps:
             raise BudgetSpent
         self.left -= steps

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gcmc_opt._support import files
+from gcmc_opt._support.locks import locked
 from gcmc_opt.comparison import entrants, notes, scales, study
 from gcmc_opt.comparison.entrants import Grids, Optimizers, Request
 from gcmc_opt.comparison.plan import Plan
@@ -77,7 +78,7 @@ def compare(
         out: The folder of the comparison.
         seeds: The number of reported runs for each optimizer. 10.
         first_seed: The seed of the first of them; the others count up from it. 0.
-        steps: The budget of a run, in environment steps. 500,000.
+        steps: The budget of a run, in environment steps. That of `gcmc train`, mostly 500,000.
         policy: `linear`, `mlp`, `recurrent` or `oscillator`. `linear`.
         hidden: The layer sizes of an `mlp`, or the one size of a `recurrent` policy. As in
             `gcmc train`.
@@ -164,7 +165,7 @@ def _open(folder: Path, locks: contextlib.ExitStack) -> Plan | Study | None:
         if not folders.is_vacant(folder):
             raise ValueError(f"{folder} holds something else; choose a new folder for --out")
         return None
-    locks.enter_context(folders.locked(folder))
+    locks.enter_context(locked(folder))
     return study.load(folder)
 
 
@@ -215,7 +216,7 @@ def _on_defaults(settings: Settings, defaults: Settings) -> Settings:
 def _save(subject: Plan | Study, old: Plan | Study | None, locks: contextlib.ExitStack) -> None:
     """Write the plans, and hold all their folders from here on."""
     if old is None:
-        locks.enter_context(folders.locked(subject.folder))
+        locks.enter_context(locked(subject.folder))
         if (subject.folder / MANIFEST).exists():
             raise ValueError(f"another comparison has just been written to {subject.folder}")
     if isinstance(subject, Plan):
@@ -225,7 +226,7 @@ def _save(subject: Plan | Study, old: Plan | Study | None, locks: contextlib.Exi
         subject.take_in(next(iter(subject.plans)))
     subject.save()
     for plan in subject.plans.values():
-        locks.enter_context(folders.locked(plan.folder))
+        locks.enter_context(locked(plan.folder))
         plan.save()
 
 

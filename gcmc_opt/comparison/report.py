@@ -24,10 +24,7 @@ from gcmc_opt.comparison.scales import ScoreRanges
 from gcmc_opt.comparison.shared import checked_threshold
 from gcmc_opt.comparison.study import Study
 from gcmc_opt.comparison.summary import Row
-from gcmc_opt.comparison.tables import number
 from gcmc_opt.training.settings.text import csv_cell, markdown
-
-__all__ = ["choose_baseline", "number", "opened", "overview", "report", "set_score_ranges", "write"]
 
 
 def report(

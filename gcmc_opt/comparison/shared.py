@@ -10,7 +10,7 @@ from gcmc_opt._support import checks
 from gcmc_opt.comparison.plan import FIRST_TUNING_SEED, Plan, Setup
 from gcmc_opt.comparison.records import stored
 from gcmc_opt.optimizers.registry import SIGMA0
-from gcmc_opt.rl.aids import first_step_size
+from gcmc_opt.rl.aids import starting_step_size
 from gcmc_opt.training.settings import limits, mirrors, networks, tasks
 from gcmc_opt.training.settings.tasks import Task
 
@@ -25,7 +25,6 @@ _DEFAULTS: dict[str, Any] = {
     "wrappers": [],
     "policy": "linear",
     "hidden": None,
-    "steps": tasks.STEPS,
     "episodes": 10,
     "aids": True,
     "normalize": True,
@@ -80,7 +79,7 @@ def settle(
         final_env=final_task.name,
         policy=values["policy"],
         hidden=hidden,
-        steps=limits.count("steps", values["steps"]),
+        steps=limits.count("steps", values.get("steps", tasks.default_steps(task.source))),
         episodes=limits.count("episodes", values["episodes"]),
         aids=bool(values["aids"]),
         normalize=bool(values["normalize"]),
@@ -123,7 +122,7 @@ def default_step(task: Task, setup: Setup) -> float:
     if not setup.aids:
         return SIGMA0
     with task.opened() as env:
-        return first_step_size(
+        return starting_step_size(
             networks.new_policy(env, setup.policy, setup.hidden, 0, True, setup.mirror)
         )
 

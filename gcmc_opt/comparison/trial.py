@@ -99,6 +99,7 @@ class Arena:
         )
         learner = AskTellLearner(factory, (self.task, self.score_task), policy, trial, setup.aids)
         learner.options = implied | learner.options
+        learner.adapts_step &= "sigma0" not in entrant.options  # one that is fixed is kept
         return learner
 
     def run(self, trial: Trial) -> dict[str, Any]:

@@ -232,3 +232,17 @@ def test_so_do_those_of_format_3(tmp_path):
     resave(folder, sort_keys=False)
     assert report(folder) == rows
     assert [row["seeds"] for row in rows] == [2, 2, 2]
+
+
+def test_every_optimizer_gets_the_aids_choice_of_a_step_size_unless_its_own_is_fixed(tmp_path):
+    sizes = []
+
+    def watched(x0, sigma0, seed):
+        sizes.append(sigma0)
+        return Fixed(x0, sigma0, seed, popsize=4)
+
+    entrants = {"cma": "cma", "fixed": "cma:sigma0=0.1", "mine": watched}
+    rows = by_name(compare(Target, entrants, out=tmp_path, policy="mlp", **QUICK | {"seeds": 1}))
+    assert ["adapted" in rows[name]["options"] for name in entrants] == [True, False, True]
+    assert len({*sizes}) > 1
+    assert all(run["steps_used"] <= QUICK["steps"] for run in runs(tmp_path).values())

@@ -14,6 +14,7 @@ from PIL import Image, ImageColor
 
 from gcmc_opt.comparison import drawing, latex
 from gcmc_opt.experiments import compare, plot
+from tests.cli.stage import gcmc, refusal
 from tests.comparison.toys import QUICK, Fixed, Target
 
 DRAW = drawing.draw
@@ -106,3 +107,12 @@ def test_the_tables_compile(folder, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "page.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_the_command_line_draws_a_comparison(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(drawing, "draw", DRAW)
+    words = "--kind", "profile", "--width", 2, "--optimizers", "_low", "--out", tmp_path / "a.png"
+    assert gcmc("plot", folder, *words).exit_code == 0
+    assert Image.open(tmp_path / "a.png").width == 600
+    assert "by itself" in refusal("plot", folder, folder / "near")
+    assert "holds none" in refusal("plot", tmp_path, "--kind", "profile")
