@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gcmc_opt
@@ -18,6 +19,7 @@ from benchmarks.tuning.choices.spaces import Point, Problem
 
 MARKS = (60, 300)
 SEEDS = 5
+FIRST_FAILURE = 1e7  # for SMAC, before any trial has worked
 
 
 def tuner(task: Problem, budget: int, seed: int) -> None:
@@ -42,8 +44,14 @@ def _optuna(sampler: str, **options: Any) -> Callable[[Problem, int, int], None]
 def smac(task: Problem, budget: int, seed: int) -> None:
     from smac import HyperparameterOptimizationFacade, Scenario
 
+    values = []
+
     def f(config: Any, seed: int = 0) -> float:
-        return task.f({name: getattr(v, "item", lambda v=v: v)() for name, v in config.items()})
+        """Its forest takes no infinity, so a failure counts as the worst value so far."""
+        value = task.f({k: v.item() if isinstance(v, np.generic) else v for k, v in config.items()})
+        if np.isfinite(value):
+            values.append(value)
+        return min(value, max(values, default=FIRST_FAILURE))
 
     with tempfile.TemporaryDirectory() as folder:
         space = spaces.for_smac(task.space)
@@ -102,8 +110,10 @@ def table() -> str:
     lines = [("all", REPORTED, "`Tuner`", peer) for peer in PEERS]
     lines += [("with branches", branched, "`Tuner`", "TPE"), ("without", flat, "`Tuner`", "TPE")]
     lines += [("all", REPORTED, "`GCMCSampler`", "TPE")]
-    rows = [
-        [f"{len(names)}, {title}", ours, peer, *figures(runs(ours, names), runs(peer, names))]
-        for title, names, ours, peer in lines
-    ]
-    return report.table(["problems", "entrant", "peer", *(f"{n} trials" for n in MARKS)], rows)
+    rows = []
+    for title, names, *entrants in lines:
+        both = [runs(entrant, names) for entrant in entrants]
+        counted = (f"{e} ({len(r) / len(names):g})" for e, r in zip(entrants, both, strict=True))
+        rows.append([f"{len(names)}, {title}", *counted, *figures(*both)])
+    head = ["problems", "entrant (seeds)", "peer (seeds)", *(f"{n} trials" for n in MARKS)]
+    return report.table(head, rows)
