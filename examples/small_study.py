@@ -10,7 +10,7 @@ from pathlib import Path
 from gcmc_opt.experiments import compare, plot
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=20_000)
+parser.add_argument("--steps", type=int, default=40_000)
 parser.add_argument("--seeds", type=int, help="one for every 2,000 steps by default, up to 5")
 parser.add_argument("--tuning-seeds", type=int, default=0)
 parser.add_argument("--out", type=Path, default=Path("runs/small-study"))
@@ -25,7 +25,7 @@ optimizers = {
     "cma": "cma",
 }
 # Each task's lowest and highest score: from doing nothing to about the best that is possible.
-tasks = {"CartPole-v1": (10, 500), "Acrobot-v1": (-500, -70), "MountainCarContinuous-v0": (0, 100)}
+tasks = {"CartPole-v1": (10, 500), "Acrobot-v1": (-500, -70), "Pendulum-v1": (-1250, -150)}
 
 rows = compare(
     list(tasks),

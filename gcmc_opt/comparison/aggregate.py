@@ -51,7 +51,7 @@ def progress(study: Study, name: str, shares: Array) -> Array:
 def _along(run: dict[str, Any], steps: Array) -> Array:
     if "curve" not in run:
         return np.full(len(steps), np.nan)
-    return np.interp(steps, run["curve"]["steps"], run["curve"]["return"])
+    return summary.returns_along(run["curve"], "steps", steps)
 
 
 def _normalised(study: Study, returns: Array, role: str) -> Array:

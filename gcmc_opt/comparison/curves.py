@@ -29,7 +29,7 @@ def of_task(plan: Plan, names: list[str], x: str) -> list[Line]:
         if curves := [run["curve"] for run in summary.results(plan, name) if "curve" in run]:
             end = plan.setup.steps if x == "steps" else np.median([c[x][-1] for c in curves])
             grid = np.linspace(0, end, POINTS)
-            returns = np.array([np.interp(grid, curve[x], curve["return"]) for curve in curves])
+            returns = np.array([summary.returns_along(curve, x, grid) for curve in curves])
             lines.append(_iqm_line(name, grid, returns.T[:, None]))
     return lines
 

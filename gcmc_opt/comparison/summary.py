@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gcmc_opt._support.checks import Array
 from gcmc_opt.comparison import statistics
 from gcmc_opt.comparison.plan import Plan, describe
 
@@ -91,3 +92,15 @@ def cost_to_reach(run: dict[str, Any], threshold: float, unit: str) -> float:
         return math.inf
     costs, returns = run["curve"][unit], run["curve"]["return"]
     return float(min(statistics.steps_to_reach(costs, returns, threshold), costs[-1]))
+
+
+def returns_along(curve: dict[str, list[float]], unit: str, grid: Array) -> Array:
+    """A run's returns at evenly spaced steps or seconds.
+
+    A value stands until one spacing before the next point. A straight line across a long
+    generation would show a return before any policy had earned it.
+    """
+    at, returns = np.array(curve[unit], dtype=float), np.array(curve["return"], dtype=float)
+    held_until = np.maximum(at[:-1], at[1:] - (grid[1] - grid[0]))
+    knots = np.column_stack([at, [*held_until, at[-1]]]).ravel()
+    return np.interp(grid, knots, returns.repeat(2))

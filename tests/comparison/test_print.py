@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageColor
 
-from gcmc_opt.comparison import drawing, latex
+from gcmc_opt.comparison import drawing, latex, summary
 from gcmc_opt.experiments import compare, plot
 from tests.cli.stage import gcmc, refusal
 from tests.comparison.toys import QUICK, Fixed, Target
@@ -116,3 +116,9 @@ def test_the_command_line_draws_a_comparison(folder, tmp_path, monkeypatch):
     assert Image.open(tmp_path / "a.png").width == 600
     assert "by itself" in refusal("plot", folder, folder / "near")
     assert "holds none" in refusal("plot", tmp_path, "--kind", "profile")
+
+
+def test_a_curve_shows_no_return_long_before_a_policy_had_it():
+    curve, grid = {"steps": [0, 10, 65], "return": [0, 2, 8]}, np.linspace(0, 80, 9)
+    assert summary.returns_along(curve, "steps", grid).tolist() == [0, 2, 2, 2, 2, 2, 5, 8, 8]
+    assert summary.returns_along({"steps": [0], "return": [3]}, "steps", grid).tolist() == [3] * 9
