@@ -65,10 +65,12 @@ def evaluate(
     if as_json:
         _print_json(result, task)
         return
-    falls = f", of which {result['falls']:.0%} end in a fall" if "falls" in result else ""
+    ends = f", of which {result['falls']:.0%} end in a fall" if "falls" in result else ""
+    if "success_rate" in result:
+        ends += f"; {result['success_rate']:.0%} succeed"
     say(
         f"{task}: return {result['mean']:.2f} (standard deviation {result['std']:.2f}) "
-        f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average{falls}"
+        f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average{ends}"
     )
     if task.arguments and not (env_arg or score_env_arg):
         say("Those arguments are the run's; --no-run-args scores without them.", error=True)

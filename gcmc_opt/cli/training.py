@@ -177,14 +177,17 @@ def _train(run: "Run", folder: Path, quiet: bool) -> int:
     judge = reference(config.env)
     changed = config.wrappers or config.score_task.arguments
     where = f" on {config.score_task}" if changed else ""
+    with config.score_task.opened() as env:
+        films = "rgb_array" in env.metadata.get("render_modes", ())
     ending = "Reached the target" if run.has_reached_target else "Finished"
     say(
         f"{ending} at {status()}{where}.",
-        f"That is the best policy's mean over {len(run.board.returns)} scoring episodes. A score "
-        "in progress.csv is often over fewer of them, so it may be higher by luck.",
-        "To score the policy on other episodes, and to film it:",
+        f"That is the best policy's mean over {len(run.board.returns)} scoring episodes, with a "
+        f"standard error of {run.board.best_error:.2g}. A score in progress.csv is often over "
+        "fewer of them, so it may be higher by luck.",
+        f"To score the policy on other episodes{', and to film it' if films else ''}:",
         command("eval", folder, *(["--env", judge] if judge != config.env else [])),
-        command("render", folder),
+        *([command("render", folder)] if films else []),
     )
     return 0
 

@@ -108,6 +108,9 @@ class PolicyEvaluator:
         if episodes is not None:
             self.episodes = episodes
         self._entropy = int(checks.generator(seed).integers(2**63))
+        # The arguments that `load` and `restore` override, if they were given.
+        self._given = {"episodes": episodes, "aids": aids or None}
+        self._given["seed"] = None if seed is None else self._entropy
         self.infos: list[list[dict[str, Any]]] = []
         self.fault = ""
         self._keeps_infos, self._symptoms = bool(infos), Symptoms()
@@ -263,8 +266,8 @@ class PolicyEvaluator:
     def load(self, path: PathLike) -> Any:
         """Go on from what `save` wrote, bit for bit and on any workers.
 
-        This evaluator and its policy take over the saved state. They must have been made for the
-        same environment, and the policy with the same layers.
+        This evaluator and its policy take over the saved state, with its `seed`, `episodes` and
+        `aids`. They must have been made for the same environment, and with the same layers.
 
         Returns:
             The optimizer that was saved, or None.
@@ -278,6 +281,13 @@ class PolicyEvaluator:
             horizon = checks.count("horizon", loop.evaluator["horizon"], minimum=0)
             self.restore(loop.evaluator)
         self.policy._restore(loop.policy)
+        now = {"episodes": self._episodes, "aids": bool(self._aids), "seed": self._entropy}
+        if names := [name for name, value in self._given.items() if value not in (None, now[name])]:
+            log.warning(
+                "the loop goes on with the %s that it was saved with, not as given here. To change "
+                "the episodes, assign to `episodes` after `load`",
+                " and ".join(names),
+            )
         self.returns, self.horizon, self.infos = returns, horizon, []
         return loop.optimizer
 

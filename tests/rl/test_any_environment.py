@@ -237,3 +237,20 @@ def test_environments_that_share_a_world_are_kept_apart(caplog):
             assert evaluate(np.zeros((1, 3))) == [20]
             assert evaluate.score(np.zeros(3), [0])[0] == [40]
     assert caplog.text.count("share one world") == 1
+
+
+def test_a_world_that_is_drawn_when_the_environment_is_made_is_always_the_same():
+    def score():
+        with reach(lambda: Falling(random.random())) as evaluate:
+            return evaluate.score(np.zeros(3), [0])[0]
+
+    assert score() == score()
+
+
+@pytest.mark.parametrize(
+    ("observation", "cause"),
+    [({"x": np.ones(3), "goal": np.ones(1)}, "'goal' has 1 numbers"), (np.ones(4), "needs a dict")],
+)
+def test_a_dict_that_does_not_fit_is_refused_by_its_key(observation, cause):
+    with pytest.raises(ValueError, match=cause):
+        LinearPolicy(spaces.Dict({"goal": BOX, "x": BOX}), BOX)(observation)

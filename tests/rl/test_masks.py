@@ -104,7 +104,9 @@ def test_they_hold_in_training_scoring_and_the_graph(tmp_path, no_plots):
         ).exit_code
         == 0
     )
-    assert stage.score(out, "--episodes", 50)["mean"] > 1.6  # any three earn 1.5
+    scored = stage.score(out, "--episodes", 50)
+    assert scored["mean"] > 1.6  # any three earn 1.5
+    assert 0 < scored["success_rate"] < 1
     last = stage.outcome(out)[0][-1]
     assert 2 <= float(last["policy_length"]) <= 3
     assert 0 <= float(last["success_rate"]) < 1

@@ -68,3 +68,12 @@ def test_infos_are_the_last_of_each_episode():
         evaluate(X)
     said = [[info["is_success"] for info in row] for row in evaluate.infos]
     assert said == [[True] * 3, [False] * 3]
+
+
+def test_arguments_that_the_file_overrides_are_named(tmp_path, caplog):
+    with evaluator(seed=0, episodes=2) as first, evaluator(seed=0, episodes=5) as second:
+        first.save(tmp_path / "loop.npz")
+        first.load(tmp_path / "loop.npz")
+        assert not caplog.text
+        second.load(tmp_path / "loop.npz")
+    assert "with the episodes that it was saved with" in caplog.text

@@ -19,7 +19,7 @@ from gymnasium.envs.registration import (
 from gymnasium.vector import VectorEnv
 
 import gcmc_envs  # noqa: F401  (registers the Minitaur)
-from gcmc_opt.rl.play import vectors
+from gcmc_opt.rl.play import global_generators, vectors
 
 _VECTOR_FORM = "_gcmc_vector_form"
 
@@ -54,7 +54,7 @@ class EnvMaker:
         self._source = source
 
     def __call__(self) -> gymnasium.Env:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), global_generators.fixed():
             # A module may register again what came along with the registry.
             warnings.filterwarnings("ignore", ".*Overriding environment")
             return from_factory(self._source) if callable(self._source) else _make(self._source)

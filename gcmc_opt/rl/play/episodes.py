@@ -102,6 +102,12 @@ def fault(space: gymnasium.Space, flat: Array, rewards: Any) -> str:
     return f"input {index}, {spaces.input_name(space, index)}, is {flat[index]:g} {when}"
 
 
+def success_rate(episodes: list[Episode]) -> float:
+    """NaN if no episode says. Some environments say so only when they succeed."""
+    said = [episode.success for episode in episodes if episode.success is not None]
+    return sum(said) / len(episodes) if said else math.nan
+
+
 def block_rows(inputs: int) -> int:
     """The steps in a block of an `ObservationLog`."""
     return min(max(1, _BLOCK_NUMBERS // inputs), _BLOCK_ROWS)

@@ -30,3 +30,11 @@ def kept() -> Iterator[None]:
         random.setstate(python)
         if torch:
             torch.set_rng_state(tensor)
+
+
+@contextlib.contextmanager
+def fixed() -> Iterator[None]:
+    """While an environment is made, so that a world that it draws is always the same."""
+    with kept():
+        seed(0)
+        yield

@@ -173,7 +173,10 @@ class _Environment:
         if not self._make:
             assert isinstance(self._env, vectors.FirstOf)
             return self._env.envs
-        envs = self._made[n] = self._made.pop(n) if n in self._made else self._make(n)
+        if n not in self._made:
+            with global_generators.fixed():
+                self._made[n] = self._make(n)
+        envs = self._made[n] = self._made.pop(n)  # the last used goes last
         if len(self._made) > KEPT_SIZES:
             self._made.pop(next(iter(self._made))).close()
         return envs

@@ -24,9 +24,25 @@ def flatten(space: spaces.Space, observation: Any) -> Array:
     """One observation as a float64 vector, which may share its memory."""
     if isinstance(space, spaces.Discrete) and not 0 <= observation - space.start < space.n:
         raise ValueError(f"{observation} is out of range")  # Gymnasium would count from the end
+    if isinstance(space, spaces.Dict):
+        _check_parts(space, observation)
     if not isinstance(space, spaces.Box):
         observation = spaces.flatten(space, observation)
     return np.asarray(observation, dtype=np.float64).ravel()
+
+
+def _check_parts(space: spaces.Dict, observation: Any) -> None:
+    """Gymnasium joins whatever it is given, so one part could take another's inputs."""
+    if isinstance(observation, np.ndarray | tuple | list):
+        keys = ", ".join(map(repr, space.spaces))
+        raise ValueError(
+            f"it needs a dict with the keys {keys}, not a {type(observation).__name__}"
+        )
+    for key, part in space.spaces.items():
+        if isinstance(part, spaces.Dict):
+            _check_parts(part, observation[key])
+        elif isinstance(part, spaces.Box) and (size := np.size(observation[key])) != part.low.size:
+            raise ValueError(f"its {key!r} has {size} numbers, not {part.low.size}")
 
 
 def unbatch(space: spaces.Space, observation: Any) -> list[Any] | None:

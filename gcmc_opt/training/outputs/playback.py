@@ -1,6 +1,7 @@
 """A stored policy in its environment, and its score there."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from gcmc_opt.rl.play import global_generators
-from gcmc_opt.rl.play.episodes import Terms
+from gcmc_opt.rl.play.episodes import Terms, success_rate
 from gcmc_opt.rl.play.single_loop import SinglePlayer
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.symptoms import Symptoms
@@ -65,6 +66,7 @@ def score(env: gymnasium.Env, policy: Policy, episodes: int, seed: int) -> dict[
     Symptoms().of_episodes(played)
     returns, lengths = [episode.total for episode in played], [episode.length for episode in played]
     mean, std = float(np.mean(returns)), float(np.std(returns))
-    return {"mean": mean, "std": std, "returns": returns, "lengths": lengths} | falls.share(
-        episodes
-    )
+    result: dict[str, Any] = {"mean": mean, "std": std, "returns": returns, "lengths": lengths}
+    if not math.isnan(rate := success_rate(played)):
+        result["success_rate"] = rate
+    return result | falls.share(episodes)

@@ -15,7 +15,7 @@ import numpy as np
 
 from gcmc_opt._support.stored import Stored
 from gcmc_opt._support.trees import Tree
-from gcmc_opt.rl.play.episodes import Episode
+from gcmc_opt.rl.play.episodes import Episode, success_rate
 from gcmc_opt.rl.policies import policy_from_tree
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.settings.tasks import fresh_seeds
@@ -67,6 +67,12 @@ class Scoreboard(Stored, record="Scoreboard"):
         return float(np.mean(self.returns)) if self.returns else math.nan
 
     @property
+    def best_error(self) -> float:
+        """The standard error of `best_return`."""
+        n = len(self.returns)
+        return float(np.std(self.returns, ddof=1) / math.sqrt(n)) if n > 1 else math.nan
+
+    @property
     def race_steps(self) -> float:
         """About the steps that a new best policy takes to prove itself."""
         return max(len(self.returns), FEWEST) * self.length
@@ -104,7 +110,7 @@ class Scoreboard(Stored, record="Scoreboard"):
             returns=ours if won else theirs,
             latest=float(np.mean(ours)),
             length=float(np.mean([episode.length for episode in own])),
-            success=_success(own),
+            success=success_rate(own),
             steps=self.steps + sum(lengths),
             episodes=self.episodes + len(lengths),
             due=next_score(steps + sum(lengths), panel * length, often),
@@ -139,12 +145,6 @@ def next_score(steps: int, cost: float, often: bool = True) -> int:
 def _round_up(number: float, series: tuple[float, ...]) -> float:
     power = 10 ** (len(str(int(number))) - 1)
     return next(item * power for item in series if item * power >= number)
-
-
-def _success(episodes: list[Episode]) -> float:
-    """Some environments say so only when they succeed."""
-    said = [episode.success for episode in episodes if episode.success is not None]
-    return sum(said) / len(episodes) if said else math.nan
 
 
 def _mean(returns: list[float]) -> float:

@@ -58,6 +58,7 @@ class Task:
         """The same task with `arguments` on top of its own."""
         return replace(self, arguments={**self.arguments, **arguments})
 
+    @global_generators.fixed()
     def __call__(self, **extra: Any) -> gymnasium.Env:
         env = self._bare({**self.arguments, **extra})
         try:
