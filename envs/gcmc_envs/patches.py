@@ -11,7 +11,8 @@ from gcmc_envs.ground import Ground
 from gcmc_envs.motors import Array
 
 CLEARANCE = 0.5  # m from the base's centre to the farthest that a toe reaches
-MOST_NODES = 35  # from a mesh's centre to its side; on macOS pybullet takes no larger one
+MOST_NODES = 34  # from a mesh's centre to its side; on macOS pybullet takes no larger one
+COLOUR = 0.7, 0.75, 0.8, 1.0  # in a window
 
 # From heights around zero and their spacing to the id of a shape.
 Shape = Callable[[Client, Array, float], int]
@@ -61,6 +62,7 @@ class Patch:
             shape = self._shape(client, heights - self.centre[2], spacing)
             self.body = client.createMultiBody(0, shape, basePosition=self.centre)
         client.changeDynamics(self.body, -1, lateralFriction=1.0)  # that of the plane
+        client.changeVisualShape(self.body, -1, rgbaColor=COLOUR)
 
     def remove(self) -> None:
         if self.body >= 0:

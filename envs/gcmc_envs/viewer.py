@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gcmc_envs import ground, motors, robot
+from gcmc_envs import ground, motors, patches, robot
 from gcmc_envs.client import Client, silence
 from gcmc_envs.ground import Ground
 from gcmc_envs.motors import Array
-from gcmc_envs.patches import Patch, height_field
+from gcmc_envs.patches import Mesh, Patch, height_field
 
 WIDTH, HEIGHT = 480, 360
 FIELD_OF_VIEW = 40.0  # degrees, vertical
@@ -52,7 +52,7 @@ class Viewer:
         self._patch: Patch | None = None
         if window:
             client.configureDebugVisualizer(client.COV_ENABLE_GUI, 0)
-            self._plane = client.load("plane.urdf")
+            self._plane, self._mesh = client.load("plane.urdf"), Mesh()
             self._camera, self._aim_height = (0.6 * DISTANCE, YAW, PITCH), AIM_HEIGHT
         else:
             self._lens = client.computeProjectionMatrixFOV(FIELD_OF_VIEW, WIDTH / HEIGHT, NEAR, FAR)
@@ -79,7 +79,10 @@ class Viewer:
         if self._patch:
             self._patch.remove()
         self._ground, self._patch = floor, None
-        if floor.rough:
+        if floor.rough and self._window:  # which draws a height field all black
+            reach = patches.MOST_NODES * floor.spacing
+            self._patch = Patch(client, floor, self._field, self._mesh, reach, reach / 4)
+        elif floor.rough:
             reach = min(SIGHT, MOST_NODES * floor.spacing)
             self._patch = Patch(client, floor, self._field, height_field, reach, reach / 10)
         # From the ground's frame to the level one of the picture.
