@@ -57,6 +57,7 @@ WALKING = SHARED | {
 }
 STEERING = SHARED | {
     "commands": [13, 14],
+    "commanded": ["forward_speed", "yaw_rate"],  # the entries of `info` that follow its command
     "mirror": {
         "observations": [*LEGS, *range(8, 15)],
         "negated_observations": [8, 10, 12, 14],
@@ -192,7 +193,9 @@ class Minitaur(gymnasium.Env[Observation, ArrayLike], EzPickle):
 
     def _running(self) -> Simulator:
         if self._simulator is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step() or render()")
+            raise gymnasium.error.ResetNeeded(
+                "call reset() before step(), render() or set_command()"
+            )
         return self._simulator
 
 

@@ -185,7 +185,9 @@ class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _running(self) -> "TunedSimulator":
         if self._robots is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step() or render()")
+            raise gymnasium.error.ResetNeeded(
+                "call reset() before step(), render() or set_command()"
+            )
         return self._robots
 
 

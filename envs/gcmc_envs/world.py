@@ -81,6 +81,8 @@ class World:
         if command is not None:
             given.setdefault("command", command)
         self._settings = _changed(self._settings, given)
+        if options.get("terrain_spacing") is not None and "terrain" not in self._settings:
+            raise ValueError("terrain_spacing does nothing on flat ground; give terrain too")
 
     def settings(self, options: Any) -> dict[str, Any]:
         """The ranges for an episode that is reset with `options`."""

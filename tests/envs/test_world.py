@@ -94,6 +94,8 @@ def test_an_impossible_value_is_refused_by_name_and_changes_nothing(option, valu
 def test_options_that_contradict_or_are_misspelt_are_refused():
     with pytest.raises(ValueError, match="terrain_height is the height of bumps"):
         gymnasium.make(TUNED, terrain="flat", terrain_height=0.02)
+    with pytest.raises(ValueError, match="terrain_spacing does nothing"):
+        gymnasium.make(TUNED, terrain_spacing=0.5)
     with pytest.raises(TypeError, match="'latancy'; did you mean 'latency'"):
         gymnasium.make(TUNED, latancy=0.02)
 

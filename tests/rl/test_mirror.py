@@ -20,6 +20,7 @@ from gcmc_opt import (
     RecurrentPolicy,
     load_policy,
 )
+from gcmc_opt.rl.mirror_trial import check_mirror
 from gcmc_opt.rl.policies import SteeredOscillatorPolicy
 from gcmc_opt.rl.policies.statistics import Statistics
 from gcmc_opt.training.settings import mirrors
@@ -168,7 +169,7 @@ RIGHT = {
 @pytest.mark.parametrize("name", RIGHT)
 def test_a_right_mirror_passes_the_trial_and_fails_it_with_any_part_left_out(name):
     env, right = gymnasium.make(name), RIGHT[name]
-    mirrors.check(env, right)
+    check_mirror(env, right)
     wrong = [
         {key: right[key] for key in right.keys() - {part}} for part in right.keys() - {"default"}
     ]
@@ -178,7 +179,7 @@ def test_a_right_mirror_passes_the_trial_and_fails_it_with_any_part_left_out(nam
         wrong.append(right | {"negated_observations": sorted({*signs} - {i})})
     for mirror in wrong:
         with pytest.raises(ValueError, match="does not fit this environment"):
-            mirrors.check(env, mirror)
+            check_mirror(env, mirror)
 
 
 def test_a_default_mirror_gives_way_where_the_task_is_lopsided(caplog):
@@ -191,5 +192,7 @@ def test_a_default_mirror_gives_way_where_the_task_is_lopsided(caplog):
     assert "observation 14" in caplog.text
     with pytest.raises(ValueError, match="observation 14"):
         mirrors.is_used(left_only, True)
+    left_only.metadata = {"mirror": RIGHT[STEERING] | {"trial": False}}
+    assert mirrors.is_used(left_only, True)
     with pytest.raises(ValueError, match="declares no mirror"):
         mirrors.is_used(gymnasium.make("Acrobot-v1"), True)

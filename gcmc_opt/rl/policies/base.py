@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from gymnasium.spaces import Space
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from gcmc_opt._support import checks
@@ -137,9 +137,13 @@ class Policy(ABC):
             ("action", self.action_space, action_space),
         ):
             if ours != theirs:
+                reshaped = isinstance(ours, Box) and theirs.shape not in (None, ours.shape)
+                described = [
+                    f"of shape {s.shape}" if reshaped else _brief(s) for s in (ours, theirs)
+                ]
                 raise ValueError(
-                    f"the policy was made for the {name} space {_brief(ours)}, but this "
-                    f"environment has {_brief(theirs)}: use the environment that it was made for"
+                    f"the policy was made for the {name} space {described[0]}, but this "
+                    f"environment's is {described[1]}: use the environment that it was made for"
                 )
 
     def affine(self) -> Affine | None:

@@ -10,7 +10,7 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.rl.policies.actions import ActionReader, DiscreteAction, MultiDiscreteAction
 from gcmc_opt.rl.policies.statistics import Statistics
 
-KEYS = ("observations", "negated_observations", "actions", "negated_actions", "default")
+KEYS = ("observations", "negated_observations", "actions", "negated_actions", "default", "trial")
 
 
 class Reflection(NamedTuple):

@@ -72,6 +72,8 @@ class Sweep:
         }
         if all("falls" in each for each in scores):
             columns["falls"] = [f"{each['falls']:.0%}" for each in scores]
+        for name in scores[0].get("errors", ()):
+            columns[f"{name} error"] = [f"{each['errors'][name]:.2f}" for each in scores]
         cells = [[self.name, *map(str, self.values)]]
         cells += [[heading, *column] for heading, column in columns.items()]
         padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
@@ -95,7 +97,8 @@ class Sweep:
         heights = [2, 1] if falls else [1]
         panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
         top, bottom, n = panels[0, 0], panels[-1, 0], returns.shape[1]
-        top.plot(x.repeat(n), returns.ravel(), ".", color="0.65", ms=4, label="episodes")
+        beside = x.repeat(n) + 0.012 * (np.ptp(x) or 1)  # so that the error bars do not hide them
+        top.plot(beside, returns.ravel(), ".", color="0.65", ms=4, label="episodes")
         errors = stats.t.ppf(0.975, n - 1) * stats.sem(returns, axis=1) if n > 1 else None
         label = "mean, with a 95% interval" if n > 1 else "mean"
         top.errorbar(x, returns.mean(1), errors, color=COLOURS[0], capsize=3, label=label, **style)
