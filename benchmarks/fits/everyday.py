@@ -120,19 +120,17 @@ def table() -> str:
         calls = [each["calls"] for each in every]
         return [
             f"{label}: {entrant}",
-            f"{sum(each['solved'] for each in every)} ({sum(each['solved'] for each in exact)})",
+            f"{sum(each['solved'] for each in every)} of {len(every)}",
+            f"{sum(each['solved'] for each in exact)} of {len(exact)}",
             sum(each["success"] and not each["minimum"] for each in every),
             sum(each["solved"] and each["errors"] for each in every),
             report.interval([100 * each["covered"] for each in every], ".1f"),
-            f"{np.median(calls):.0f}; {max(calls):,}",
+            f"{np.median(calls):.0f}; {np.percentile(calls, 99):,.0f}",
         ]
 
-    header = [
-        f"of {len(keys(FRESH))} fits",
-        f"solved (of {len(keys(FRESH, ['float64']))} in float64)",
-    ]
-    header += ["`success` at no minimum", "solved, with errors right to 10%"]
-    header += ["95% intervals that hold the truth, in %", "calls: median; most"]
+    header = ["families", "solved", "solved in float64", "`success` at no minimum"]
+    header += ["solved, with errors right to 10%", "95% intervals that hold the truth, in %"]
+    header += ["calls: median; 99th percentile"]
     rows = [row("tuning", entrants.OURS, TUNING)]
     return report.table(header, rows + [row("fresh", name, FRESH) for name in entrants.ENTRANTS])
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from numpy import cos, exp, log, sin, sqrt, tanh
+from numpy import cos, exp, log, sin, sinc, sqrt, tanh
 from scipy import special
 
 from gcmc_opt._support.checks import Array
@@ -56,10 +56,6 @@ TUNING = {
         lambda t, a, k, w, p, b: a * exp(-k * t) * cos(w * t + p) + b,
         [HEIGHT, (1, 4, 0.8), (12, 25, 2), PHASE, BASE],
     ),
-}
-
-# These were run only once the fitter was finished. Move a family up if it leads to a change.
-FRESH = {
     "pseudo-Voigt": Family(
         lambda t, a, c, w, s, b: s * _peak(t, a, c, w) + (1 - s) * a / (1 + ((t - c) / w) ** 2) + b,
         [HEIGHT, CENTRE, WIDTH, (0.2, 0.8, 0.2), BASE],
@@ -96,5 +92,44 @@ FRESH = {
     "diode": Family(
         lambda t, n, i, r, s: n * log(1 + t / i) + r * t + s * tanh(20 * t),
         [(0.5, 1, 0.3), (0.02, 0.1, 0.015), HEIGHT, BASE],
+    ),
+}
+
+# These were run only once the fitter was finished. Move them up if they lead to a change.
+FRESH = {
+    "Moffat profile": Family(
+        lambda t, a, c, w, n: a * (1 + ((t - c) / w) ** 2) ** -n,
+        [HEIGHT, CENTRE, WIDTH, (1, 2.5, 0.5)],
+    ),
+    "log-normal peak": Family(
+        lambda t, a, c, w, b: _peak(log(t + 0.02), a, c, w) + b,
+        [HEIGHT, (-1.4, -0.7, 0.2), (0.25, 0.5, 0.1), BASE],
+    ),
+    "diffraction": Family(
+        lambda t, a, c, k: a * sinc(k * (t - c)) ** 2, [HEIGHT, CENTRE, (5, 9, 1.2)]
+    ),
+    "resonance": Family(
+        lambda t, a, f, g: a / sqrt((f**2 - t**2) ** 2 + (g * t) ** 2), [HEIGHT, CENTRE, WIDTH]
+    ),
+    "blurred edge": Family(
+        lambda t, a, c, w, b, s: a * special.erf((t - c) / w) + b + s * t,
+        [HEIGHT, (0.35, 0.65, 0.08), WIDTH, BASE, BASE],
+    ),
+    "inhibited enzyme": Family(
+        lambda t, v, k, i: v * t / (k + t + t**2 / i), [HEIGHT, (0.04, 0.1, 0.03), (0.3, 1, 0.2)]
+    ),
+    "Morse well": Family(
+        lambda t, a, k, c, b: a * (1 - exp(k * (c - t))) ** 2 + b,
+        [HEIGHT, (3, 5, 1), (0.15, 0.3, 0.06), BASE],
+    ),
+    "correlation curve": Family(
+        lambda t, a, s, b: a / (1 + t / s) / sqrt(1 + t / (25 * s)) + b, [HEIGHT, WIDTH, BASE]
+    ),
+    "Bessel fringes": Family(
+        lambda t, a, k, b: a * special.j0(k * t) + b, [HEIGHT, (10, 25, 2), BASE]
+    ),
+    "beats": Family(
+        lambda t, a, w, A, W, p, P: a * sin(w * t + p) + A * sin(W * t + P),
+        [HEIGHT, (14, 20, 1.2), HEIGHT, (28, 36, 1.2), PHASE, PHASE],
     ),
 }

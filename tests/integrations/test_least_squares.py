@@ -101,9 +101,20 @@ def test_units_and_origins_do_not_matter(seed):
 
 @pytest.mark.parametrize("precision", everyday.PRECISIONS)
 def test_everyday_fits(precision):
-    for key in everyday.keys(families.TUNING, [precision], seeds=[0, 1]):
-        run = everyday.run(OURS, key)
-        assert run["solved"] and run["success"] and run["errors"] and run["calls"] < 300, (key, run)
+    for key in everyday.keys(list(families.TUNING)[:10], [precision], seeds=[0, 1]):
+        assert_is_right(key)
+
+
+@pytest.mark.parametrize(
+    "key", ["stretched decay/rough/0", "Planck/5 digits/1", "Planck/5 digits/7"]
+)
+def test_ripples_and_stairs_about_a_start_near_zero_or_far_from_it(key):
+    assert_is_right(key)
+
+
+def assert_is_right(key):
+    run = everyday.run(OURS, key)
+    assert run["solved"] and run["success"] and run["errors"] and run["calls"] < 300, (key, run)
 
 
 @pytest.mark.parametrize(("dtype", "within"), [(np.float32, 0.01), (np.float16, 0.3)])

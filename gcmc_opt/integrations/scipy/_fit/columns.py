@@ -5,6 +5,7 @@ that rounding, noise and ripples are averaged out. It comes from the residuals: 
 parameter only says where to begin, and beyond which length to be careful.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -16,10 +17,11 @@ from gcmc_opt.integrations.scipy._fit.function import Point, norm
 FIRST_STEP, SAFE_STEP = 0.01, 0.3  # of the parameter's size
 CHANGE = 0.2  # that a step should make, as a share of the residuals' norm
 NEAR_ENOUGH = 4  # the factor by which a step may miss that
-VISIBLE, CLEAR, SUDDEN, AMPLE = 2.5, 50, 100, 1e6  # changes, in units of the noise
+VISIBLE, CLEAR, SUDDEN, AMPLE = 2.5, 50, 100, 1e4  # changes, in units of the noise
 MOST_BEND = 0.4
 FAINT = 0.2  # a slope's relative error from noise
 GROWTH = (30, 30, 1e2, 1e3, 1e4, 1e5, 1e6)  # of a step that changes nothing
+SHELF = 8  # the factor in the step over which a ripple's effect stays level; and in the effect
 TRIES = 20
 UNEVEN = 0.8719  # the second point's distance: no period or grid can then fit both
 
@@ -129,6 +131,7 @@ class Axis:
         if thorough and (column := self._over_bump(wide)):
             return column
         column, is_sudden = self._straighten(wide)
+        self.bump = self._shelf()
         if column:
             return column
         for factor in (4, 16, 64):  # over a staircase, only longer steps are straight
@@ -192,6 +195,20 @@ class Axis:
         self.bump = max(misses, key=norm) / 2**0.5 if np.isfinite(misses).all() else None
         return far
 
+    def _shelf(self) -> Array | None:
+        """A sample of roughness, if a small effect stays level over some steps and then grows."""
+        for sign in (1, -1):
+            found = [p for p in self._seen.values() if not p.failed and sign * self._offset(p) > 0]
+            found.sort(key=lambda point: abs(self._offset(point)))
+            changes = [norm(point.r - self.at.r) for point in found]
+            for i, j in itertools.combinations(range(len(found)), 2):
+                level = max(changes[i : j + 1])
+                is_wide = self._offset(found[j]) / self._offset(found[i]) >= SHELF
+                is_small = SHELF / 2 * level < min(max(changes[j:]), norm(self.at.r))
+                if is_wide and is_small and VISIBLE * self.noise < level < 2 * changes[i]:
+                    return (found[i].r - self.at.r) / 2**0.5
+        return None
+
     def _straighten(self, step: float) -> tuple[Column | None, bool]:
         """The straight column with about the longest step up to this one.
 
@@ -244,7 +261,7 @@ class Axis:
                     # Far from the start, go on only while the residuals follow a straight line.
                     safe = SAFE_STEP * self.size
                     if last_slope and step >= safe and not 0.7 < slope / last_slope < 1.4:
-                        return step
+                        return self._past_shelf(step, wanted) if thorough else step
                     short, better = step, min(better, max(safe, step * (1e4 if last_slope else 3)))
                     last_slope = slope
             if long < NEAR_ENOUGH * short:
@@ -254,6 +271,15 @@ class Axis:
             if (better := self._allowed(better)) == step:
                 return step
             step = better
+        return step
+
+    def _past_shelf(self, step: float, wanted: float) -> float:
+        """A much longer step, if the small effect of this one was only a ripple or a stair."""
+        change = self._change(step)
+        for factor in (10, 100, 1000) if NEAR_ENOUGH**2 * change < wanted else ():
+            longer = self._allowed(factor * step)
+            if SHELF * change < self._change(longer) < np.inf:
+                return longer
         return step
 
     def _before_failure(self) -> float | None:

@@ -24,7 +24,9 @@ def covariance(fit: Fit, loss: Loss, absolute: bool) -> Array:
         variance = 1 + fit.slopes.survey.noise.size**2 / len(r)
     else:
         variance = _variance(r, len(spectrum.values), loss)
-    factor = spectrum.Vt / spectrum.values[:, None]
+    # Errors in J move the minimum too, by about this share of what the data's noise does.
+    blurs = spectrum.errors / spectrum.values
+    factor = spectrum.Vt * (np.hypot(1, blurs) / spectrum.values)[:, None]
     # An error in J tilts a hidden direction towards each parameter by about this much.
     error = np.linalg.norm(errors @ spectrum.hidden.T) + 1e-10
     tilt = np.minimum(LEAK * error * np.linalg.norm(factor, axis=0), 0.1)

@@ -210,7 +210,9 @@ class Descent:
         if arrival is None and linear.gain <= self._tolerance(linear):
             arrival = End.NOISE
         effects = linear.sizes * np.abs(at.x - self._anchor.x)
-        if (linear.is_singular or not arrival) and effects.max() > RUN_OFF * norm(at.r):
+        is_going_on = (linear.sizes * np.abs(linear.newton)).max() > effects.max() / 10
+        is_unsure = linear.is_singular or is_going_on or not arrival
+        if is_unsure and effects.max() > RUN_OFF * norm(at.r):
             return End.VALLEY
         # Noise hides the slope of a valley long before rounding would.
         drift = linear.hidden_part(at.x - self.f.start.x)

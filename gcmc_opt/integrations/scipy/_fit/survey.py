@@ -157,7 +157,8 @@ class Survey:
         one_sided = any(column.one_sided for column in columns)
         known = self.noise if self.sizes.any() else self.noise._replace(size=0)
         found = noise.on_line(self.f, at, np.array(reach), one_sided, known) if any(reach) else None
-        if found and found.size > max(3 * size, 0.3 * max(column.change for column in columns)):
+        plausible = min(0.3 * max(column.change for column in columns), 10 * norm(at.r))
+        if found and found.size > max(3 * size, plausible):
             return False
         found = found or self.noise
         if self.roughness and found.size < self.roughness.size:
