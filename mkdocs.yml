@@ -28,6 +28,7 @@ nav:
       - Choosing: choosing.md
       - The optimizers: optimizers.md
       - The Tuner: tuner.md
+      - Several objectives: objectives.md
       - Fitting models: residuals.md
       - Any order: any-order.md
       - Jobs that fail: failures.md
@@ -36,6 +37,7 @@ nav:
       - Integers and constraints: constraints.md
       - The method: method.md
       - Moving from cma: from-cma.md
+      - Optuna: optuna.md
       - Integrations: integrations.md
   - Policy search:
       - The Minitaur: environments.md

@@ -15,6 +15,7 @@ LIBRARIES = (
     *("numpy", "scipy", "numba", "gymnasium", "mujoco", "pybullet", "torch", "coco-experiment"),
     *("stable-baselines3", "sb3-contrib", "optuna", "scikit-learn", "optimagic", "pints", "enoppy"),
     *("cma", "cmaes", "modcma", "nlopt", "nevergrad", "DFO-LS", "fcmaes", "minionpy"),
+    *("smac", "jmetalpy", "moocore"),
 )
 
 

@@ -35,21 +35,33 @@ def stores() -> Iterator[tuple[str, Store]]:
         comparisons,
         harmless,
         memory_tasks,
+        minitaur_bumps,
         minitaur_fidelity,
+        minitaur_mirror,
+        minitaur_steering,
         paper_walking,
         physics_gap,
         sb3_cartpole,
         training,
     )
+    from benchmarks.fits import entrants, everyday
     from benchmarks.functions import conditions
+    from benchmarks.objectives import studies as fronts
     from benchmarks.sampling import binary_vae, paper_claims, vae
     from benchmarks.tuning import studies, workers
+    from benchmarks.tuning.choices import study as choices
 
     for name, condition in conditions.BY_NAME.items():
         yield from ((f"benchmarks.functions {name}", kept) for kept in condition.kept())
     for name, study in studies.STUDIES.items():
         for solver in (studies.OURS, *study.peers):
             yield f"benchmarks.tuning {name}", studies.kept(name, solver)
+    yield from ((everyday.__name__, everyday.kept(name)) for name in entrants.ENTRANTS)
+    for entrant in choices.OURS | choices.PEERS:
+        yield "benchmarks.tuning.choices", choices.kept(entrant)
+    for name, peers in fronts.PEERS.items():
+        for solver in (fronts.OURS, *peers):
+            yield f"benchmarks.objectives --study {name}", fronts.kept(name, solver)
     for name in training.STUDIES:
         yield f"{training.__name__} {name}", training.kept(name)
     yield from ((harmless.__name__, harmless.kept(aids)) for aids in (True, False))
@@ -57,7 +69,10 @@ def stores() -> Iterator[tuple[str, Store]]:
         yield f"benchmarks.control.policy_search {name}", comparisons.kept(name)
     for module in (
         memory_tasks,
+        minitaur_bumps,
         minitaur_fidelity,
+        minitaur_mirror,
+        minitaur_steering,
         paper_walking,
         physics_gap,
         sb3_cartpole,

@@ -1,5 +1,6 @@
 """Checks of what users hand to an optimizer."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,7 @@ def told(X: Array, sign: float, values: Any, constraints: Any, residuals: Any = 
     """What the rows X gave, as costs, with every failure as +inf."""
     if (values is None) == (residuals is None):
         raise ValueError("give either values or residuals" + ", not both" * (values is not None))
+    warn_of_truth_values(constraints)
     G, R = _columns("constraints", constraints, len(X)), _columns("residuals", residuals, len(X))
     if residuals is None:
         numbers = told_values(values, len(X))
@@ -147,6 +149,19 @@ def settle_widths(
             )
         widths.append(width or (unknown if known is None else 0))
     return widths[0], widths[1]
+
+
+def warn_of_truth_values(constraints: Any) -> None:
+    """A comparison such as `x[0] <= 1` gives True where it holds, which reads as a violation."""
+    if isinstance(constraints, list | tuple):
+        for item in constraints[:100]:
+            warn_of_truth_values(item)
+    elif isinstance(constraints, bool) or getattr(constraints, "dtype", None) == np.bool_:
+        warnings.warn(
+            "a constraint is True or False, and True counts as violated. Give a number that is at "
+            "most 0 where it is met, such as x[0] - 1 for x[0] <= 1",
+            stacklevel=1,
+        )
 
 
 def _columns(name: str, value: Any, n: int) -> Array:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from gcmc_opt.core.descriptions import label
+from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.core.trial import Trial
 
+OURS = ("trial", "constraints", "feasible", "state", "started", "finished", "seconds")
 GUARD = "'"  # before a cell, it tells a spreadsheet that the rest is text
 _MISREAD = re.compile(r"\s*[=+\-@']|[\t\r\n]|\s*[.,]?\d[\d.,/: eE%+\-]*$")  # formulas and numbers
 
@@ -27,13 +29,35 @@ def entry_columns(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}{list(index)}" if index else name for index in np.ndindex(*shape)]
 
 
-def outcome(trial: Trial, sign: float) -> dict[str, Any]:
-    """A trial's `value`, which is NaN for a failure; and any `constraints`, with `feasible`."""
-    if trial.result is None:
-        return {"value": math.nan}
-    cost, G = float(trial.result.costs[0]), trial.result.constraints[0]
-    limits = {"constraints": G.tolist(), "feasible": bool((G <= 0).all())} if G.size else {}
-    return {"value": sign * cost if cost < math.inf else math.nan, **limits}
+def own_columns(parameters: Collection[str], objectives: Objectives | None) -> dict[str, str]:
+    """The column for each of `OURS`. They give way to the parameters and to the objectives."""
+    taken = [*parameters, *value_columns(parameters, objectives)] if objectives else parameters
+    return {name: own_column(name, taken) for name in OURS}
+
+
+def value_columns(parameters: Collection[str], objectives: Objectives | None) -> list[str]:
+    """The column `value`, or with several objectives a column for each."""
+    columns: list[str] = []
+    for name in objectives.names if objectives else ["value"]:
+        columns.append(own_column(name, [*parameters, *columns]))
+    return columns
+
+
+def values(trial: Trial, sign: float, objectives: Objectives | None) -> list[float]:
+    """A trial's entries for the `value_columns`. They are NaN unless it has succeeded."""
+    result = trial.result
+    if result is None or result.costs[0] == math.inf:
+        return [math.nan] * (len(objectives.names) if objectives else 1)
+    if objectives and result.objectives is not None:
+        return list((objectives.signs * result.objectives[0]).tolist())
+    return [sign * float(result.costs[0])]
+
+
+def constraints(trial: Trial) -> dict[str, Any]:
+    """A trial's `constraints` and whether it is `feasible`, if it has any."""
+    if trial.result is None or not (G := trial.result.constraints[0]).size:
+        return {}
+    return {"constraints": G.tolist(), "feasible": bool((G <= 0).all())}
 
 
 def times(trial: Trial) -> dict[str, Any]:

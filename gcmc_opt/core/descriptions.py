@@ -55,7 +55,7 @@ def describe(value: Any) -> str:
         step = f", step={describe(value.step)}" if value.step.any() else ""
         return f"{type(value).__name__}({ends}{', log=True' * value.log}{step})"
     if isinstance(value, Choice):
-        branches = dict(zip(value.values, getattr(value, "branches", ()), strict=False))
+        branches = dict(zip(value.values, value.branches, strict=False))
         return f"Choice({describe(branches or value.values)})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{describe(k)}: {describe(v)}" for k, v in value.items()) + "}"

@@ -23,6 +23,7 @@ class Told(Stored, record="Told"):
     costs: Array  # (n,); lower is better, a failure is +inf, and NaN is not yet told
     constraints: Array  # (n, k); k may be 0, and a failure is +inf
     residuals: Array  # (n, m); likewise
+    objectives: Array | None = None  # the costs of several, of which `costs` has the first
 
     def __init__(
         self,
@@ -30,9 +31,10 @@ class Told(Stored, record="Told"):
         costs: Array,
         constraints: Array | None = None,
         residuals: Array | None = None,
+        objectives: Array | None = None,
     ) -> None:
         none = np.empty((len(rows), 0))
-        self.rows, self.costs = rows, costs
+        self.rows, self.costs, self.objectives = rows, costs, objectives
         self.constraints = none if constraints is None else constraints
         self.residuals = none if residuals is None else residuals
 
@@ -42,7 +44,12 @@ class Told(Stored, record="Told"):
     def take(self, index: Any, rows: Array | None = None) -> "Told":
         """Some of the rows; or their results, as those of other `rows`."""
         rows = self.rows[index] if rows is None else rows
-        return Told(rows, self.costs[index], self.constraints[index], self.residuals[index])
+        several = None if self.objectives is None else self.objectives[index]
+        parts = self.costs[index], self.constraints[index], self.residuals[index]
+        return Told(rows, *parts, several)
+
+    def without_residuals(self) -> "Told":
+        return Told(self.rows, self.costs, self.constraints, None, self.objectives)
 
     def violations(self) -> Array:
         """How far each row is from feasible: the sum of its constraints above zero."""
@@ -62,12 +69,20 @@ def joined(parts: Sequence[Told]) -> Told:
 
     if len(parts) == 1:
         return parts[0]
+    several = None
+    if any(part.objectives is not None for part in parts):
+        several = stacked([_objectives(part) for part in parts])
     return Told(
         np.concatenate([part.rows for part in parts]),
         np.concatenate([part.costs for part in parts]),
         stacked([part.constraints for part in parts]),
         stacked([part.residuals for part in parts]),
+        several,
     )
+
+
+def _objectives(told: Told) -> Array:
+    return np.empty((len(told), 0)) if told.objectives is None else told.objectives
 
 
 class Draw(Stored, record="Draw"):

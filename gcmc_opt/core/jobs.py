@@ -94,7 +94,10 @@ class Jobs:
         """Keep the results of jobs until they are told."""
         values = outcome.values if outcome.residuals is None else None
         X, now = np.array([job.point for job in jobs]), time.time()
-        told = arguments.told(X, self._sign, values, outcome.constraints, outcome.residuals)
+        if several := self.trials.objectives:
+            told = several.told(X, values, outcome.constraints)
+        else:
+            told = arguments.told(X, self._sign, values, outcome.constraints, outcome.residuals)
         self.trials.settle_widths(told)
         for i, job in enumerate(jobs):
             job.result, job.finished = told.take([i]), now
@@ -107,9 +110,18 @@ class Jobs:
         # A subclass's `ask` may have changed the rows of a batch for f.
         is_batch = jobs[0].id in self.trials.batch_ids
         points = self.trials.batch.copy() if is_batch else self.points(jobs)
-        values, more = result_arguments(told, self._sign)
+        values, more = self.result_arguments(told)
         self.opt.tell(points, *values, **more)
         self.trials.release(job.id for job in jobs)
+
+    def result_arguments(self, told: Told) -> tuple[list[Any], dict[str, Any]]:
+        """The arguments of `tell` after the points. A subclass may lack those not in use."""
+        more = {"constraints": told.constraints} if told.constraints.size else {}
+        if told.residuals.size:
+            return [], more | {"residuals": told.residuals}
+        if (several := self.trials.objectives) and told.objectives is not None:
+            return [several.signs * told.objectives], more
+        return [self._sign * told.costs], more
 
     def call_back(self, callback: Callable[[Any], Any]) -> None:
         # Only True ends the run: callbacks such as `lambda o: o.plot()` return other things.
@@ -119,11 +131,3 @@ class Jobs:
     @property
     def _sign(self) -> float:
         return -1.0 if self.opt.maximize else 1.0
-
-
-def result_arguments(told: Told, sign: float) -> tuple[list[Any], dict[str, Any]]:
-    """The arguments of `tell` after the points. A subclass may lack those that are not in use."""
-    more = {"constraints": told.constraints} if told.constraints.size else {}
-    if told.residuals.size:
-        return [], more | {"residuals": told.residuals}
-    return [sign * told.costs], more

@@ -9,6 +9,8 @@ import numpy as np
 
 from gcmc_opt._support import checks, trees
 from gcmc_opt._support.checks import Array
+from gcmc_opt.core import arguments
+from gcmc_opt.core.objectives import Objectives
 
 Catch = type[Exception] | tuple[type[Exception], ...]
 
@@ -16,7 +18,9 @@ Catch = type[Exception] | tuple[type[Exception], ...]
 class Outcome(NamedTuple):
     """What a job gave for its n points."""
 
-    values: Array  # (n,); NaN for a point that failed or was skipped
+    values: (
+        Array  # (n,), or a column for each objective; NaN for a point that failed or was skipped
+    )
     constraints: Array | None = None
     residuals: Array | None = None
     cause: str = ""  # of the failure
@@ -39,6 +43,7 @@ class Objective:
     residuals: bool = False
     catch: Catch = ()
     skip_infeasible: bool = False
+    objectives: Objectives | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.f):
@@ -70,8 +75,9 @@ class Objective:
         parts = np.array_split(range(len(points)), min(workers, len(points)))
         return [points[i[0] : i[-1] + 1] for i in parts]
 
-    def at(self, x: Any) -> float:
-        return float(self(None, [x]).values[0])
+    def at(self, x: Any) -> Any:
+        """The value at one point, or the list of its values if there are several objectives."""
+        return self(None, [x]).values[0].tolist()
 
     def __call__(self, _shared: None, points: Any) -> Outcome:
         try:
@@ -103,6 +109,7 @@ class Objective:
         if len(good := np.flatnonzero(~skipped)):
             some = points[good] if isinstance(points, np.ndarray) else [points[i] for i in good]
             outcome = self._outcome(self._call(self.f, some), len(good))
+            values = np.full((len(points), *outcome.values.shape[1:]), np.nan)
             values[good] = outcome.values
             if outcome.residuals is not None:
                 R = np.full((len(points), outcome.residuals.shape[1]), np.nan)
@@ -110,11 +117,20 @@ class Objective:
         return Outcome(values, G, R, skipped=skipped)
 
     def _outcome(self, returned: Any, n: int) -> Outcome:
+        if self.objectives and self.vectorized:
+            return Outcome(self.objectives.read(returned, n, "the result of f"))
+        if self.objectives:
+            return Outcome(self.objectives.read_one(returned, "the result of f")[None])
         if self.residuals:
             R = self._rows("the result of f", returned, n)
             if R.shape[1] == 1 and not np.isfinite(R).any():  # a plain NaN for a failure
                 return Outcome(np.full(n, np.nan))
             return Outcome(np.zeros(n), residuals=R)
+        if isinstance(returned, tuple) and len(returned) == 2 and not self.vectorized:
+            raise ValueError(
+                "f must return one number for each row, but gave a pair. If that is "
+                "(value, constraints), pass constraints=True"
+            )
         values = checks.floats("the result of f", returned)
         if values.size != n:
             raise ValueError(
@@ -128,6 +144,8 @@ class Objective:
         return self._rows("constraints", self._call(self.constraints, points), len(points))
 
     def _rows(self, name: str, returned: Any, n: int) -> Array:
+        if name == "constraints":
+            arguments.warn_of_truth_values(returned)
         array = checks.floats(name, returned)
         if self.vectorized and array.shape[:1] != (n,):
             raise ValueError(f"{name} must hold k numbers for each of {n} rows, got {array.shape}")

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ClassVar, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +25,10 @@ from gcmc_opt.core.objective import Catch, Objective
 from gcmc_opt.core.result import Result
 from gcmc_opt.core.trial import Trial
 from gcmc_opt.core.trials import Trials
+
+# A script may call `optimize(iterations=...)` several times. When it is run again, the folder takes
+# its optimizer this many generations past the first call's end, and the later calls allow for that.
+_AHEAD: WeakKeyDictionary[Trials, int] = WeakKeyDictionary()
 
 
 class Runnable(Stored, ABC):
@@ -70,6 +75,7 @@ class Runnable(Stored, ABC):
 
     @max_evaluations.setter
     def max_evaluations(self, value: int | None) -> None:
+        value = None if isinstance(value, float) and value == math.inf else value  # as in cma
         if value is not None:
             value = checks.count("max_evaluations", value)
             if value < self._generation_size:
@@ -117,9 +123,9 @@ class Runnable(Stored, ABC):
 
     def ask_and_eval(
         self, f: Callable[..., Any], args: tuple[Any, ...] = ()
-    ) -> tuple[Any, list[float]]:
+    ) -> tuple[Any, list[Any]]:
         """The rows of `ask` and the values of `f` at them: `opt.tell(*opt.ask_and_eval(f))`."""
-        X, objective = self.ask(), Objective(f, args, vectorized=False)
+        X, objective = self.ask(), Objective(f, args, False, objectives=self._trials.objectives)
         return X, [objective.at(point) for point in X]
 
     @explained
@@ -183,6 +189,7 @@ class Runnable(Stored, ABC):
             arguments.flag("residuals", residuals),
             () if catch is None else catch,
             arguments.flag("skip_infeasible", skip_infeasible),
+            self._trials.objectives,
         )
         asynchronous = arguments.flag("asynchronous", asynchronous)
         workers = checks.count("workers", workers)
@@ -191,8 +198,14 @@ class Runnable(Stored, ABC):
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a function of the optimizer, got {callback!r}")
         self._expect(objective.constrained, objective.residuals)
+        if (known := self._trials.constraints) and not objective.constrained:
+            raise ValueError(
+                f"the number of constraints must not change: earlier rows had {known}, so "
+                "optimize needs constraints="
+            )
 
-        last = math.inf if iterations is None else self._trials.iterations + iterations
+        ahead = _AHEAD.pop(self._trials, 0) if run_dir is not None else 0
+        last = math.inf if iterations is None else self._trials.iterations - ahead + iterations
         inline = workers == 1 and backend == "local" and address is None and timeout is None
 
         def start_workers() -> Pool:
@@ -208,6 +221,8 @@ class Runnable(Stored, ABC):
             show = stack.enter_context(self._progress_bar(last)) if progress else None
             loop = Loop(jobs, objective, None if inline else start_workers, last, show, callback)
             loop.run(asynchronous)
+        if run_dir is not None and self._trials.iterations > last:
+            _AHEAD[self._trials] = int(self._trials.iterations - last)
         return self
 
     def disp(self, modulo: int | None = None) -> None:
@@ -222,16 +237,17 @@ class Runnable(Stored, ABC):
             reasons = f"  stop: {', '.join(self.stop())}" if self.stop() else ""
             print(
                 f"generation {iterations:>5}  evaluations {evaluations:>7}  "
-                f"best {self._fbest:< 17.10g}{self._detail()}{reasons}"
+                f"{self._standing('< 17.10g')}{self._detail()}{reasons}"
             )
 
     def result_pretty(self) -> Result:
         """Print where the search stands, and return `result`."""
         result = self.result
+        value = result.fbest if self._trials.objectives else f"{result.fbest:.10g}"
         with np.printoptions(threshold=8, linewidth=200):
             print(
                 f"stop: {result.stop or 'no reason yet'}\n"
-                f"best value {result.fbest:.10g}, at {result.evals_best} of "
+                f"best value {value}, at {result.evals_best} of "
                 f"{result.evaluations} evaluations\n"
                 f"best point {result.xbest}\nmean {result.xfavorite}\nstds {result.stds}"
             )
@@ -286,10 +302,16 @@ class Runnable(Stored, ABC):
 
     def _refuse_residuals(self, residuals: bool) -> None:
         """Refuse residuals where the search could not use them."""
+        if residuals and self._trials.objectives:
+            raise ValueError("residuals make one objective, so they rule out objectives=")
         if residuals and self.maximize:
             raise ValueError("residuals are to be made small, so they rule out maximize=True")
         if residuals and self._trials.residuals == 0:
             raise ValueError("earlier rows were told values, so these cannot be told residuals")
+
+    def _standing(self, spec: str) -> str:
+        """What has been found so far, for a line of progress, with a value in this format."""
+        return f"best {self._fbest:{spec}}"
 
     def _detail(self) -> str:
         """What the line of `disp` says after the best value."""
@@ -307,8 +329,7 @@ class Runnable(Stored, ABC):
         columns = progress.BarColumn(), "{task.completed:.0f} evaluations", "{task.description}"
 
         def show() -> None:
-            best = f"best {self._fbest:.6g}"
-            bar.update(task, completed=self._trials.evaluations, description=best)
+            bar.update(task, completed=self._trials.evaluations, description=self._standing(".6g"))
 
         with progress.Progress(*columns, clock) as bar:
             task = bar.add_task("", total=total, completed=done)

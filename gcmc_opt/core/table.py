@@ -46,7 +46,7 @@ class Table(Stored, record="Table"):
         if self.blocks and self.blocks[-1].ids[-1] == trial.id:
             return
         times = np.array([[trial.started, now if math.isnan(trial.finished) else trial.finished]])
-        result = Told(result.rows, result.costs, result.constraints)  # residuals may be many
+        result = result.without_residuals()  # there may be many
         block = Block(np.array([trial.id]), np.array([STATES.index(state)], np.int8), times, result)
         if self.blocks and len(self.blocks[-1].ids) < BLOCK:
             self.blocks[-1] = block = _joined([self.blocks[-1], block])

@@ -19,8 +19,19 @@ from gcmc_opt.core import arguments
 from gcmc_opt.core.best import Best
 from gcmc_opt.core.draws import Told
 from gcmc_opt.core.fingerprints import fingerprint
+from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.core.table import Table
-from gcmc_opt.core.trial import CANCELLED, INJECTED, OUTSIDE, PENDING, SKIPPED, Trial, state_of
+from gcmc_opt.core.trial import (
+    CANCELLED,
+    COMPLETE,
+    FAILED,
+    INJECTED,
+    OUTSIDE,
+    PENDING,
+    SKIPPED,
+    Trial,
+    state_of,
+)
 
 MOST_RETIRED = 50_000  # this grows with the largest ask(n)
 RECENTLY_TOLD = 128  # points that are known for certain if they are told again
@@ -48,6 +59,7 @@ class Trials(Stored, record="Trials"):
     iterations: int
     constraints: int | None  # how many each point has; None before the first value
     residuals: int | None
+    objectives: Objectives | None = None  # if there are several
     last_ask: int | None  # its n; None for a plain ask()
     largest_ask: int
 
@@ -57,7 +69,7 @@ class Trials(Stored, record="Trials"):
         self.out, self.jobs, self.generation = {}, {}, []
         self.retired, self.recently_told = np.empty((0, 2), np.int64), np.empty(0, np.int64)
         self.table, self.best = table, Best()
-        self.constraints = self.residuals = self.last_ask = None
+        self.constraints = self.residuals = self.objectives = self.last_ask = None
 
     @property
     def dimension(self) -> int:
@@ -66,6 +78,16 @@ class Trials(Stored, record="Trials"):
     @property
     def batch_ids(self) -> range:
         return range(self.batch_start, self.batch_start + len(self.batch))
+
+    @property
+    def finished_jobs(self) -> list[Trial]:
+        """The jobs at which f was called, and whose results wait to be told."""
+        return [job for job in self.jobs.values() if job.state in (COMPLETE, FAILED)]
+
+    @property
+    def not_evaluated(self) -> int:
+        """How many trials were injected, skipped or cancelled."""
+        return self.count - self.evaluations - len(self.out) - len(self.batch) - len(self.retired)
 
     def enqueue(self, X: Array) -> None:
         self.queued = np.concatenate([self.queued, X])

@@ -16,15 +16,21 @@ LOCAL_FIRST = 20  # trials for each dimension that a local search takes, if the 
 
 
 def hosted_tuner(
-    space: Mapping[str, Parameter], seed: Seed, sigma0: float | None, popsize: int | None
+    space: Mapping[str, Parameter],
+    seed: Seed,
+    sigma0: float | None,
+    popsize: int | None,
+    objectives: int = 1,
 ) -> Tuner:
     """A Tuner with a small checkpoint: it lists only its last few trials, and keeps no times.
 
     Args:
         sigma0: Begin with a local search about the best point, with this first step.
         popsize: The population of the local searches.
+        objectives: How many costs each point has. All are minimised.
     """
-    tuner = Tuner(space, seed=seed)
+    several = {str(i): "min" for i in range(objectives)} if objectives > 1 else None
+    tuner = Tuner(space, seed=seed, objectives=several)
     tuner._trials.table = Table(whole=False)
     local = tuner._strategy.local
     local.sigma0, local.popsize = sigma0, popsize

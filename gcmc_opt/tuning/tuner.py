@@ -14,15 +14,18 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, serialization
-from gcmc_opt.core.draws import Told
+from gcmc_opt.core.draws import Told, joined
+from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.core.result import Result
 from gcmc_opt.core.runnable import Runnable
 from gcmc_opt.core.table import Table
 from gcmc_opt.core.trial import Trial
 from gcmc_opt.core.trials import Trials
 from gcmc_opt.space.named import Named, Parameter
-from gcmc_opt.tuning import migrations, plots
+from gcmc_opt.tuning import front_plot, migrations, pareto, plots
+from gcmc_opt.tuning.archive import Archive, costs_of
 from gcmc_opt.tuning.sources.base import Origin
+from gcmc_opt.tuning.sources.hypervolume import HypervolumeImprovement
 from gcmc_opt.tuning.strategy import Strategy
 from gcmc_opt.tuning.tables import listing, matching, results
 from gcmc_opt.tuning.tables.rows import Rows, parameter_columns
@@ -60,6 +63,9 @@ class Tuner(Runnable, record="Tuner"):
             search stops when it has long found nothing better.
         target: Stop at a value this good.
         seed: An int, a `Generator` or None.
+        objectives: Two to six objectives, as in `{"error": "min", "speed": "max"}`. A point's value
+            is then a dict by those names or a sequence in that order, and the answer is `front`.
+        worst: For some objectives by name, the worst value that you would accept.
     """
 
     _from_the_script = ("_space",)
@@ -77,11 +83,23 @@ class Tuner(Runnable, record="Tuner"):
         max_evaluations: int | None = None,
         target: float | None = None,
         seed: Seed = None,
+        objectives: Mapping[str, str] | None = None,
+        worst: Mapping[str, float] | None = None,
     ) -> None:
         self._space = Named(space)
         cube = self._space.cube
         super().__init__(Trials(cube.d, Table()), maximize, max_evaluations, target, seed)
         self._strategy, self._visited, self._skipped = Strategy(cube), Visited(), 0
+        if objectives is None and worst is not None:
+            raise ValueError("worst= goes with objectives=; with one objective, use constraints")
+        if objectives is not None:
+            if maximize or target is not None:
+                raise ValueError(
+                    "with objectives= there is no single best value, so maximize= and target= do "
+                    "not apply: give each objective its direction, and read the answer in `front`"
+                )
+            self._trials.objectives = Objectives(objectives, worst)
+            self._front_search.archive = Archive(cube.d, self._trials.objectives.limits)
 
     @property
     def result(self) -> Result:
@@ -89,7 +107,12 @@ class Tuner(Runnable, record="Tuner"):
 
         `xbest` and `xfavorite` are points, and differ only under noise. `iterations` counts the
         calls of `tell`. `stds` is the spread of the best points, as a share of each range.
+
+        With several objectives, `xbest` is a compromise: the point of the `front` that is nearest
+        to the best value of each, as a share of its range there. `fbest` is a dict of its values.
         """
+        if self._trials.objectives:
+            return self._compromise(self._trials.objectives)
         cube, elite = self._space.cube, self._strategy.evidence.elite
         trials = self._trials
         best: Any = None if trials.best.x is None else self._space.point(trials.best.x)
@@ -107,12 +130,23 @@ class Tuner(Runnable, record="Tuner"):
         Beside the parameters, a row has `value`, which is NaN for a failure, and with constraints
         also `constraints` and `feasible`. If a parameter has such a name, the column gets a `_`.
         """
-        return listing.with_results(self._space, self._trials, self._sign)
+        return self._listing.with_results()
+
+    @property
+    def front(self) -> list[dict[str, Any]]:
+        """With several objectives, the trials that no other dominates, the best in the first first.
+
+        Only trials that are feasible and within `worst` count. A row has the columns of `trials`,
+        and its id as `trial`.
+        """
+        if not self._trials.objectives:
+            raise AttributeError("only a Tuner with objectives= has a front; this one has a result")
+        return self._listing.front()
 
     @property
     def pending(self) -> list[dict[str, Any]]:
         """The points that are out, each with its id as `trial`."""
-        return listing.pending(self._space, self._trials)
+        return self._listing.pending()
 
     @property
     def records(self) -> list[dict[str, Any]]:
@@ -122,7 +156,7 @@ class Tuner(Runnable, record="Tuner"):
         it was `started` and `finished`, and the `seconds` between them. The states are `pending`,
         `complete`, `failed`, `cancelled`, `injected`, and `outside` the space.
         """
-        return listing.records(self._space, self._trials, self._sign)
+        return self._listing.records()
 
     def ask(self, n: int | None = None) -> list[Any]:
         """New points to evaluate. They may be told in any grouping, late or never.
@@ -141,7 +175,7 @@ class Tuner(Runnable, record="Tuner"):
         self,
         points: Points,
         values: ArrayLike | str | None = None,
-        constraints: ArrayLike | None = None,
+        constraints: ArrayLike | str | None = None,
         *,
         residuals: ArrayLike | None = None,
     ) -> None:
@@ -155,11 +189,11 @@ class Tuner(Runnable, record="Tuner"):
                 column that has them, by default `value`. There "failed" marks a failure, and a row
                 with a blank stays out.
             constraints: k numbers for each point, the same k every time. A point is feasible where
-                all are at most 0. With values from a column, they come from `constraints` too.
+                all are at most 0. Or the names of their columns, by default `constraints`.
             residuals: In place of the values, m numbers for each point, the same m every time. The
                 value is the sum of their squares.
         """
-        rows, trials = Rows(self._space, points), self._trials
+        rows, trials = self._rows(points), self._trials
         given = results.of(rows, values, constraints, residuals, blank_fails=False)
         found = matching.find(rows, given.rows, trials, self._visited)
         told = self._accepted([each.point for each in found], given)
@@ -178,7 +212,7 @@ class Tuner(Runnable, record="Tuner"):
         self,
         points: Points,
         values: ArrayLike | str | None = None,
-        constraints: ArrayLike | None = None,
+        constraints: ArrayLike | str | None = None,
         *,
         residuals: ArrayLike | None = None,
     ) -> None:
@@ -194,11 +228,15 @@ class Tuner(Runnable, record="Tuner"):
             constraints: With the values, as in `tell`.
             residuals: In place of the values, as in `tell`.
         """
-        rows = Rows(self._space, points)
+        rows = self._rows(points)
         if values is None and residuals is None and not rows.has_results():
             if constraints is not None:
                 raise ValueError("inject takes constraints only together with values")
-            self._trials.enqueue(rows.points_inside())
+            points = rows.points_inside()
+            if unread := rows.unread_numbers():
+                advice = f"If {unread[0]!r} holds their results, pass that name as values"
+                warnings.warn(f"these points are queued to be asked. {advice}", stacklevel=2)
+            self._trials.enqueue(points)
             return
         given = results.of(rows, values, constraints, residuals, blank_fails=True)
         read, unusable = rows.usable_points(given.rows)
@@ -216,9 +254,9 @@ class Tuner(Runnable, record="Tuner"):
         """Say that trials that are out will never be told. Their points may be asked again.
 
         Args:
-            points: As in `tell`. A row needs only its id, as in `[{"trial": 7}]`.
+            points: As in `tell`. Where the space is a dict, a list of ids will do.
         """
-        rows, trials = Rows(self._space, points), self._trials
+        rows, trials = self._rows(points), self._trials
         found = matching.find(rows, list(range(len(rows))), trials, self._visited)
         with self._updating():
             for id, point, _ in found:
@@ -230,11 +268,15 @@ class Tuner(Runnable, record="Tuner"):
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the best value so far, and the values against each parameter.
 
+        With several objectives, draw the front among all trials, and its hypervolume over time.
+
         Args:
             path: Save the picture there. Without it, show it with `matplotlib.pyplot.show()`.
         """
         if (told := self._table.results()) is None:
             raise ValueError("there is nothing to plot before the first tell()")
+        if self._trials.objectives:
+            return front_plot.draw(self._trials.objectives, told, path)
         return plots.draw(self._space, told, self._sign, path)
 
     def save(self, path: PathLike) -> None:
@@ -251,7 +293,8 @@ class Tuner(Runnable, record="Tuner"):
 
     def __repr__(self) -> str:
         counts = f"d={len(self._space.cube.free)}, evaluations={self._trials.evaluations}"
-        return f"<{type(self).__name__}: {counts}, fbest={self._fbest:g}>"
+        found = self._standing("") if self._trials.objectives else f"fbest={self._fbest:g}"
+        return f"<{type(self).__name__}: {counts}, {found}>"
 
     @classmethod
     def _migrate(cls, version: int, state: Tree) -> None:
@@ -262,6 +305,47 @@ class Tuner(Runnable, record="Tuner"):
         assert self._trials.table is not None
         return self._trials.table
 
+    @property
+    def _listing(self) -> listing.Listing:
+        return listing.Listing(self._space, self._trials, self._sign)
+
+    @property
+    def _front_search(self) -> HypervolumeImprovement:
+        sources, name = self._strategy.sources, HypervolumeImprovement.name
+        source = sources.get(name) or HypervolumeImprovement(0)  # an older checkpoint has none
+        assert isinstance(source, HypervolumeImprovement)
+        return source
+
+    def _rows(self, points: Points) -> Rows:
+        return Rows(self._space, points, self._trials.objectives)
+
+    def _compromise(self, objectives: Objectives) -> Result:
+        """`result` for several objectives."""
+        trials, cube, front = self._trials, self._space.cube, listing.front_trials(self._trials)
+        point: Any = None
+        costs, stds = np.full(len(objectives.names), math.inf), np.zeros(len(cube.free))
+        stds[cube.free] = math.sqrt(1 / 12)
+        if front:
+            told = joined([trial.result for trial in front if trial.result])
+            i = pareto.compromise(costs_of(told))
+            point, costs = self._space.point(told.rows[i]), costs_of(told)[i]
+            stds[cube.free] = cube.rows(told.rows).std(axis=0)
+        values: Any = objectives.values(costs)
+        counts = max(0, trials.evaluations - self._idle), trials.evaluations, trials.iterations
+        return Result(point, values, *counts, point, stds, self.stop())
+
+    @property
+    def _idle(self) -> int:
+        """The number of results since the last new best one, or the last that joined the front."""
+        if archive := self._front_search.archive:
+            return archive.idle
+        return self._trials.evaluations - self._trials.best.evaluation
+
+    def _standing(self, spec: str) -> str:
+        if archive := self._front_search.archive:
+            return f"front of {archive.on_front.sum()}"
+        return super()._standing(spec)
+
     def _reasons(self) -> dict[str, str]:
         trials, cube, reasons = self._trials, self._space.cube, {}
         if len(self._visited) >= cube.size and not len(trials.queued):
@@ -271,8 +355,8 @@ class Tuner(Runnable, record="Tuner"):
                 reasons["converged"] = "every point has been evaluated"
             elif not waiting or waiting[-1].id < overdue:
                 reasons["converged"] = f"every point has been asked; still out: {missing}"
-        idle, found = trials.evaluations - trials.best.evaluation, trials.best.x is not None
-        patience = max(PATIENCE + PATIENCE_EACH * cube.d, trials.best.evaluation)
+        idle, found = self._idle, trials.best.x is not None
+        patience = max(PATIENCE + PATIENCE_EACH * cube.d, trials.evaluations - idle)
         if self._max_evaluations is None and idle > patience:
             cause, wanted = ("stalled", "better") if found else ("failed", "finite")
             reasons[cause] = f"no {wanted} value in {idle} trials"
@@ -339,13 +423,18 @@ class Tuner(Runnable, record="Tuner"):
         X = np.reshape(points, (len(points), self._space.cube.d))
         if not points:
             return arguments.told(X, self._sign, [] if given.values is None else given.values, None)
-        told = arguments.told(X, self._sign, given.values, given.constraints, given.residuals)
-        self._refuse_residuals(bool(told.residuals.size))
+        self._refuse_residuals(given.residuals is not None)
+        if objectives := self._trials.objectives:
+            told = objectives.told(X, given.values, given.constraints)
+        else:
+            told = arguments.told(X, self._sign, given.values, given.constraints, given.residuals)
         self._trials.settle_widths(told)
         return told
 
     def _learn(self, origin: Origin | None, result: Told, outside: bool) -> None:
         rows = self._space.cube.rows(result.rows, clip=not outside)
+        if archive := self._front_search.archive:
+            archive.add(result.take([0], rows), outside)
         if outside:
             self._strategy.inform(result.take([0], rows))
         else:

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 from gcmc_opt import GCMC, BernoulliES, GradientES, Real, Tuner
+from gcmc_opt._workers import Pool
+from gcmc_opt.core import runnable
 
 MAKERS = {
     "GCMC": lambda: GCMC([1.0, 2.0], 0.5, seed=0),
@@ -184,3 +186,49 @@ def test_optimize_calls_a_subclasss_own_ask_and_tell():
     np.testing.assert_array_equal(seen, np.round(seen, 1))
     tuner = Negated(Real(1, 2), max_evaluations=4, seed=0).optimize(lambda x: x)
     assert [row["value"] for row in tuner.trials] == [-row["x"] for row in tuner.trials]
+
+
+class Eager(Pool):
+    """Three workers in this process, whose jobs have all finished before the first is seen."""
+
+    size = 3
+
+    def __init__(self, setup, *_, **__):
+        self.work, self.arrived = setup(), []
+
+    def stream(self, next_task, label):
+        self.next_task = next_task
+        return self
+
+    def __iter__(self):
+        while True:
+            while len(self.arrived) < self.size and (found := self.next_task()):
+                self.arrived.append((found[0], self.work(None, found[1])))
+            if not self.arrived:
+                return
+            yield self.arrived.pop(0)
+
+    def close(self):
+        arrived, self.arrived = self.arrived, []
+        return arrived
+
+    _map = _stream = _close = None
+
+
+def test_results_that_had_arrived_are_kept_when_the_callback_raises(monkeypatch):
+    monkeypatch.setattr(runnable, "open_pool", Eager)
+    tuner = MAKERS["Tuner"]()
+    with pytest.raises(ZeroDivisionError):
+        tuner.optimize(f, workers=3, asynchronous=True, callback=lambda _: 1 / 0)
+    assert (len(tuner.trials), tuner.pending) == (3, [])
+
+
+def test_the_tuners_generations_keep_to_the_budget_also_after_it_was_lowered(monkeypatch):
+    monkeypatch.setattr(runnable, "open_pool", Eager)
+    tuner = Tuner(Real(-1, 2, shape=2), max_evaluations=4, seed=0).optimize(f, workers=3)
+    assert tuner.result.evaluations == len(tuner.records) == 4
+    tuner.max_evaluations = 7
+    with pytest.raises(ZeroDivisionError):
+        tuner.optimize(lambda x: 1 / 0, workers=3)
+    tuner.max_evaluations = 5
+    assert tuner.optimize(f).result.evaluations == 5

@@ -116,3 +116,38 @@ def test_the_plot_spans_a_long_run_with_a_bounded_history(tmp_path):
     assert (np.diff(best) <= 0).all()
     np.testing.assert_allclose(step.lines[0].get_ydata(), 0.1)
     assert Image.open(tmp_path / "run.png").width > 500
+
+
+def test_a_comparison_in_place_of_a_constraint_gets_a_warning():
+    opt = make()
+    with pytest.warns(UserWarning, match="True counts as violated"):
+        opt.optimize(rosenbrock, constraints=lambda x: [x[0] <= 0.5, -1], iterations=1)
+    with pytest.warns(UserWarning, match="True counts as violated"):
+        opt.tell(X := opt.ask(), rosenbrock(X), X[:, :2] <= 0.5)
+
+
+def test_a_masked_value_is_a_failure():
+    X = (opt := make()).ask()
+    values = np.arange(float(len(X)))
+    opt.tell(X, np.ma.masked_less(values, 2))
+    assert opt.result.fbest == 2
+
+
+def test_a_pair_from_f_points_to_constraints():
+    with pytest.raises(ValueError, match="constraints=True"):
+        make(max_evaluations=np.inf).optimize(lambda x: (x @ x, [x[0]]))
+
+
+def test_the_callback_comes_once_a_generation_and_only_true_ends_the_run():
+    seen = []
+    opt = make().optimize(
+        rosenbrock, asynchronous=True, callback=lambda o: seen.append(o.result.iterations) or "plot"
+    )
+    assert (seen, opt.result.evaluations) == (list(range(1, opt.result.iterations + 1)), 100)
+
+
+def test_a_call_in_which_every_job_fails_is_no_error_after_an_earlier_success():
+    opt = make().optimize(rosenbrock, iterations=1)
+    with pytest.warns(RuntimeWarning, match="counts as failed"):
+        opt.optimize(lambda x: 1 / 0, catch=ZeroDivisionError, iterations=1)
+    assert opt.result.iterations == 2

@@ -45,7 +45,7 @@ class Killed(BaseException):
 class Function:
     """Lists its calls, and is killed in the call after the last that it is allowed."""
 
-    __name__ = "f"
+    __name__, __slots__ = "f", ("allowed", "calls", "returns")
 
     def __init__(self, allowed=math.inf, returns=lambda x: float((x - 0.25) @ (x - 0.25))):
         self.allowed, self.returns, self.calls = allowed, returns, []
@@ -207,6 +207,18 @@ def test_iterations_count_from_the_optimizer_that_was_passed(tmp_path):
     assert opt.optimize(Function(), run_dir=tmp_path, iterations=1).result.iterations == 4
 
 
+def test_a_script_with_several_calls_ends_where_it_did(tmp_path):
+    def script(f):
+        opt = gcmc(max_evaluations=None)
+        for _ in range(3):
+            opt.optimize(f, iterations=2, run_dir=tmp_path)
+        return opt.result.evaluations
+
+    with pytest.raises(Killed):
+        script(Function(13))
+    assert script(Function(11)) == script(Function(0)) == 24
+
+
 def test_what_a_callback_does_is_resumed(schedule, tmp_path):
     def callback(opt):
         if opt.result.iterations == 1:
@@ -300,6 +312,38 @@ def test_another_function_gets_one_warning(tmp_path):
     gcmc().optimize(np.sum, run_dir=tmp_path)
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda k: ((lambda x: k * x @ x), {}),
+        lambda k: ((lambda x, c: c["k"] * x @ x), {"args": ({"k": k},)}),
+        lambda k: ((lambda x, name: x @ x), {"args": (Path(f"{k}.dat"),)}),
+        lambda k: (np.sum, {"constraints": lambda x: x[0] - k}),
+    ],
+    ids=["closure", "dict", "path", "constraints"],
+)
+def test_a_change_in_what_f_reads_gets_a_warning(call, tmp_path):
+    for k in 1, 1:
+        gcmc().optimize(call(k)[0], run_dir=tmp_path, **call(k)[1])
+    with pytest.warns(UserWarning, match="what it reads has changed"):
+        gcmc().optimize(call(9)[0], run_dir=tmp_path, **call(9)[1])
+
+
+def test_points_that_were_added_to_an_outdated_optimizer_are_not_dropped(tmp_path):
+    stale = gcmc(max_evaluations=8).optimize(Function(), run_dir=tmp_path)
+    gcmc().optimize(Function(), run_dir=tmp_path)
+    stale.inject([[0.0, 0.0]], [-1])
+    with pytest.raises(ValueError, match="has moved on"):
+        stale.optimize(Function(), run_dir=tmp_path)
+    assert stale.result.fbest == -1
+
+
+def test_a_folder_of_nothing_but_failures_says_so(tmp_path):
+    gcmc().optimize(Function(returns=lambda x: math.nan), run_dir=tmp_path, iterations=1)
+    with pytest.warns(RuntimeWarning, match="all 4 evaluations .* have failed"):
+        gcmc().optimize(Function(), run_dir=tmp_path)
+
+
 def test_foreign_busy_and_newer_folders_are_refused(tmp_path):
     def intrude(x):
         before = contents(tmp_path / "busy")
@@ -354,13 +398,18 @@ def test_a_result_that_could_not_be_written_is_saved_by_the_next_call(
     assert opt.result.evaluations == len(f.calls) == 16
 
 
-def test_a_table_that_was_edited_is_kept_beside_the_true_one(tmp_path):
+@pytest.mark.parametrize("during_the_run", [False, True])
+def test_a_table_that_was_edited_is_kept_beside_the_true_one(during_the_run, tmp_path):
+    def edit(opt=None):
+        if opt is None or opt.result.iterations == 2:
+            (tmp_path / "trials.csv").write_text("my notes\n")
+
     killed(gcmc(), tmp_path, 6)
-    table(tmp_path).assign(note="mine").to_csv(tmp_path / "trials.csv", sep=";")
-    edited = (tmp_path / "trials.csv").read_bytes()
+    callback = edit if during_the_run else edit()
     with pytest.warns(UserWarning, match="trials-edited-1.csv"):
-        gcmc().optimize(Function(10), run_dir=tmp_path)
-    assert (len(table(tmp_path)), (tmp_path / "trials-edited-1.csv").read_bytes()) == (16, edited)
+        gcmc().optimize(Function(10), run_dir=tmp_path, callback=callback)
+    assert len(table(tmp_path)) == 16
+    assert (tmp_path / "trials-edited-1.csv").read_text() == "my notes\n"
 
 
 @pytest.mark.parametrize("name", ["GCMC", "Tuner"])

@@ -4,6 +4,7 @@ import io
 import json
 import math
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -151,6 +152,7 @@ def test_a_row_near_two_trials_needs_an_id():
         (lambda row: row | {"temp": ""}, "'temp' is blank"),
         (lambda row: row | {"temp": "63 °C"}, "not a plain number"),
         (lambda row: row | {"value": "1,234"}, "could be 1.234 or 1234"),
+        (lambda row: row | {"state": "cancelled"}, "has a value, but its state is cancelled"),
         (lambda row: row | {"n": 2.5}, "'n' holds 2.5"),
         (lambda row: row | {"solvent": "oil"}, "'solvent' must be one of"),
         (lambda row: {k: v for k, v in row.items() if k != "dose"}, "'dose' is missing"),
@@ -255,10 +257,49 @@ def test_a_finite_space_ends_only_when_each_point_has_a_result_or_is_long_out(mo
 def test_the_campaign_goes_on_from_its_filled_in_file(tmp_path, monkeypatch, capsys):
     script = Path(__file__).parents[2] / "examples/lab_campaign.py"
     monkeypatch.chdir(tmp_path)
-    for yields in [50, None, "70,5", "failed"], [80, 1, 2, 3]:
-        runpy.run_path(script)
-        sheet = pd.read_csv("campaign/batch.csv").round(2).assign(**{"yield": yields})
-        sheet.to_csv("campaign/batch.csv", sep=";", decimal=",")
     runpy.run_path(script)
-    assert sheet["trial"].tolist() == [1, 4, 5, 6]
-    assert "The best of 7: a yield of 80" in capsys.readouterr().out
+    for batch, yields in (1, [50, None, 7, 8]), (1, [50, "failed", "70,5", 8]), (2, [80, 1, 2, 3]):
+        path = Path(f"campaign/batch-{batch}.csv")
+        sheet = pd.read_csv(path, sep=None, engine="python").round(2).assign(**{"yield": yields})
+        sheet.to_csv(path, sep=";", index=False)
+        filled = path.read_bytes()
+        with pytest.raises(SystemExit, match=r"\[1\]") if None in yields else nullcontext():
+            runpy.run_path(script)
+        assert path.read_bytes() == filled
+    assert "The best of 8: a yield of 80" in capsys.readouterr().out
+
+
+def test_ids_that_have_slipped_get_a_warning():
+    tuner, _ = asked()
+    with pytest.warns(UserWarning, match="has the id 1, but the point of trial 0"):
+        tuner.tell(pd.DataFrame(tuner.pending)[:3].assign(trial=[1, 2, 3]), [1, 2, 3])
+
+
+def test_a_row_waits_for_its_constraints_and_those_may_have_any_column():
+    tuner, _ = asked()
+    batch = pd.DataFrame(tuner.pending).assign(value=1, impurity=[-1, None, 2, 0])
+    tuner.tell(batch[:3], constraints="impurity")
+    tuner.tell(batch[3:].rename(columns={"impurity": "constraints"}), [5])
+    assert [row.get("constraints") for row in tuner.records] == [[-1], None, [2], [0]]
+
+
+@pytest.mark.parametrize("values", [[1, "1", 2], ["1.10", "1.1"], [None, "NA"]])
+def test_an_id_decides_between_choices_that_a_file_makes_alike(values, tmp_path):
+    for read in pd.read_csv, Path:
+        tuner, points = asked(len(values), {"c": Choice(values)})
+        pd.DataFrame(tuner.pending).assign(value=0).to_csv(tmp_path / "a.csv")
+        tuner.tell(read(tmp_path / "a.csv"))
+        assert repr([row["c"] for row in tuner.records]) == repr([p["c"] for p in points])
+
+
+def test_columns_that_would_be_misread_are_named():
+    tuner = Tuner({"w": Real(0, 1, shape=2)})
+    with pytest.raises(ValueError, match=r"'w\[2\]' is not an entry of 'w'"):
+        tuner.inject([{"w[0]": 0, "w[1]": 0, "w[2]": 0, "value": 1}])
+    with pytest.warns(UserWarning, match="queued.*'yield'"):
+        tuner.inject([{"w": [0, 0], "yield": 71.5}])
+    tuner.ask(2)
+    with pytest.raises(ValueError, match="'w' is missing"):
+        tuner.tell([{"trial": 0, "w_0": 0.5, "w_1": 0.5, "value": 1}])
+    tuner.cancel([1])
+    assert [row["state"] for row in tuner.records] == ["pending", "cancelled"]

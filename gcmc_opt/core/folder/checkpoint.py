@@ -9,6 +9,7 @@ from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import serialization
 from gcmc_opt.core.descriptions import label
 from gcmc_opt.core.folder.contract import Resumable
+from gcmc_opt.core.trials import Trials
 
 NAME = "checkpoint.npz"
 
@@ -35,6 +36,13 @@ def read(folder: Path) -> tuple[Tree, Notes]:
     tree = archive.read_archive(folder / NAME, serialization.KIND, serialization.VERSION)
     with archive.damaged(folder / NAME):
         return serialization.upgraded(tree, str(folder / NAME)), Notes(**tree["run"])
+
+
+def record(tree: Tree, folder: Path) -> Trials:
+    """The record of trials in a checkpoint."""
+    with archive.damaged(folder / NAME):
+        trials: Trials = stored.decode(tree["optimizer"]["state"]["trials"], Trials, "trials")
+    return trials
 
 
 def restore(opt: Resumable, tree: Tree, folder: Path) -> None:

@@ -17,7 +17,7 @@ from gcmc_opt.core.trial import Trial
 
 Event = dict[str, Any]
 
-LINE_BYTES, NUMBER_BYTES = 600, 12  # more than a result with its ask and tell, and a number, take
+LINE_BYTES, NUMBER_BYTES = 700, 12  # more than a result with its ask and tell, and a number, take
 
 
 class Journal:
@@ -83,6 +83,8 @@ def result_event(job: Trial) -> Event:
     told = job.result
     arrays = {"point": job.point, "cost": told.costs}
     arrays |= {"constraints": told.constraints, "residuals": told.residuals}
+    if told.objectives is not None:
+        arrays["objectives"] = told.objectives
     event = {"trial": job.id, "state": job.state, "times": _packed([job.started, job.finished])}
     return event | {name: _packed(array) for name, array in arrays.items() if array.size}
 
@@ -94,6 +96,8 @@ def finished_job(event: Event) -> Trial:
     )
     job = Trial(event["trial"], point)
     job.state, job.result = event["state"], Told(point[None], cost, G[None], R[None])
+    if "objectives" in event:
+        job.result.objectives = _unpacked(event["objectives"])[None]
     job.started, job.finished = _unpacked(event["times"]).tolist()
     return job
 

@@ -1,7 +1,11 @@
 """`run.json`, which says what problem a folder is for."""
 
+import functools
 import json
+import os
+import types
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +13,13 @@ import numpy as np
 
 from gcmc_opt._support import fingerprints, versions
 from gcmc_opt._support.files import atomic_write
-from gcmc_opt.core.descriptions import STREAM, describe, label
+from gcmc_opt.core.descriptions import STREAM, describe, digest, label
 from gcmc_opt.core.folder.contract import Resumable
 from gcmc_opt.core.objective import Objective
 
 NAME, VERSION = "run.json", 1
 LONGEST_SHOWN = 300  # characters of an argument in a message
+MOST_SETTINGS = 30  # in each dict, tuple or object
 _PARTS = ("search", "function", "before")
 
 Problem = dict[str, Any]
@@ -27,7 +32,10 @@ def of(opt: Resumable, objective: Objective) -> Problem:
     search["constraints"] = "given" if objective.constrained else "not given"
     search["residuals"] = str(objective.residuals)
     data = [each for each in objective.args if _is_data(each)]
-    function = {"name": label(f), "code": fingerprints.of_definition(f), "data": describe(data)}
+    parts = [f, objective.constraints] if callable(objective.constraints) else [f]
+    function = {"name": label(f), "data": describe(data)}
+    function["code"] = describe([fingerprints.of_definition(part) for part in parts])
+    function["settings"] = digest(describe(_settings([*parts, *objective.args])).encode())
     before = {"evaluations": trials.evaluations, "trials": trials.count}
     return {
         "format": VERSION,
@@ -76,11 +84,13 @@ def check(folder: Path, stored: Problem, now: Problem, up_to_date: bool) -> None
         raise _refusal(folder, "it began with other injected, asked or evaluated points")
 
 
-def note_function(folder: Path, stored: Problem, now: Problem) -> None:
+def note_function(folder: Path, stored: Problem, now: Problem, up_to_date: bool) -> None:
     """Warn once if f has changed. That is no refusal, since f may only have been mended."""
-    if stored["function"] != now["function"]:
+    # Within one program, a function's counters and logs move on between the calls.
+    parts = ("name", "code", "data", *([] if up_to_date else ["settings"]))
+    if any(stored["function"].get(part) != now["function"][part] for part in parts):
         old, new = stored["function"]["name"], now["function"]["name"]
-        change = f"was {old}, and is now {new}" if old != new else "or its data have changed"
+        change = f"was {old}, and is now {new}" if old != new else "or what it reads has changed"
         warnings.warn(
             f"the function of {folder} {change}. The folder's results are taken to hold for the "
             "new one; if they do not, choose another run_dir",
@@ -92,6 +102,36 @@ def note_function(folder: Path, stored: Problem, now: Problem) -> None:
 def same_run(stored: Problem, now: Problem) -> bool:
     """Whether the optimizer is the folder's own, at this or another moment of its run."""
     return bool(stored["stream"] == now["stream"])
+
+
+def _settings(value: Any, depth: int = 4) -> Any:
+    """The plain numbers and texts in a value, or that a function reads from around it.
+
+    Lists and arrays are passed over below the top, since they are often logs that grow.
+    """
+    if isinstance(value, str | int | float | os.PathLike):
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+    inner: Any = ()
+    if isinstance(value, tuple) or (isinstance(value, list) and depth == 4):
+        inner = value
+    elif isinstance(value, Mapping):
+        inner = value.values()
+    elif isinstance(value, functools.partial):
+        inner = value.func, value.args, value.keywords
+    elif isinstance(value, types.FunctionType):
+        read = [value.__globals__.get(name) for name in value.__code__.co_names]
+        own = [each for each in read if getattr(each, "__module__", None) == value.__module__]
+        code = [fingerprints.of_definition(each) for each in own if callable(each)]
+        closed = [cell.cell_contents for cell in value.__closure__ or () if _is_filled(cell)]
+        plain = [each for each in read if isinstance(each, str | int | float | tuple | dict)]
+        inner = *code, *plain, *closed, value.__defaults__
+    elif not isinstance(value, type | types.ModuleType):
+        inner = getattr(value, "__dict__", {}).values()
+    return [_settings(item, depth - 1) for item in list(inner)[:MOST_SETTINGS]] if depth else []
+
+
+def _is_filled(cell: types.CellType) -> bool:
+    return cell != types.CellType()
 
 
 def _is_data(value: Any) -> bool:

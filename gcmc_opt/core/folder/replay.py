@@ -9,7 +9,7 @@ import numpy as np
 
 from gcmc_opt.core.folder.contract import Resumable
 from gcmc_opt.core.folder.journal import Event, finished_job
-from gcmc_opt.core.jobs import Jobs, result_arguments
+from gcmc_opt.core.jobs import Jobs
 from gcmc_opt.core.trial import SKIPPED, Trial
 
 
@@ -48,12 +48,12 @@ def salvage(opt: Resumable, events: list[Event], folder: Path) -> None:
         if job.state != SKIPPED and job.result:
             trials.count -= 1  # so that it keeps its id
             trials.evaluations += 1
-            values, more = result_arguments(job.result, opt._sign)
+            values, more = jobs.result_arguments(job.result)
             opt.inject(jobs.points([job]), *values, **more)
     if lost:
         warnings.warn(
-            f"the last steps of the run in {folder} cannot be repeated exactly, as on another kind "
-            f"of machine. Their {len(lost)} results are kept, and the search goes on from them",
+            f"the last steps of the run in {folder} cannot be repeated: its checkpoint is lost, or "
+            f"this machine rounds otherwise. Their {len(lost)} results are kept, and it goes on",
             stacklevel=2,
         )
 

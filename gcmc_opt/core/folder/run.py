@@ -19,6 +19,7 @@ from gcmc_opt.core.folder.trials_csv import TrialsCsv
 from gcmc_opt.core.jobs import Jobs
 from gcmc_opt.core.objective import Objective, Outcome
 from gcmc_opt.core.trial import COMPLETE, FAILED, Trial
+from gcmc_opt.core.trials import Trials
 
 JOURNAL, TABLE = "journal.jsonl", "trials.csv"
 CHECKPOINT_SHARE = 0.05  # of the run's time, at most; so a slow f gets one after every ask
@@ -191,18 +192,25 @@ def _resume(
     lines = list(journal.read(path, start))
     events, end = [event for event, _ in lines], lines[-1][1] if lines else start
     known = {event["trial"] for event in events if event.get("state") in (COMPLETE, FAILED)}
-    finished = len(known)
-    if notes:
-        then = tree["optimizer"]["state"]["trials"]["state"]
-        jobs = (job["state"] for job in then["jobs"].values())
-        known |= {job["id"] for job in jobs if job["state"] in (COMPLETE, FAILED)}
-        finished = then["evaluations"] + len(known)
-    held = [job for job in opt._trials.jobs.values() if job.state in (COMPLETE, FAILED)]
-    up_to_date = problem.same_run(stored, now) and opt._trials.evaluations + len(held) >= finished
+    then = checkpoint.record(tree, folder) if notes else Trials(0)
+    known |= {job.id for job in then.finished_jobs}
+    ours = opt._trials
+    held, finished = ours.finished_jobs, then.evaluations + len(known)
+    up_to_date = problem.same_run(stored, now) and ours.evaluations + len(held) >= finished
     problem.check(folder, stored, now, up_to_date)
+    if (
+        notes
+        and not up_to_date
+        and now["before"] != stored["before"]
+        and (ours.not_evaluated > then.not_evaluated or len(ours.queued) > len(then.queued))
+    ):
+        raise ValueError(
+            f"{folder} has moved on since this optimizer was loaded, and the optimizer has points "
+            "that the folder lacks. Load the folder again, and inject them into that"
+        )
     if not notes:  # the folder's run goes on as that of `opt`
         problem.write(folder, stored := stored | {"stream": now["stream"]})
-    problem.note_function(folder, stored, now)
+    problem.note_function(folder, stored, now, up_to_date)
     if up_to_date:
         return notes, end, [job for job in held if job.id not in known]
     goal = opt._max_evaluations, opt._target
@@ -211,4 +219,11 @@ def _resume(
     else:
         salvage(opt, events, folder)
     opt._max_evaluations, opt._target = goal
+    if opt._trials.evaluations and opt._trials.best.x is None:
+        warnings.warn(
+            f"all {opt._trials.evaluations} evaluations in {folder} have failed, and failures are "
+            "not repeated. If you have mended the cause, choose a new run_dir",
+            RuntimeWarning,
+            stacklevel=7,
+        )
     return notes, end, []

@@ -15,7 +15,6 @@ from gcmc_opt.core.folder.contract import Resumable
 from gcmc_opt.core.trial import SKIPPED, Trial
 
 BOM = "\ufeff"  # without it, Excel misreads letters beyond ASCII
-OURS = ("value", "constraints", "feasible", "state", "started", "finished", "seconds")
 
 
 class TrialsCsv:
@@ -29,9 +28,11 @@ class TrialsCsv:
         self.path, self.opt, self.finished = path, opt, finished
         self.width = opt._trials.constraints or 0  # how many constraints the header has
         self.behind = False  # whether it lacks some of the journal's results
+        self._size = path.stat().st_size if path.exists() else 0  # as we left it
         self._parameters = opt._parameter_columns()
         taken = {*self._parameters, *(name.partition("[")[0] for name in self._parameters)}
-        self._own = {name: columns.own_column(name, taken) for name in ("trial", *OURS)}
+        self._own = columns.own_columns(taken, opt._trials.objectives)
+        self._values = columns.value_columns(taken, opt._trials.objectives)
 
     @property
     def stamp(self) -> list[int] | None:
@@ -43,10 +44,13 @@ class TrialsCsv:
     def append(self, jobs: list[Trial]) -> None:
         if self.width != (self.opt._trials.constraints or 0) or not self.path.exists():
             self.rewrite(keep_edits=False)
+        elif not self.behind and self.path.stat().st_size != self._size:
+            self.rewrite()
         elif not self.behind:
             try:
                 with open(self.path, "ab") as file:
                     file.write(b"".join(self._line(job) for job in jobs if job.state != SKIPPED))
+                    self._size = file.tell()
             except OSError as error:
                 self._fall_behind(error)
 
@@ -67,21 +71,22 @@ class TrialsCsv:
         except OSError as error:
             self._fall_behind(error)
         else:
-            self.behind = False
+            self.behind, self._size = False, self.path.stat().st_size
 
     def _header(self) -> bytes:
         own = self._own
         limits = columns.entry_columns(own["constraints"], (self.width,))
-        names = [own["trial"], *self._parameters, own["value"], *limits]
-        names += [own[name] for name in OURS[2 if self.width else 3 :]]
+        names = [own["trial"], *self._parameters, *self._values, *limits]
+        names += [own[name] for name in columns.OURS[2 if self.width else 3 :]]
         is_ascii = all(text.isascii() for text in (*names, *self.opt._arguments.values()))
         return ("" if is_ascii else BOM).encode() + _encoded(map(columns.cell, names))
 
     def _line(self, job: Trial) -> bytes:
-        outcome = columns.outcome(job, self.opt._sign)
-        cells: list[Any] = [job.id, *self.opt._parameter_cells(job.point), outcome["value"]]
+        values = columns.values(job, self.opt._sign, self.opt._trials.objectives)
+        cells: list[Any] = [job.id, *self.opt._parameter_cells(job.point), *values]
         if self.width:
-            cells += [*outcome.get("constraints", [None] * self.width), outcome.get("feasible")]
+            limits = columns.constraints(job)
+            cells += [*limits.get("constraints", [None] * self.width), limits.get("feasible")]
         times = ["" if time is None else time for time in columns.times(job).values()]
         return _encoded([*map(columns.cell, cells), job.state, *times])
 

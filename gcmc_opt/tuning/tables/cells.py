@@ -77,10 +77,13 @@ def array(name: str, cell: Any, mark: str, shape: tuple[int, ...] | None) -> Arr
     return values.ravel()
 
 
-def choices(cell: Any, values: list[Any], mark: str) -> list[int]:
-    """The places among `values` that a cell may stand for, by the strictest test that any meets."""
+def choices(cell: Any, values: list[Any], mark: str, asked: int | None = None) -> list[int]:
+    """The places among `values` that a cell may stand for, by the strictest test that any meets.
+
+    The place that was `asked` wins if the cell fits it at all, unless the cell spells another.
+    """
     text = cell.removeprefix(GUARD) if isinstance(cell, str) else label(cell)
-    literal, amount = _literal(text), _amount(cell, mark)
+    literal, shown = _literal(text), amount(cell, mark)
     blank = is_blank(cell) or plain(text) in MISSING
     tests = (
         lambda value: same_value(cell, value, strictly=True),
@@ -89,9 +92,13 @@ def choices(cell: Any, values: list[Any], mark: str) -> list[int]:
         lambda value: not blank and same_value(cell, value, strictly=False),
         lambda value: plain(text) == plain(label(value)),
         lambda value: not blank and same_value(literal, value, strictly=False),
-        lambda value: math.isclose(amount, _amount(value, "."), rel_tol=1e-6),
+        lambda value: math.isclose(shown, amount(value, "."), rel_tol=1e-6),
         lambda value: is_blank(cell) and isinstance(value, str) and plain(value) in MISSING,
     )
+    if asked is not None and any(test(values[asked]) for test in tests):
+        spelt = isinstance(cell, str) and text != label(values[asked])
+        if not (spelt and any(map(tests[0], values))):
+            return [asked]
     for test in tests:
         if places := [i for i, value in enumerate(values) if test(value)]:
             return places
@@ -105,7 +112,7 @@ def _literal(text: str) -> Any:
         return text
 
 
-def _amount(cell: Any, mark: str) -> float:
+def amount(cell: Any, mark: str) -> float:
     """The number that a cell shows, or NaN."""
     if isinstance(cell, str) and plain(cell) in ("true", "false"):
         return float(plain(cell) == "true")

@@ -33,7 +33,7 @@ def read_rows(path: Path, names: Collection[str]) -> list[dict[str, str]]:
     if not found:
         raise ValueError(f"{path} has no header with any of the columns {list(names)}")
     for name in header:
-        if plain(name) in wanted and header.count(name) > 1:
+        if name.strip() and header.count(name) > 1:
             raise ValueError(f"{path} has two columns called {name!r}")
     for cells in body:
         if "".join(cells[len(header) :]).strip():

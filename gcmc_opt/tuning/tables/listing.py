@@ -6,40 +6,60 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core import columns
-from gcmc_opt.core.trial import COMPLETE, FAILED, Trial
+from gcmc_opt.core.draws import joined
+from gcmc_opt.core.trial import OUTSIDE, Trial
 from gcmc_opt.core.trials import Trials
 from gcmc_opt.space.named import ALONE, Named
+from gcmc_opt.tuning import pareto
+from gcmc_opt.tuning.archive import costs_of, is_eligible
 from gcmc_opt.tuning.tables.rows import parameter_columns
 
 
-def with_results(space: Named, trials: Trials, sign: float) -> list[dict[str, Any]]:
-    """The point and the outcome of each trial that has a result, in the order of the results."""
-    finished = [trial for trial in _closed(trials) if trial.result]
-    return [row(space, trial, {}, columns.outcome(trial, sign)) for trial in finished]
+class Listing:
+    """Makes the lists for one Tuner."""
+
+    def __init__(self, space: Named, trials: Trials, sign: float) -> None:
+        self.space, self.trials, self.sign = space, trials, sign
+        self.own = columns.own_columns(space.names, trials.objectives)
+        self.values = columns.value_columns(space.names, trials.objectives)
+
+    def with_results(self) -> list[dict[str, Any]]:
+        """The point and the outcome of each trial that has a result, in the order of those."""
+        return [self._outcome(trial) for trial in _closed(self.trials) if trial.result]
+
+    def pending(self) -> list[dict[str, Any]]:
+        return [self._ours(trial=t.id) | _point(self.space, t.point) for t in _open(self.trials)]
+
+    def records(self) -> list[dict[str, Any]]:
+        every = sorted([*_closed(self.trials), *_open(self.trials)], key=lambda trial: trial.id)
+        return [
+            self._ours(trial=t.id)
+            | self._outcome(t)
+            | self._ours(state=t.state, **columns.times(t))
+            for t in every
+        ]
+
+    def front(self) -> list[dict[str, Any]]:
+        return [self._ours(trial=t.id) | self._outcome(t) for t in front_trials(self.trials)]
+
+    def _outcome(self, trial: Trial) -> dict[str, Any]:
+        values = columns.values(trial, self.sign, self.trials.objectives)
+        row = _point(self.space, trial.point) | dict(zip(self.values, values, strict=True))
+        return row | self._ours(**columns.constraints(trial))
+
+    def _ours(self, **cells: Any) -> dict[str, Any]:
+        return {self.own[name]: cell for name, cell in cells.items()}
 
 
-def pending(space: Named, trials: Trials) -> list[dict[str, Any]]:
-    return [row(space, trial, {"trial": trial.id}, {}) for trial in _open(trials)]
-
-
-def records(space: Named, trials: Trials, sign: float) -> list[dict[str, Any]]:
-    rows = []
-    for trial in sorted([*_closed(trials), *_open(trials)], key=lambda trial: trial.id):
-        after = {**columns.outcome(trial, sign), "state": trial.state, **columns.times(trial)}
-        rows.append(row(space, trial, {"trial": trial.id}, after))
-    return rows
-
-
-def row(
-    space: Named, trial: Trial, before: dict[str, Any], after: dict[str, Any]
-) -> dict[str, Any]:
-    """A trial's parameters, between columns of ours."""
-    names = space.names
-    first, last = (
-        {columns.own_column(name, names): cell for name, cell in ours.items()}
-        for ours in (before, after)
-    )
-    return first | _point(space, trial.point) | last
+def front_trials(trials: Trials) -> list[Trial]:
+    """The feasible and acceptable trials that no other dominates, sorted by the first objective."""
+    assert trials.objectives is not None
+    inside = [trial for trial in _closed(trials) if trial.result and trial.state != OUTSIDE]
+    if not inside:
+        return []
+    told = joined([trial.result for trial in inside if trial.result])
+    eligible = np.flatnonzero(is_eligible(told, trials.objectives.limits))
+    return [inside[i] for i in eligible[pareto.non_dominated(costs_of(told)[eligible])]]
 
 
 def csv_cells(space: Named, numbers: Array) -> list[Any]:
@@ -62,8 +82,7 @@ def _point(space: Named, numbers: Array) -> dict[str, Any]:
 
 def _closed(trials: Trials) -> list[Trial]:
     """The trials that were told or cancelled, and the finished jobs that are still to be told."""
-    held = [job for job in trials.jobs.values() if job.state in (COMPLETE, FAILED)]
-    return [*(trials.table.trials() if trials.table else ()), *held]
+    return [*(trials.table.trials() if trials.table else ()), *trials.finished_jobs]
 
 
 def _open(trials: Trials) -> list[Trial]:

@@ -1,6 +1,7 @@
 """Which trial a row is about: the one with its id, or else the only one near its point."""
 
 import math
+import warnings
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ def find(rows: Rows, which: list[int], trials: Trials, visited: Visited) -> list
         if each.id in taken:
             raise ValueError(f"{rows.name(i)} is told twice: two rows have the id {each.id}")
         taken.add(each.id)
+    _warn_of_slipped_ids(rows, found, trials)
     points = {i: rows.point(i) for i in which if i not in found}
     for i, (point, outside) in points.items():  # first, so that no nearby row takes their trials
         same = [t.id for t in trials.pending_at(point) if np.array_equal(t.point, point)]
@@ -60,10 +62,20 @@ def _by_id(rows: Rows, i: int, id: int, trials: Trials) -> Found:
         return Found(id, *rows.point(i, asked)) if rows.has_point(i) else Found(id, asked, "")
     if id in trials.retired[:, 1]:
         return Found(id, *rows.point(i))
-    cause = "is told twice" if 0 <= id < trials.count else "was never asked"
+    twice = "is told twice. Pass only the rows whose ids are in `pending`"
+    cause = twice if 0 <= id < trials.count else "was never asked"
     if trials.table and trials.table.state(id) == CANCELLED:
         cause = "was cancelled. To bring in its result after all, use inject(points, values)"
     raise ValueError(f"{rows.name(i)}, which is trial {id}, {cause}")
+
+
+def _warn_of_slipped_ids(rows: Rows, found: dict[int, Found], trials: Trials) -> None:
+    for i, each in found.items():
+        ids = [trial.id for trial in trials.pending_at(each.point)]
+        if ids and each.id not in ids and each.id in trials.out:
+            message = f"{rows.name(i)} has the id {each.id}, but the point of trial {ids[0]}"
+            warnings.warn(f"{message}. Have the ids slipped?", stacklevel=4)
+            return
 
 
 def _by_nearness(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gcmc_opt.core.trial import CANCELLED
 from gcmc_opt.tuning.tables import cells
 from gcmc_opt.tuning.tables.rows import NOT_RUN, Rows
 
@@ -24,36 +25,79 @@ class Results(NamedTuple):
 
 
 def of(rows: Rows, values: Any, constraints: Any, residuals: Any, blank_fails: bool) -> Results:
-    """Gather the results. `values` may name a column, and None names the column `value`.
+    """Gather the results. `values` and `constraints` may name columns, and None names our own.
 
     Args:
-        blank_fails: A blank value in that column is a failure, as in `Tuner.trials`. Otherwise
-            the row is left out, since its result has not come yet.
+        blank_fails: A blank in such a column is a failure, as in `Tuner.trials`. Otherwise the row
+            is left out, since its result has not come yet.
     """
     values = list(values) if hasattr(values, "__next__") else values
-    if rows.passed > len(rows) and not isinstance(values, str):
-        empty = sorted(set(range(rows.passed)) - set(rows.places))
-        lost = _taken(values, empty, rows.passed)
-        for place, value in zip(empty, lost if lost is not values else (), strict=False):
-            if not cells.is_blank(value):
-                raise ValueError(f"points[{place}] is empty, but its value is {value!r}")
+    _refuse_lost_values(rows, values)
     parts = [_taken(part, rows.places, rows.passed) for part in (values, constraints, residuals)]
-    every = Results(list(range(len(rows))), *parts)
-    if not isinstance(values, str) and (values is not None or residuals is not None):
-        return every
-    column = rows.own["value"] if values is None else values
-    if len(rows) and not rows.has_column(column):
-        raise ValueError(
-            f"{rows.source} has no column {column!r}. Pass the values, or the name of their column"
-        )
-    numbers = [rows.value(i, column) for i in every.rows]
-    kept = [
-        i
-        for i, number in enumerate(numbers)
-        if number is not None or (blank_fails and rows.state(i) not in NOT_RUN)
-    ]
-    some = every._replace(values=[math.nan if x is None else x for x in numbers]).only(kept)
-    return some if constraints is not None else some._replace(constraints=rows.constraints(kept))
+    every, waiting = Results(list(range(len(rows))), *parts), set()
+    if isinstance(values, str) or (values is None and residuals is None):
+        table = _values(rows, values)
+        for i, row in enumerate(table):
+            failed = any(x is not None and math.isnan(x) for x in row)
+            if None in row and not failed and (rows.state(i) in NOT_RUN or not blank_fails):
+                waiting.add(i)
+            elif rows.state(i) == CANCELLED:
+                raise ValueError(f"{rows.name(i)} has a value, but its state is cancelled")
+        numbers = [[math.nan if x is None else x for x in row] for row in table]
+        every = every._replace(values=[row if len(row) > 1 else row[0] for row in numbers])
+    names = [constraints] if isinstance(constraints, str) else constraints
+    named = isinstance(names, list | tuple) and bool(names) and isinstance(names[0], str)
+    if named or constraints is None:
+        G = _constraints(rows, list(names) if named else None)
+        G = None if G is None or (blank_fails and np.isnan(G).all()) else G
+        every = every._replace(constraints=G)
+        if G is not None and not blank_fails and np.shape(every.values)[:1] == (len(rows),):
+            blank = np.flatnonzero(np.isnan(G).any(axis=1)).tolist()
+            waiting |= {i for i in blank if not _has_failed(list(every.values)[i])}
+    return every.only([i for i in every.rows if i not in waiting])
+
+
+def _values(rows: Rows, column: str | None) -> list[list[float | None]]:
+    """For each row, what `Rows.value` gives for each objective."""
+    if column is not None and len(rows.value_columns) > 1:
+        raise ValueError(f"the objectives' columns are {rows.value_columns}; leave out values")
+    columns = rows.value_columns if column is None else [column]
+    _require(rows, columns, ". Pass the values, or name their column")
+    return [[rows.value(i, name) for name in columns] for i in range(len(rows))]
+
+
+def _constraints(rows: Rows, columns: list[str] | None) -> np.ndarray | None:
+    """The constraints in the table, with NaN for a blank; None if it has none."""
+    _require(rows, columns or [], "")
+    found = [rows.constraints(i, columns) or [math.nan] for i in range(len(rows))]
+    filled = [i for i, row in enumerate(found) if not np.isnan(row).all()]
+    if not filled and not (rows.has_column(rows.own["constraints"]) or columns):
+        return None
+    width = len(found[filled[0]]) if filled else 1
+    for i in filled:
+        if len(found[i]) != width:
+            raise ValueError(f"{rows.name(i)} has {len(found[i])} constraints, and not {width}")
+    return np.array([row if len(row) == width else [math.nan] * width for row in found])
+
+
+def _require(rows: Rows, columns: list[str], advice: str) -> None:
+    for column in columns:
+        if len(rows) and not rows.has_column(column):
+            raise ValueError(f"{rows.source} has no column {column!r}{advice}")
+
+
+def _has_failed(value: Any) -> bool:
+    entries = value.values() if isinstance(value, dict) else np.ravel(value)
+    return any(isinstance(x, float | np.floating) and not math.isfinite(x) for x in entries)
+
+
+def _refuse_lost_values(rows: Rows, values: Any) -> None:
+    """An empty row is left out, which must not cost a value."""
+    empty = sorted(set(range(rows.passed)) - set(rows.places))
+    if empty and (lost := _taken(values, empty, rows.passed)) is not values:
+        for place, value in zip(empty, lost, strict=True):
+            if not all(map(cells.is_blank, np.ravel(value))):
+                raise ValueError(f"points[{place}] is empty, but its value is {value!r}")
 
 
 def _taken(part: Any, places: list[int], n: int) -> Any:

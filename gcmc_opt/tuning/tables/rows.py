@@ -1,23 +1,26 @@
 """The points, ids and results in a list of dicts, a `DataFrame` or a CSV file."""
 
 import functools
+import itertools
 import math
+import numbers
 import os
+import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gcmc_opt._support.checks import Array
-from gcmc_opt.core.columns import entry_columns, own_column
+from gcmc_opt.core.columns import OURS, entry_columns, own_columns, value_columns
+from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.core.trial import CANCELLED, FAILED, PENDING
 from gcmc_opt.space.named import ALONE, Named, Slot
 from gcmc_opt.tuning.tables import cells, files
 from gcmc_opt.tuning.tables.files import plain
 
-OURS = ("trial", "value", "constraints", "state")
 FAILURES = (FAILED, "fail", "failure", "nan")  # as a value or a state
 NOT_RUN = (PENDING, CANCELLED)
 
@@ -34,9 +37,12 @@ class Rows:
         passed: How many were passed.
     """
 
-    def __init__(self, space: Named, points: Any) -> None:
-        self.space, self.own = space, {name: own_column(name, space.names) for name in OURS}
-        self.known = dict.fromkeys([*self.own.values(), *space.names, *parameter_columns(space)])
+    def __init__(self, space: Named, points: Any, objectives: Objectives | None) -> None:
+        self.space, self.own = space, own_columns(space.names, objectives)
+        self.value_columns = value_columns(space.names, objectives)
+        self.parameters = dict.fromkeys([*space.names, *parameter_columns(space)])
+        read = [self.own[name] for name in ("trial", "constraints", "state")]
+        self.known = dict.fromkeys([*read, *self.value_columns]) | self.parameters
         self.source = "points"
         given = self._dicts(points)
         self.passed, self._renamed = len(given), self._renaming(given)
@@ -66,8 +72,12 @@ class Rows:
         return None if math.isnan(id) else int(id)
 
     def has_point(self, i: int) -> bool:
-        """Whether the row has a column for any parameter."""
-        return any(name in self.known and name not in self.own.values() for name in self.rows[i])
+        """Whether the row has a column for any parameter, or one such as "temp (C)" for `temp`."""
+        if any(name in self.parameters for name in self.rows[i]):
+            return True
+        words = "|".join(re.escape(plain(name)) for name in self.space.names)
+        others = (plain(str(name)) for name in self.rows[i] if name not in self.known)
+        return any(re.match(rf"({words})(?![^\W\d_])", name) for name in others)
 
     def point(self, i: int, asked: Array | None = None) -> tuple[Array, str]:
         """The row's free numbers and why they lie outside the space, as `Named.read` gives them.
@@ -77,17 +87,20 @@ class Rows:
         """
         row, doubts = self.rows[i], []
 
+        def was(slot: Slot) -> int | None:
+            with suppress(KeyError, ValueError):  # the row is in another branch
+                if asked is not None:
+                    return int(slot.numbers(self._as_dict(self.space.point(asked))[slot.name])[0])
+            return None
+
         def numbers_of(slot: Slot) -> Array:
             if slot.values is None:
                 return self._numbers(row, slot)
-            places = cells.choices(self._cell(row, slot.name), slot.values, self.mark)
+            places = cells.choices(self._cell(row, slot.name), slot.values, self.mark, was(slot))
             if not places:
                 raise NotInSpace(
                     f"{slot.name!r} must be one of {slot.values!r}, got {row[slot.name]!r}"
                 )
-            if len(places) > 1 and asked is not None:
-                was = slot.numbers(self._as_dict(self.space.point(asked))[slot.name])
-                places = [place for place in places if place == was[0]] or places
             if len(places) > 1:
                 doubts.append((slot.name, [slot.values[place] for place in places]))
             return np.array([float(places[0])])
@@ -104,7 +117,7 @@ class Rows:
         for i, (_, outside) in enumerate(points):
             if outside:
                 raise ValueError(f"{self.name(i)}: {outside}")
-        return np.reshape([numbers for numbers, _ in points], (len(self), self.space.cube.d))
+        return np.reshape([free for free, _ in points], (len(self), self.space.cube.d))
 
     def usable_points(self, rows: list[int]) -> tuple[dict[int, tuple[Array, str]], list[str]]:
         """What `point` gives, by the place among `rows`; and why it gives nothing for the others.
@@ -122,8 +135,15 @@ class Rows:
         return points, causes
 
     def has_results(self) -> bool:
-        """Whether the column of values is there, and not wholly blank."""
-        return any(self.value(i, self.own["value"]) is not None for i in range(len(self)))
+        """Whether a column of values is there, and not wholly blank."""
+        every = (self.value(i, name) for i in range(len(self)) for name in self.value_columns)
+        return any(value is not None for value in every)
+
+    def unread_numbers(self) -> list[Any]:
+        """The columns that are not read, although the first row has a number in them."""
+        ours = (*self.known, *self.own.values(), *OURS, "", "Unnamed: 0", "index")
+        first = self.rows[0] if self.rows else {}
+        return [n for n, c in first.items() if n not in ours and math.isfinite(cells.amount(c, ""))]
 
     def has_column(self, name: str) -> bool:
         return self._find(name) in self._renamed.values()
@@ -142,23 +162,21 @@ class Rows:
             value = cells.number(column, cell, self.mark)
         return None if math.isnan(value) and self.state(i) not in FAILURES else value
 
-    def constraints(self, rows: list[int]) -> Array | None:
-        """The constraints of these rows, from one column or from one for each; None if none."""
-        name, found = self.own["constraints"], []
-        for i in rows:
-            row, numbers = self.rows[i], []
+    def constraints(self, i: int, columns: list[str] | None) -> list[float] | None:
+        """The row's constraints, with NaN for a blank; or None if it has no column for them.
+
+        Args:
+            columns: Those that hold one constraint each, if the user has named them.
+        """
+        row, name = self.rows[i], self.own["constraints"]
+        if columns is None and name in row:
             with self._blaming(i):
-                if not cells.is_blank(row.get(name)):
-                    numbers = cells.array(name, row[name], self.mark, None).tolist()
-                while name not in row and (entry := f"{name}[{len(numbers)}]") in row:
-                    numbers.append(cells.number(entry, row[entry], self.mark))
-            found.append(numbers)
-        if not (width := max(map(len, found), default=0)):
-            return None
-        for i, numbers in zip(rows, found, strict=True):
-            if len(numbers) not in (0, width):
-                raise ValueError(f"{self.name(i)} has {len(numbers)} constraints, and not {width}")
-        return np.array([numbers or [math.nan] * width for numbers in found])
+                blank = cells.is_blank(row[name])
+                return [math.nan] if blank else [*cells.array(name, row[name], self.mark, None)]
+        entries = (f"{name}[{j}]" for j in itertools.count())
+        columns = columns or [*itertools.takewhile(row.__contains__, entries)]
+        with self._blaming(i):
+            return [cells.number(c, row.get(self._find(c)), self.mark) for c in columns] or None
 
     def _dicts(self, points: Any) -> list[Mapping[Any, Any]]:
         if isinstance(points, os.PathLike) or (
@@ -181,6 +199,8 @@ class Rows:
             slot = self.space.slots[0]
             is_row = isinstance(point, Mapping) and not cells.choices(point, slot.values or [], "")
             return point if is_row else {ALONE: point}
+        if isinstance(point, numbers.Integral):
+            return {self.own["trial"]: point}
         if not isinstance(point, Mapping):
             names = self.space.names
             raise ValueError(f"a point must be a dict with the keys {names}, got {point!r}")
@@ -230,14 +250,17 @@ class Rows:
     def _numbers(self, row: Mapping[Any, Any], slot: Slot) -> Array:
         entries = entry_columns(slot.name, shape := tuple(slot.shape))
         if slot.name not in row and entries[0] in row:
-            numbers = np.array([cells.number(e, self._cell(row, e), self.mark) for e in entries])
+            for name in map(str, row.keys() - self.parameters):
+                if re.fullmatch(re.escape(slot.name) + r"\[[\d, ]+\]", name):
+                    raise ValueError(f"{name!r} is not an entry of {slot.name!r}, of shape {shape}")
+            found = np.array([cells.number(e, self._cell(row, e), self.mark) for e in entries])
         elif cells.is_blank(cell := self._cell(row, slot.name)):
-            numbers = np.array([math.nan])
+            found = np.array([math.nan])
         else:
-            numbers = cells.array(slot.name, cell, self.mark, shape)
-        if np.isnan(numbers).any():
+            found = cells.array(slot.name, cell, self.mark, shape)
+        if np.isnan(found).any():
             raise ValueError(f"{slot.name!r} is blank or NaN")
-        return numbers
+        return found
 
     @contextmanager
     def _blaming(self, i: int) -> Iterator[None]:

@@ -1,0 +1,85 @@
+"""How the Tuner deals its turns, what its sources learn, and when it gives up."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from gcmc_opt import Choice, Real, Tuner
+from gcmc_opt.tuning import strategy
+from gcmc_opt.tuning.sources.base import Origin, Proposal, Source
+
+
+class Constant(Source):
+    """Proposes new rows whose first coordinate is `level`."""
+
+    def share(self, request):
+        return 1.0
+
+    def propose(self, request):
+        yield Proposal(np.array([self.level, request.rng.random()]), Origin(self.name))
+
+
+class Low(Constant):
+    name, level = "low", 0.25
+
+
+class High(Constant):
+    name, level = "high", 0.75
+
+
+@pytest.fixture
+def two_sources(monkeypatch):
+    """Two new sources in the list, which take the turns from the others."""
+    for kind in strategy.SOURCES:
+        monkeypatch.setattr(kind, "share", lambda self, request: 0.0)
+    monkeypatch.setattr(strategy, "SOURCES", [*strategy.SOURCES, Low, High])
+
+
+def test_a_source_that_sets_records_earns_more_turns(two_sources):
+    tuner, record = Tuner(Real(0, 1, shape=2), seed=0), iter(-(2.0 ** np.arange(99)))
+    tuner.optimize(lambda x: next(record) if x[0] == 0.75 else 1, iterations=65)
+    firsts = [row["x"][0] for row in tuner.trials[-40:]]
+    assert firsts.count(0.75) > 2 * firsts.count(0.25) > 0
+
+
+def test_a_value_of_a_choice_that_always_fails_is_mostly_passed_over(two_sources):
+    tuner = Tuner({"c": Choice(["fails", "works"]), "x": Real(0, 1)}, seed=0)
+    tuner.optimize(lambda p: math.nan if p["c"] == "fails" else 1, iterations=70)
+    assert sum(row["c"] == "fails" for row in tuner.trials[-40:]) < 8
+
+
+def test_a_late_result_does_not_go_to_the_next_local_search():
+    tuner = Tuner(Real(0, 1, shape=2), seed=0).optimize(np.sum, iterations=5)
+    local = tuner._strategy.local
+    local.first = 99  # so that it takes every turn
+    late = tuner.ask()
+    local.number += 1
+    tuner.tell(late, [0])
+    tuner.tell(tuner.ask(), [0])
+    assert local.search.result.evaluations == 1
+
+
+def test_without_a_budget_it_gives_up_on_a_flat_or_failing_function(monkeypatch):
+    monkeypatch.setattr("gcmc_opt.tuning.tuner.PATIENCE", 5)
+    monkeypatch.setattr("gcmc_opt.tuning.tuner.PATIENCE_EACH", 2)
+    for value, reason, count in (1, "stalled", 9), (math.nan, "failed", 8):
+        result = Tuner(Real(0, 1), seed=0).optimize(lambda x, v=value: v, iterations=20).result
+        assert (list(result.stop), result.evaluations) == ([reason], count)
+
+
+def test_told_residuals_it_finds_scipys_fit_from_ranges_alone():
+    t = np.linspace(0, 5, 40)
+
+    def model(a, k, w):
+        return a * np.exp(-k * t) * np.cos(w * t)
+
+    y = model(3, 0.4, 5.5) + 0.02 * np.random.default_rng(0).normal(size=40)
+    exact = optimize.least_squares(lambda p: model(*p) - y, [3, 0.4, 5.5]).x
+    space = {"a": Real(0.1, 100, log=True), "k": Real(0.01, 10, log=True), "w": Real(0, 12)}
+    tuner = Tuner(space, max_evaluations=150, seed=0)
+    tuner.optimize(lambda p: model(**p) - y, residuals=True)
+    assert list(tuner.result.xbest.values()) == pytest.approx(exact, rel=1e-4)
+    with pytest.raises(ValueError, match="told residuals"):
+        tuner.tell(tuner.ask(), [1.0])
