@@ -30,7 +30,7 @@ class Target(gymnasium.Env):
         return self.reset()[0], -distance, True, False, {}
 
 
-gymnasium.register("Target-v0", Target)
+gymnasium.register("Target-v0", Target, max_episode_steps=1)
 
 
 def said(out, *words, steps=400):
@@ -70,3 +70,8 @@ def test_a_rising_run_scores_little_and_still_ends_with_its_latest_policy(tmp_pa
     best, last = (load_policy(tmp_path / name) for name in ("policy.npz", "last.npz"))
     assert best.params.tolist() == last.params.tolist()
     assert float(rows[-1]["policy_return"]) == stage.score(tmp_path)["mean"]
+
+
+def test_a_policy_that_stands_still_does_not_shrink_the_step_that_hopping_needs(tmp_path):
+    words = "Hopper-v5", "--policy", "mlp", "--steps", 6000, "--seed", 2, "--workers", 1
+    assert "step size" not in gcmc("train", *words, "--out", tmp_path).stderr

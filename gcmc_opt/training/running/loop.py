@@ -149,7 +149,8 @@ class Trainer:
         if state.origin is None and np.ptp(rows, axis=0).any():
             state.origin = rows.mean(axis=0)
         if sizes:
-            sizes.observe(returns, None if played is rows else self.evaluator.returns[-1])
+            best_return = None if played is rows else self.evaluator.returns[-1]
+            sizes.observe(returns, best_return, self._episodes_end_early)
         maximize = getattr(self.search, "maximize", False)
         self.search.tell(X, (values if maximize else -values).tolist())
         self.policy.params = mean_of(self.search)
@@ -186,8 +187,11 @@ class Trainer:
     @property
     def closing_steps(self) -> int:
         """About the steps to keep back for `last_choice`."""
-        is_cut = 2 * self._episode_length > self.evaluator.horizon
-        length = self._limit if is_cut else max(self._episode_length, self.board.length)
+        length = (
+            max(self._episode_length, self.board.length)
+            if self._episodes_end_early
+            else self._limit
+        )
         return int(
             max(scoring.FEWEST * length, min(scoring.MOST * length, RISING_SHARE * self.steps))
         )
@@ -222,6 +226,11 @@ class Trainer:
         self.state.board = board
         self._begin_again(max(self._present_size, LEAST_STEP * way))
         self.state.recovered = self.evaluator.aids_dropped
+
+    @property
+    def _episodes_end_early(self) -> bool:
+        """Whether those of the last generation lasted less than half as long as they could."""
+        return 2 * self._episode_length <= self.evaluator.horizon
 
     @property
     def _skips_scores(self) -> bool:

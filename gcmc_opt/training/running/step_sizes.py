@@ -19,7 +19,7 @@ from gcmc_opt.rl.aids import step_size
 from gcmc_opt.rl.policies import MLPPolicy, Policy
 
 TRIAL = 6  # generations, of a large network's step size
-LEAST_WINS = 0.05  # of its candidates; more would shrink steps that hopping and landing need
+LEAST_WINS = 0.05  # of its candidates; more would shrink the step on more tasks
 SHORT_TRIAL = 3  # generations, in which one win is enough for a small network's large step size
 SHRINK = 0.25  # of a large network's step size, if that fails
 FIRST_TURN, SECOND_TURN = 10, 40  # the least generations of the small step size
@@ -64,14 +64,19 @@ class StepSizes(Stored, record="StepSizes"):
             return cls(sigma0, sigma0, large, on_trial=False)
         return cls(sigma0, SHRINK * sigma0, None, on_trial=True)
 
-    def observe(self, returns: Array, best_return: float | None) -> None:
-        """Count a generation. In a trial, the best policy earned `best_return` in it."""
+    def observe(self, returns: Array, best_return: float | None, end_early: bool) -> None:
+        """Count a generation. In a trial, the best policy earned `best_return` in it.
+
+        Where episodes `end_early`, a large network passes. Standing still beats most attempts to
+        hop or walk at first, and yet those need the larger step.
+        """
         self.generations += 1
         if best_return is None:
             return
         wins = np.isfinite(returns) & ~(returns < best_return)
         self.wins = [*self.wins, float(wins.mean())]
-        if wins.any() if self.large else sum(self.wins) >= LEAST_WINS * TRIAL:
+        is_enough = wins.any() if self.large else sum(self.wins) >= LEAST_WINS * TRIAL
+        if is_enough or (end_early and not self.large):
             self.on_trial, self.large = False, None
 
     def change(self, is_improving: bool) -> Change | None:
