@@ -414,12 +414,6 @@ def test_a_study_of_a_newer_format_is_refused():
         run(sphere, 1, study)
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(sampler=GCMCSampler(), directions=["minimize"] * 2)
-    with pytest.raises(ValueError, match="multi-objective"):
-        run(lambda trial: (sphere(trial), 0), 1, study)
-
-
 @pytest.mark.parametrize(
     "name",
     ["seed", "sigma0", "popsize", "n_startup_trials", "independent_sampler", "constraints_func"],

@@ -10,6 +10,7 @@ import numpy as np
 from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Seed
 from gcmc_opt._support.extras import require
+from gcmc_opt.core.objectives import MOST_OBJECTIVES
 from gcmc_opt.tuning.hosted import hosted_tuner
 
 require("optuna", "optuna")
@@ -35,7 +36,7 @@ _OWN: dict[tuple[int, int], BaseSampler] = {}
 
 
 class GCMCSampler(BaseSampler):
-    """Samples the parameters of a study together, with a `Tuner`.
+    """Samples the parameters of a study together, with a `Tuner`; for up to six objectives.
 
     ```python
     study = optuna.create_study(sampler=GCMCSampler(seed=0))
@@ -90,7 +91,11 @@ class GCMCSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        self._raise_error_if_multi_objective(study)
+        if len(study.directions) > MOST_OBJECTIVES:
+            raise ValueError(
+                f"GCMCSampler takes at most {MOST_OBJECTIVES} objectives, and this study has "
+                f"{len(study.directions)} directions; make some of them constraints"
+            )
         common = intersection_search_space(Trials.of(study).complete)
         return {node.name: node.distribution for node in Space.of(common).nodes}
 
@@ -166,7 +171,12 @@ class GCMCSampler(BaseSampler):
             return journal, learnt
         serial = 0 if record is None else record.serial + 1
         rng = np.random.default_rng([self._seed, 1, serial])
-        tuner = hosted_tuner(space.parameters, rng, self._sigma0, self._popsize)
+        objectives, sigma0, popsize = len(trials.signs), self._sigma0, self._popsize
+        if objectives > 1 and (sigma0 or popsize):
+            cause = "with several objectives there is no local search"
+            warnings.warn(f"GCMCSampler ignores sigma0 and popsize: {cause}", stacklevel=2)
+            sigma0 = popsize = None
+        tuner = hosted_tuner(space.parameters, rng, sigma0, popsize, objectives)
         search = Search(tuner, space, trials.constraint_names)
         search.learn(trials, search.news(trials))
         return Journal.write(study, serial, search), []

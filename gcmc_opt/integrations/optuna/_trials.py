@@ -22,14 +22,15 @@ class Trials:
     """A study's trials at one moment, by number. A storage's cache may lack some."""
 
     all: dict[int, FrozenTrial]
-    sign: float
+    signs: list[float]  # by which each objective becomes a cost
 
     @classmethod
     def of(cls, study: Study) -> Self:
         # From the storage: under Hyperband, `study` shows only the trials of one bracket.
         trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
         by_number = {trial.number: trial for trial in trials}
-        return cls(by_number, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
+        signs = [-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions]
+        return cls(by_number, signs)
 
     @cached_property
     def complete(self) -> list[FrozenTrial]:
@@ -43,8 +44,14 @@ class Trials:
     def constraint_names(self) -> list[str]:
         return sorted({name for trial in self.complete for name in _constraints(trial)})
 
-    def cost(self, trial: FrozenTrial, recent: Sequence[int]) -> float:
-        """NaN for a failure. A pruned trial comes behind the `recent` complete ones."""
+    def cost(self, trial: FrozenTrial, recent: Sequence[int]) -> float | list[float]:
+        """NaN for a failure. A pruned trial comes behind the `recent` complete ones.
+
+        With several objectives there is a cost for each, and a pruned trial counts as a failure.
+        """
+        if len(self.signs) > 1:
+            complete = trial.state == TrialState.COMPLETE
+            return list(np.multiply(self.signs, trial.values if complete else math.nan))
         if (standing := self._pruned_standing(trial)) is None:
             return self._value(trial)
         others = [self.all[number] for number in recent if number in self.all]
@@ -59,14 +66,14 @@ class Trials:
 
     def _value(self, trial: FrozenTrial) -> float:
         complete = trial.state == TrialState.COMPLETE
-        return self.sign * trial.value if complete and trial.value is not None else math.nan
+        return self.signs[0] * trial.value if complete and trial.value is not None else math.nan
 
     def _pruned_standing(self, trial: FrozenTrial) -> tuple[int, float] | None:
         """A later step sorts first, then a better last report."""
         if trial.state != TrialState.PRUNED or trial.last_step is None:
             return None
         report = trial.intermediate_values[trial.last_step]
-        return (-trial.last_step, self.sign * report) if math.isfinite(report) else None
+        return (-trial.last_step, self.signs[0] * report) if math.isfinite(report) else None
 
 
 def constraint_values(trial: FrozenTrial, names: Sequence[str]) -> list[float]:
