@@ -16,11 +16,19 @@ class CostModel:
 
     Args:
         blind: Rows without a cost, at which the model is nevertheless to be sure of itself.
+        span: The range of the costs on the front, which no logarithm should squeeze.
         refit: Fit the length scales and the noise, starting from `settings`.
     """
 
     def __init__(
-        self, cube: Cube, U: Array, costs: Array, blind: Array, settings: Array, refit: bool
+        self,
+        cube: Cube,
+        U: Array,
+        costs: Array,
+        blind: Array,
+        span: float,
+        settings: Array,
+        refit: bool,
     ) -> None:
         self.least, rows = costs.min(), np.concatenate([U, blind])
         excess = costs / 2 - self.least / 2  # halved, since the whole range may overflow
@@ -29,7 +37,7 @@ class CostModel:
             self.knee, self.level, self.alpha, self.signal = 1.0, 0.0, np.zeros(len(U)), 0.0
             return
         knees = np.quantile(excess[excess > 0], KNEES, method="lower")
-        knees = np.append(knees, min(STRAIGHT * float(excess.max()), 1e307))
+        knees = np.append(np.maximum(knees, span / 2), min(STRAIGHT * float(excess.max()), 1e307))
         logs = np.log(excess[:, None] / knees + 1)
         _, signals = self.process.weights(logs - logs.mean(axis=0))
         jacobians = logs.mean(axis=0) + np.log(knees)

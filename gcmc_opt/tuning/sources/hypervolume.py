@@ -24,6 +24,7 @@ MOST_ROWS = 100  # in a fit; of more, those nearest to a point of the front are 
 REFIT, MOST_BETWEEN_FITS = 0.1, 50  # by which share, or number, the trials grow between fits
 FAR, NEAR, BRED, ROUNDS, REFINED = 50, 160, 60, 2, 60  # candidates
 RAYS, DRAWS = 96, 6  # over which the expected gain is averaged
+MUTATION_SHARE = 0.1  # of the proposals, which draw one coordinate anew and ask no model
 SPREADS = (0.2, 0.2, 1.0, 2.0)  # of the draws, over the posterior's; each proposal takes one
 FAR_SHARE = 0.3  # of the proposals, whose reference point is far out so that the front can grow:
 FAR_REFERENCE, FAR_QUANTILE = 2.0, 0.9  # at so many of its ranges, or at this quantile of all costs
@@ -59,6 +60,10 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
         if (told.costs == np.inf).all():
             U = rng.permutation(_candidates(cube, lengths, parents, 0, rng))
             return (Proposal(row, Origin(self.name)) for row in U)
+        if rng.random() < MUTATION_SHARE:  # the model cannot see a part of the front beyond a gap
+            U = parents[rng.integers(len(parents), size=BRED)]
+            U[np.arange(BRED), rng.integers(cube.d, size=BRED)] = rng.random(BRED)
+            return (Proposal(row, Origin(self.name)) for row in cube.snapped(U))
         score = self._acquisition(request, archive, told)
         scores = score(U := _candidates(cube, lengths, parents, FAR, rng))
         for turn in range(ROUNDS):
@@ -77,9 +82,10 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
         # In many dimensions so few rows say nothing of the length scales.
         refit = count >= self.next_fit and can_model(cube)
         blind = np.concatenate([known, pending])
+        spans = _spans(costs_of(archive.front))
         models = [
-            CostModel(cube, valued.rows, costs, blind, settings, refit)
-            for costs, settings in zip(costs_of(valued).T, self.settings, strict=True)
+            CostModel(cube, valued.rows, costs_of(valued)[:, j], blind, spans[j], settings, refit)
+            for j, settings in enumerate(self.settings)
         ]
         if refit:
             self.settings = [model.settings for model in models]
@@ -100,6 +106,13 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
         Z = sample(DRAWS // 2, len(models), "orthogonal", "antithetic", request.rng)
         Z *= request.rng.choice(SPREADS)
         return lambda U: gain(draws(U, Z)) + sum(term(U) for term in terms)
+
+
+def _spans(front: Array) -> Array:
+    """The range of each cost on the front, by a measure that its far ends do not sway."""
+    if not len(front):
+        return np.zeros(front.shape[1])
+    return np.asarray(2 * (np.median(front, axis=0) - front.min(axis=0)))
 
 
 def _leaders(archive: Archive) -> Told:
