@@ -72,6 +72,8 @@ def evaluate(
         f"{task}: return {result['mean']:.2f} (standard deviation {result['std']:.2f}) "
         f"over {number} episodes of {sum(result['lengths']) / number:.0f} steps on average{ends}"
     )
+    if errors := [f"{name} by {error:.2f}" for name, error in result.get("errors", {}).items()]:
+        say(f"Off its commands on average: {', '.join(errors)}")
     if task.arguments and not (env_arg or score_env_arg):
         say("Those arguments are the run's; --no-run-args scores without them.", error=True)
 

@@ -11,7 +11,7 @@ def flock(*arguments):
     raise OSError(errno.ENOSYS, "not implemented")
 
 fcntl.flock = flock
-from gcmc_opt.training.running.folders import locked
+from gcmc_opt._support.locks import locked
 
 with locked(Path(sys.argv[1])):
     print("held", flush=True)

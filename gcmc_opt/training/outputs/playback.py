@@ -14,7 +14,7 @@ from gcmc_opt.rl.play.episodes import Terms, success_rate
 from gcmc_opt.rl.play.single_loop import SinglePlayer
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.rl.symptoms import Symptoms
-from gcmc_opt.training.outputs.falls import FallCounter
+from gcmc_opt.training.outputs.robot_scores import RobotScores
 from gcmc_opt.training.run_files import CONFIG
 from gcmc_opt.training.settings import config_files, networks, tasks
 from gcmc_opt.training.settings.tasks import Task
@@ -59,9 +59,9 @@ def fitting(task: Task, policy: Policy) -> Iterator[gymnasium.Env]:
 
 def score(env: gymnasium.Env, policy: Policy, episodes: int, seed: int) -> dict[str, Any]:
     """Play the episodes as training does, so that one which meets a NaN fails here too."""
-    falls = FallCounter(env)
+    watched = RobotScores(env)
     with global_generators.kept():
-        play, terms = SinglePlayer(falls, policy, None), Terms(policy.statistics)
+        play, terms = SinglePlayer(watched, policy, None), Terms(policy.statistics)
         played = [play(terms, policy.params, each) for each in range(seed, seed + episodes)]
     Symptoms().of_episodes(played)
     returns, lengths = [episode.total for episode in played], [episode.length for episode in played]
@@ -69,4 +69,4 @@ def score(env: gymnasium.Env, policy: Policy, episodes: int, seed: int) -> dict[
     result: dict[str, Any] = {"mean": mean, "std": std, "returns": returns, "lengths": lengths}
     if not math.isnan(rate := success_rate(played)):
         result["success_rate"] = rate
-    return result | falls.share(episodes)
+    return result | watched.entries(episodes)

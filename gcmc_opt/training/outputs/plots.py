@@ -43,7 +43,6 @@ def draw(
     x: str,
     y: str,
     title: str = "",
-    threshold: float | None = None,
 ) -> None:
     """Write the curves to a PNG, SVG or PDF file."""
     kind = checks.choice("picture format", path.suffix.lower(), [".png", ".svg", ".pdf"])
@@ -68,9 +67,6 @@ def draw(
         if curve.band is not None:
             axes.fill_between(curve.x, *curve.band, color=colour, alpha=0.13, lw=0)
     names = [printable(curve.name) for curve in curves]
-    if threshold is not None:
-        lines.append(axes.axhline(threshold, color="0.45", lw=0.8))
-        names.append(f"threshold, {threshold:g}")
     if len(lines) > 1:
         columns = 3 if max(map(len, names)) <= 22 else 2 if max(map(len, names)) <= 38 else 1
         # Labels are set afterwards, as older Matplotlib drops those that begin with "_".

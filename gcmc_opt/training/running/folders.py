@@ -1,10 +1,6 @@
-"""Folders that one process at a time may write."""
+"""Whether a folder may take new results."""
 
 from pathlib import Path
-
-from gcmc_opt._support.locks import locked
-
-__all__ = ["is_vacant", "locked"]
 
 
 def is_vacant(folder: Path) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gcmc_opt._support import archive
+from gcmc_opt._support.locks import locked
 from gcmc_opt.training.run_files import CHECKPOINT, CONFIG, EVENTS, LAST, POLICY, PROGRESS
 from gcmc_opt.training.running import checkpoint, folders
 from gcmc_opt.training.running.checkpoint import Checkpoint
@@ -25,7 +26,7 @@ def started(folder: Path, config: Config) -> Iterator[Run]:
     _check_vacant(folder)
     with contextlib.ExitStack() as lock, contextlib.ExitStack() as stack:
         run = Run(folder, config, stack, None)
-        lock.enter_context(folders.locked(folder))
+        lock.enter_context(locked(folder))
         _check_vacant(folder)
         _forget_false_start(folder)
         run.begin()
@@ -38,7 +39,7 @@ def resumed(folder: Path, flags: Mapping[str, Any]) -> Iterator[Run]:
     folder = folder.absolute()
     if not (folder / CONFIG).is_file():
         raise ValueError(f"{folder} holds no run to resume (no {CONFIG}); start one with --out")
-    with folders.locked(folder), contextlib.ExitStack() as stack:
+    with locked(folder), contextlib.ExitStack() as stack:
         stored = configs.read(folder / CONFIG)
         stored.pop("out", None)
         config, saved = Config(**configs.overridden(stored, flags)), _learnt(folder)

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 
-class FallCounter(gymnasium.Wrapper[Any, Any, Any, Any]):
+class RobotScores(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Counts terminations, and follows the entries of `info` that `metadata["commanded"]` names."""
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -30,7 +30,7 @@ class FallCounter(gymnasium.Wrapper[Any, Any, Any, Any]):
         self._note_command(result[4])
         return result
 
-    def share(self, episodes: int) -> dict[str, Any]:
+    def entries(self, episodes: int) -> dict[str, Any]:
         """A score's entries `falls` and `errors`, where they have a meaning.
 
         An error is that of the mean motion while a command holds, since a gait swings about it.
