@@ -34,7 +34,10 @@ ScoreEnvArgs = Annotated[
 ]
 Wrappers = Annotated[
     list[str] | None,
-    flag("Wrap the environment; repeatable. :KEY=VALUE adds an argument.", "MODULE:NAME"),
+    flag(
+        "Wrap the environment; repeatable, innermost first. :KEY=VALUE adds an argument.",
+        "MODULE:NAME",
+    ),
 ]
 Aids = Annotated[
     bool | None,

@@ -46,7 +46,11 @@ def evaluate(
         path_flag("The sweep's .png, .svg or .pdf. Default: RUN/sweep-NAME.png.", "FILE"),
     ] = None,
 ) -> None:
-    """Score a policy on fresh episodes."""
+    """Score a policy on fresh episodes.
+
+    It plays the environment that the run was scored on. With --env, the run's arguments go only to
+    its own environment and to that one's twin on Bullet. An episode that meets a NaN scores NaN.
+    """
     from gcmc_opt.training.outputs import playback
 
     if sweep is not None:
@@ -150,7 +154,8 @@ def _strict(value: Any) -> Any:
 def render(
     run: RunPath,
     out: Annotated[
-        Path | None, path_flag("A .gif or .mp4. Default: RUN/policy.gif.", "FILE")
+        Path | None,
+        path_flag("A .gif, or with the video extra an .mp4. Default: RUN/policy.gif.", "FILE"),
     ] = None,
     env: Env = None,
     seed: Seed = "0",
@@ -162,7 +167,11 @@ def render(
     no_run_args: NoRunArgs = False,
     wrapper: Wrappers = None,
 ) -> None:
-    """Film one episode of a policy."""
+    """Film one episode of a policy.
+
+    The film runs at the episode's true speed. MuJoCo needs OpenGL: the command tries a window, EGL
+    and OSMesa, or says what to install.
+    """
     from gcmc_opt.training.outputs.film import film
 
     with terminal.others_to_stderr(), terminal.one_line_errors():
@@ -232,7 +241,12 @@ def plot(
     width: comparing.Inches = None,
     optimizers: comparing.Shown = None,
 ) -> None:
-    """Plot the learning curves of runs, or a comparison."""
+    """Plot the learning curves of runs, or a comparison.
+
+    A progress.csv may have been saved again by a spreadsheet, with other separators, decimal
+    commas, a title, sorted rows or added columns. Where it does not tell whether 1,234 is above a
+    thousand, the command names the cell and stops.
+    """
     from gcmc_opt.training.outputs import curves
     from gcmc_opt.training.run_files import CURVE
 

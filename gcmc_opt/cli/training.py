@@ -39,11 +39,19 @@ def train(
     policy: Policy = None,
     hidden: Hidden = None,
     steps: Annotated[
-        Text, flag("Environment steps in all. Default: 500000; more for the steered Minitaur.", "N")
+        Text,
+        flag(
+            "Environment steps in all, with those for scores. "
+            "Default: 500000; 3000000 for the steered Minitaur.",
+            "N",
+        ),
     ] = None,
     target: Annotated[Text, flag("Stop when the policy scores this return.", "X")] = None,
     seed: Annotated[Text, flag("Default: 0.", "N")] = None,
-    out: Annotated[Path | None, path_flag("Default: a new folder under runs/.", "RUN")] = None,
+    out: Annotated[
+        Path | None,
+        path_flag("A new or empty folder. Default: runs/ENV-OPTIMIZER-1, -2, ...", "RUN"),
+    ] = None,
     config: Annotated[
         Path | None, path_flag("Settings in TOML; flags override it.", "FILE")
     ] = None,
@@ -61,10 +69,16 @@ def train(
     episodes: Annotated[
         Text, flag("Episodes for each candidate. Default: as many as pay; 1 without aids.", "N")
     ] = None,
-    sampler: Annotated[Text, flag("For gradient-es. Default: orthogonal.", "NAME")] = None,
-    estimator: Annotated[Text, flag("For gradient-es. Default: antithetic.", "NAME")] = None,
-    directions: Annotated[Text, flag("For gradient-es. Default: 8.", "N")] = None,
-    learning_rate: Annotated[Text, flag("For gradient-es. Default: sigma0 / 10.", "X")] = None,
+    sampler: Annotated[
+        Text, flag("For gradient-es. Default: orthogonal; iid for openai-es.", "NAME")
+    ] = None,
+    estimator: Annotated[
+        Text, flag("For gradient-es and openai-es. Default: antithetic.", "NAME")
+    ] = None,
+    directions: Annotated[Text, flag("For gradient-es and openai-es. Default: 8.", "N")] = None,
+    learning_rate: Annotated[
+        Text, flag("For gradient-es. Default: 0.1 sigma0; 0.3 sigma0 for openai-es.", "X")
+    ] = None,
     option: Annotated[
         list[str] | None, flag("Another argument of the optimizer; repeatable.", "NAME=VALUE")
     ] = None,
@@ -74,18 +88,34 @@ def train(
     workers: Annotated[Text, flag("Worker processes. Default: all cores.", "N")] = None,
     backend: Annotated[Text, flag("local (default) or ray.", "NAME")] = None,
     address: Annotated[
-        Text, flag("A Ray cluster. Default: start a local Ray.", "HOST:PORT")
+        Text, flag("A Ray cluster. Default: RAY_ADDRESS, or else start a local Ray.", "HOST:PORT")
     ] = None,
     timeout: Annotated[
         Text, flag("Replace a worker whose episode takes longer.", "SECONDS")
     ] = None,
     tensorboard: Annotated[
         bool | None,
-        flag("Write TensorBoard's files in the run.", None, "--tensorboard/--no-tensorboard"),
+        flag(
+            "Write progress.csv for TensorBoard too; needs the tensorboard extra.",
+            None,
+            "--tensorboard/--no-tensorboard",
+        ),
     ] = None,
     quiet: Annotated[bool, flag("Show no progress.", None, "--quiet")] = False,
 ) -> None:
-    """Train a policy. Ctrl-C saves the run, and --resume continues it exactly."""
+    """Train a policy. Ctrl-C saves the run, and --resume continues it exactly.
+
+    The generation that reaches --steps is the last. The optimizer is never asked whether to stop,
+    so its own targets and budgets are refused as --option. With the aids, gcmc has model=false.
+
+    With --resume, only --steps, --target, --workers, --timeout, --backend, --address and
+    --tensorboard may change. Adding or dropping a target changes when scores are taken. Comments in
+    config.toml stay, and a progress.csv that you have edited is kept as progress-edited-1.csv.
+
+    --init takes a policy's kind, weights and statistics, and with the aids half the usual sigma0.
+    With no ENV it also takes that run's environment, arguments and wrappers. With --no-normalize
+    the statistics stay as they are. Repeating such a run warns if the policy's file has changed.
+    """
     typed = dict(locals())
     from gcmc_opt.training.running import interrupts
     from gcmc_opt.training.settings import config as configs
