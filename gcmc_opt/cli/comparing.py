@@ -111,6 +111,11 @@ def compare(
     """Compare optimizers over seeds, on one task or several.
 
     Runs that DIR already holds are not repeated, and settings that are left out are taken from it.
+    A call that names some of its tasks or optimizers runs only those, and reports on all. A new
+    task gets the settings of the first call, and all the optimizers unless you name some.
+
+    With --report, a --threshold, --baseline or --score-range holds for that report alone. With
+    --workers 1 the runs share the command's process, so a crash in one ends the command.
     """
     from gcmc_opt import experiments
     from gcmc_opt.comparison import aggregate

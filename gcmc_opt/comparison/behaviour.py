@@ -1,4 +1,8 @@
-"""Knowing a task by what it does: its spaces, its time limit, and a few short seeded episodes."""
+"""Knowing a task by what it does: its spaces, its time limit, and a few short seeded episodes.
+
+Differences below 0.01%, and those that grow out of rounding, are no change. Numbers that the
+environment does not repeat from its seed are not compared, and the report then says so.
+"""
 
 import contextlib
 import hashlib

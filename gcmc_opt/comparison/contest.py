@@ -63,12 +63,43 @@ def compare(
         compare("CartPole-v1", {"mine": make, "cma": "cma"}, seeds=5, steps=50_000, out="runs/a")
 
     Runs that `out` already holds are not repeated. An argument left at None is taken from
-    `out`, or in a new folder has the default given below.
+    `out`, or in a new folder has the default given below. A call that names some of the folder's
+    tasks or optimizers runs only those. A new task gets the settings of the folder's first call.
+
+    The tuning sets `sigma0` and `popsize`, unless a name such as `cma:sigma0=0.1` fixes them. With
+    the aids, an MLP's step size is adapted from a `sigma0` that is not fixed.
+
+    | optimizer | `sigma0` sets | `popsize` sets |
+    |---|---|---|
+    | `gcmc`, `cma`, `cma-diagonal` | σ0 | the population |
+    | `openai-es` | σ0, and the learning rate in proportion | the population |
+    | `gradient-es` | σ0, and a learning rate of `relative_rate` σ0² / s | the population |
+    | `ars` | `delta_std`, and `learning_rate` in proportion | 2 `n_delta`; `n_top` in proportion |
+    | `ppo` | `learning_rate` = 0.003 σ0 | the steps between updates / 128 |
+
+    `relative_rate` is 1, and s is the standard deviation of a generation's returns, as a root mean
+    square over the run so far.
+
+    `ars` has published settings for Swimmer, Hopper, HalfCheetah, Walker2d, Ant and Humanoid, with
+    no bias and no survival bonus in training. Elsewhere it keeps the better four of eight
+    directions, with σ0 = 0.1 and a learning rate of 0.4 σ0. `ppo` has them for the Minitaur,
+    Gymnasium's classic control, its MuJoCo tasks but Pusher, LunarLander and BipedalWalker.
+    Elsewhere it has the library's defaults, on eight copies of the environment. Both get
+    `VecNormalize` unless their settings have none.
+
+    A curve measures a reported run at its start and at up to 20 more points. With the aids it
+    follows the latest mean while the returns rise, and otherwise the best policy. A scored episode
+    with no time limit ends after `steps`, or 100,000.
+
+    Over several tasks, a failed run scores 0, or as that optimizer's worst run on the task if that
+    is less. An optimizer counts with as many runs on each task as on the one with the fewest.
 
     Args:
         env: A Gymnasium id, or a function that makes the environment. `gcmc/Minitaur-v0`. For
             several tasks, a list of those; or a mapping from labels to those, or to dicts with
-            `env` and the settings that this task alone has, such as `steps` or `env_args`.
+            `env` and the settings that this task alone has: `steps`, `first_seed`, `threshold`,
+            `policy`, `hidden`, `mirror`, `wrappers`, `final_env`, and those of episodes and of
+            environment arguments. A function is not stored, so pass it again to go on.
         optimizers: Names from `gcmc`, `gradient-es`, `openai-es`, `cma`, `cma-diagonal`, `ars` and
             `ppo`, each with optional fixed settings, as in `cma:popsize=40`; or a mapping from
             labels to such names or to factories. `factory(x0, sigma0, seed=seed)`, with `x0` of
@@ -100,22 +131,29 @@ def compare(
         threshold: The return that counts as solved. The environment's `reward_threshold`.
         baseline: The label of the optimizer that the others are held against. `cma`, or the first.
         score_ranges: For several tasks, `{task: (lowest, highest)}`: the returns that count as 0
-            and 1. That of random actions, and the registered threshold or else a rough guess.
+            and 1; scores are not clipped. The mean of 20 episodes of random actions, and the
+            registered threshold. A task that has none or is altered gets the largest of zero, the
+            best random episode, and a whole episode at the 95th percentile of the random rewards.
+            Without a range, curves have the scale of the scoring environment.
         grid: The values of `sigma0` to tune over. 0.3, 1 and 3 times the default: that
             of `gcmc train`, or for `ars` and `ppo` that of their published settings.
         popsizes: Population sizes to cross with `grid`, given to a factory as `popsize=`. None
             among them stands for the optimizer's default, which is all that is tried otherwise.
         grids: `{optimizer: {option: values}}`, for any option of any optimizer, crossed with the
-            two above. Its `sigma0` or `popsize` takes their place for that optimizer.
+            two above. Its `sigma0` or `popsize` takes their place for that optimizer. The key is a
+            row's label, or else it stands for all rows of that optimizer.
         tuning_seeds: Unreported runs for each point of the grid. 2. With 0, the point nearest
-            to the default `sigma0` is taken.
+            to the default `sigma0` is taken, with the first value of any other option.
         tuning_steps: The budget of a tuning run. `steps`.
         widen: While the best `sigma0` lies at an end of the grid, add the next one beyond it, up
             to four times. False.
         retry_failed: Repeat the runs that failed.
         redo_stale: Repeat the runs whose code has changed since. Otherwise they are kept, and the
             log and the report name them. It also allows a task that has changed, which is otherwise
-            refused, to replace all runs of the old one.
+            refused, to replace all runs of the old one. Any edit but to comments and layout counts:
+            in our optimizer or training loop, in the class of your environment or wrapper, or in
+            your factory, its `partial` arguments and what it uses of its own module. A list or set
+            that a factory reads from outside is not watched.
         workers: The number of runs at once, each on one core. All cores.
         log: Called with a line of progress at the start and after each run.
 

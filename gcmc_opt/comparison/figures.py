@@ -26,7 +26,9 @@ def plot(
     width: float | None = None,
     optimizers: Sequence[str] | None = None,
 ) -> Path:
-    """Draw a figure of a comparison for print, with 95% intervals.
+    """Draw a figure of a comparison for print, with 95% intervals and 8-point text.
+
+    In a curve, a run keeps its last value through a long generation, and after its end.
 
     Args:
         out: The folder that `compare` wrote.

@@ -37,7 +37,8 @@ def report(
     """Rebuild the tables and plots of a comparison from the runs that have finished.
 
     It may be called while the comparison is running. Where `out` cannot be written, it warns and
-    still returns the rows.
+    still returns the rows. It makes no environment and has no factory, so it judges those as they
+    were when the comparison last ran.
 
     Args:
         out: The folder that `compare` wrote.
