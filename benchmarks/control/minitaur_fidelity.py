@@ -1,6 +1,8 @@
 """Returns on open-loop gaits against the stock class, and what each change of physics costs.
 
 The gaits are drawn at random, and none was used to tune the simulator. About five minutes.
+The robot is not randomised. The tuned physics' worst gait is a fast pace, during which a link jams
+on the chassis in Bullet. Rows for physics that no id uses are printed, and not published.
 """
 
 import numpy as np
@@ -9,6 +11,7 @@ from benchmarks import report, store
 from benchmarks.control.minitaur_stock import (
     FOOTFALLS,
     PHYSICS,
+    REFERENCE,
     STOCK,
     TUNED,
     gait,
@@ -55,11 +58,13 @@ def main():
     for name in names[1:]:
         errors = np.abs(returns[name] - returns[STOCK])
         shares = errors[moving] / np.abs(returns[STOCK][moving])
-        within = [f"{np.sum(shares <= bar)} of {len(shares)}" for bar in (0.02, 0.1)]
+        within = f"{np.sum(shares <= 0.1)} of {len(shares)}"
         spread = [f"{np.median(shares):.1%}", f"{shares.max():.1%}"]
-        rows.append([name, *spread, *within, f"{errors[~moving].max():.2f}"])
-    header = ["physics", "median error", "worst", "within 2%", "within 10%", "worst on the spot"]
-    report.publish(NAME, report.table(header, rows))
+        rows.append([name, *spread, within, f"{errors[~moving].max():.2f}"])
+    header = ["physics", "median error", "worst", "within 10%", "worst on the spot"]
+    shown = [row for row in rows if row[0] in (NUDGED, REFERENCE, TUNED)]
+    print(report.table(header, [row for row in rows if row not in shown]), end="\n\n")
+    report.publish(NAME, report.table(header, shown))
 
 
 if __name__ == "__main__":

@@ -46,8 +46,14 @@ def main():
     stored = kept()
     names = "gcmc/Minitaur-v0", "gcmc/MinitaurReference-v0"
     results = {name: stored.get(name) for name in names}
-    rows = [[f"`{name}`", *(f"{size:.1f}" for size in sizes)] for name, sizes in results.items()]
-    report.publish(NAME, report.table(["MB after reset", *(f"{n:,}" for n in MARKS)], rows))
+    ours, bullet = results.values()
+    growth = max(max(sizes) - sizes[0] for sizes in results.values())
+    report.publish(
+        NAME,
+        f"A process needs {ours[-1]:.0f} MB with our simulator and {bullet[-1]:.0f} MB with "
+        f"Bullet, and grows by at most {growth:.1f} MB in {MARKS[-1]:,} resets "
+        "(`python -m benchmarks.control.minitaur_memory`).",
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks import report
-from benchmarks.control.minitaur_stock import PHYSICS, STOCK, TUNED, gait
+from benchmarks.control.minitaur_stock import PHYSICS, REFERENCE, STOCK, TUNED, gait
 
 NAME = "minitaur_speed"
 ROUNDS = 5
@@ -23,6 +23,8 @@ EVERY_OPTION = {
     "slope": 0.05,
     "full_info": True,
 }
+WITH_OPTIONS = f"{TUNED}, with every option"
+SHOWN = STOCK, REFERENCE, TUNED, WITH_OPTIONS  # no id uses the others, so they are only printed
 
 FIRST_RESET = """
 import time, gymnasium, gcmc_envs
@@ -52,23 +54,39 @@ def first_resets():
 
 def main():
     envs = {name: make() for name, make in PHYSICS.items()}
-    envs[f"{TUNED}, with every option"] = gymnasium.make(
-        "gcmc/Minitaur-v0", randomize=False, **EVERY_OPTION
-    )
+    envs[WITH_OPTIONS] = gymnasium.make("gcmc/Minitaur-v0", randomize=False, **EVERY_OPTION)
     # Taking turns, so that a change in the machine's speed reaches all alike.
     rounds = [[seconds_per_step(env) for env in envs.values()] for _ in range(ROUNDS)]
     times = dict(zip(envs, np.transpose(rounds), strict=True))
     cold, warm = first_resets()
     steps = {name: values.tolist() for name, values in times.items()}
-    report.save(NAME, {"step": steps, "first_reset": cold, "cached_reset": warm})
+    results = {"step": steps, "first_reset": cold, "cached_reset": warm}
+    report.save(NAME, results)
+    print(table(steps, [name for name in steps if name not in SHOWN]), end="\n\n")
+    publish(results)
 
+
+def table(steps, names):
     rows = [
-        [name, report.interval(1e6 * t, ",.0f"), report.interval(times[STOCK] / t, ".1f")]
-        for name, t in times.items()
+        [
+            name,
+            report.interval(np.multiply(1e6, steps[name]), ",.0f"),
+            report.interval(np.divide(steps[STOCK], steps[name]), ".1f"),
+        ]
+        for name in names
     ]
-    report.publish(NAME, report.table(["physics", "µs a step", "times as fast as stock"], rows))
-    rows = [["the first after installing", f"{cold:.1f}"], ["a later one", f"{warm:.1f}"]]
-    report.publish("minitaur_compile", report.table(["process", "seconds to first reset"], rows))
+    return report.table(["physics", "µs a step", "times as fast as stock"], rows)
+
+
+def publish(results):
+    steps = results["step"]
+    report.publish(NAME, table(steps, [name for name in steps if name in SHOWN]))
+    report.publish(
+        "minitaur_compile",
+        "The first `reset` after installing compiles the simulator, which takes "
+        f"{results['first_reset']:.0f} s. In later processes it takes "
+        f"{results['cached_reset']:.1f} s.",
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from gcmc_opt.training.settings.config import Config
 
 POLICIES, SEEDS, STEPS = ("linear", "oscillator"), 10, 300_000
 FEWEST, MOST, ERROR = 6, 32, 0.05  # episodes, and the standard error as a share of the return
-WORST = 0.15  # a difference above this is counted
 
 
 def measure(kind: str, seed: int) -> list[list[float]]:
@@ -47,22 +46,20 @@ def kept() -> store.Store:
 
 def table() -> str:
     results, rows = kept().results, []
-    for title, kinds in [*((kind, [kind]) for kind in POLICIES), ("both", POLICIES)]:
-        runs = [results[f"{kind}/{seed}"] for kind in kinds for seed in range(SEEDS)]
+    for kind in POLICIES:
+        runs = [results[f"{kind}/{seed}"] for seed in range(SEEDS)]
         gaps, errors = np.transpose([gap(pairs) for pairs in runs])
         worst = np.abs(gaps).argmax()
         rows.append(
             [
-                title,
-                len(runs),
+                kind,
                 sum(map(len, runs)),
                 f"{np.median(np.abs(gaps)):.1%}",
                 f"{gaps[worst]:+.1%} ± {1.96 * errors[worst]:.1%}",
-                int(np.sum(np.abs(gaps) > WORST)),
                 report.interval(gaps, ".1%"),
             ]
         )
-    header = ["policies", "number", "episodes", "median size", "worst", f"over {WORST:.0%}", "mean"]
+    header = ["policies", "episodes", "median size of the gap", "worst gap", "mean gap"]
     return report.table(header, rows)
 
 

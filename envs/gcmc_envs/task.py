@@ -88,6 +88,14 @@ class Simulator(Protocol):
 class Minitaur(gymnasium.Env[Observation, ArrayLike], EzPickle):
     """The robot in its world. A subclass chooses the task and the physics.
 
+    Each leg is a closed linkage of two chains. Each motor is a DC motor under PD control, with back
+    EMF and saturation, and `latency` does not delay its controller. A step has five substeps.
+
+    `pickle` and `deepcopy` give a new environment with the same options, not the running episode.
+    Rendering never changes an episode. "rgb_array" gives 480 by 360 pixels, and needs no display.
+    "human" slows the episode to real time and needs OpenGL, and a process can have one such window.
+    The mouse moves its camera, unless another pybullet connection was open before it.
+
     Attributes:
         dt: The seconds that a step takes.
     """
@@ -202,8 +210,13 @@ class Minitaur(gymnasium.Env[Observation, ArrayLike], EzPickle):
 class MinitaurEnv(Minitaur):
     """`gcmc/Minitaur-v0`: walk along x for as little energy as possible, and do not fall.
 
+    Unlike in pybullet's `MinitaurBulletEnv-v0`, randomisation comes from the reset's seed, an
+    action out of range is clipped and not refused, and the observed angles are bounded by 2π, since
+    the robot's own actions overshoot π.
+
     Args:
         randomize: Draw the masses, friction, voltage and motor damping that are not given.
+            Otherwise they are 3, 0.05 and 0.25 kg, 1, 16 V and 0.
         distance_weight: Reward for each metre forward.
         energy_weight: Penalty for the motors' net work.
         drift_weight: Penalty for each metre sideways.
@@ -247,6 +260,8 @@ class MinitaurReferenceEnv(MinitaurEnv):
 
 class MinitaurSteerEnv(Minitaur):
     """`gcmc/MinitaurSteer-v0`: follow a commanded speed and turn, with a real robot's sensors.
+
+    Each error in the reward is averaged, with its sign, over the last 50 steps.
 
     Args:
         speed_weight: Penalty for each m/s by which the speed is off.

@@ -22,6 +22,8 @@ VECTOR = {"autoreset_mode": AutoresetMode.NEXT_STEP, "same_episodes": True}
 class MinitaurVectorEnv(VectorEnv[Any, Any, Any]):
     """Each robot has the episodes of `gcmc/Minitaur-v0`, to the last bit.
 
+    To give `gymnasium.make_vec` wrappers or `vector_kwargs`, add `vectorization_mode="sync"`.
+
     Args:
         num_envs: How many robots.
         max_episode_steps: The time limit; None or -1 for none.
