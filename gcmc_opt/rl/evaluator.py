@@ -47,14 +47,27 @@ class PolicyEvaluator:
     Each call is one generation. Its candidates share their environment seeds and observation
     statistics, and what they observed is merged into `policy.statistics` afterwards. Results do
     not depend on the workers, provided that an episode depends on its seed and actions alone.
+    The global generators of NumPy, Python and PyTorch are seeded for each episode, and with 0 while
+    an environment is made. Your own draws from them are not disturbed. After an exception, the
+    evaluator and the policy are as they were before the call.
+
+    A vector environment that takes one seed for its whole batch is never split among the workers,
+    and its scores are played one at a time. One of your own can save time in two ways.
+    `metadata["same_episodes"] = True` promises that it takes a list of seeds and gives the single
+    form's episodes, which spares a trial. A method `retire(mask)` is told which environments are of
+    no more use until the next reset. Where an environment's metadata has `"numba": True`, a small
+    linear policy or oscillator runs compiled, with the same results.
 
     Args:
         env: A Gymnasium id, also as "module:Env-v0", or a function that makes an environment or
             a vector environment. An id's own vector environment is used where it gives the same
-            episodes, or where there is no other.
+            episodes and there is no `timeout`, or where there is no other; its batches hold up to
+            256. If a function has a parameter `num_envs`, the evaluator chooses that. What your
+            script has registered reaches the workers.
         policy: Gives the network and receives the statistics. Its `params` are left alone.
-        workers: How many episodes run at once; None is one for each core. One local worker with
-            no `timeout` is the calling process itself.
+        workers: How many episodes run at once, each with one BLAS thread; None is one for each
+            core. One local worker with no `timeout` is the calling process, where a debugger can
+            follow.
         seed: Decides the environment seeds of every generation.
         episodes: How many episodes each candidate's return is the mean of. By default one, and
             with `aids` up to 8 where one seed's ranking says little about another's.
@@ -66,7 +79,8 @@ class PolicyEvaluator:
         score_env: Where `score` plays, if not on `env`.
         backend: "local", or "ray" with the `ray` extra.
         address: The Ray cluster to join; None takes RAY_ADDRESS, or starts Ray on this machine.
-        timeout: Seconds that an episode may take before it is played again on a new worker.
+        timeout: Seconds that an episode may take before it is played again on a new worker. Where
+            there is only a vector environment, it holds for a whole batch.
 
     Attributes:
         generation: The calls so far.

@@ -52,7 +52,11 @@ class Policy(ABC):
 
     @property
     def statistics(self) -> Statistics:
-        """The `count`, `mean` and `std` of the flattened observations so far."""
+        """The `count`, `mean` and `std` of the flattened observations so far.
+
+        The network sees each coordinate in standard deviations from its mean, clipped to ±10. One
+        that has never varied reads as zero.
+        """
         statistics: Statistics = vars(self)["statistics"]
         return statistics
 
@@ -115,7 +119,10 @@ class Policy(ABC):
             state: Returned as it is, since the policy has no memory.
             episode_start: Ignored.
             deterministic: Ignored, since the policy always is.
-            action_masks: The actions that are allowed, with a row for each observation.
+            action_masks: The actions that are allowed, with a row for each observation. A row has
+                a true or a false for each choice, and must allow something. A bit has the choices 0
+                and 1. With only one entry for each bit, a boolean says whether it may be set, and a
+                number is Gymnasium's 0, 1, or 2 for a free bit.
 
         Returns:
             The action, with a first axis of length n for a batch, and `state`.

@@ -55,10 +55,11 @@ class _Layers(Policy):
 class LinearPolicy(_Layers):
     """Outputs `W x + b` for the normalised observation `x`, starting from zero.
 
-    For a Box, outputs from -1 to 1 span each bounded coordinate, and the action is clipped to the
-    space. For a Discrete space, and each coordinate of a MultiDiscrete one, the largest output
-    picks the action. For a MultiBinary space, an output above zero sets its bit. `params` is `W`,
-    of shape (outputs, inputs), row by row, and then `b`.
+    For a Box, outputs from -1 to 1 span each coordinate that has two bounds, and the others take
+    the output as it is. The action is clipped to the space, and rounded if that holds integers.
+    For a Discrete space, and each coordinate of a MultiDiscrete one, the largest output picks the
+    action. For a MultiBinary space, an output above zero sets its bit. `params` is `W`, of shape
+    (outputs, inputs), row by row, and then `b`.
 
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.
@@ -99,6 +100,7 @@ class MLPPolicy(_Layers):
 
     The last layer starts at zero, so the first action is the neutral one. Hidden weights start
     at random, with variance 1 / inputs: were they zero too, no single weight would matter.
+    `params` holds each layer's weights, row by row, and then its biases.
 
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.

@@ -44,7 +44,7 @@ class OscillatorPolicy(PolicyWithMemory):
     Args:
         observation_space: Any space that Gymnasium can flatten to a fixed length.
         action_space: A Box.
-        period: The steps in a cycle at the start, from 2 up.
+        period: The steps in a cycle at the start, from 2 up. The default suits the Minitaur.
         normalize: Whether an evaluator keeps observation statistics for it.
         mirror: A dict like `env.metadata["mirror"]`. One side then does what the other would in
             a mirror, half a cycle later, and the policy has about half the parameters.
