@@ -2,6 +2,9 @@
 
 An answer is judged on the exact model in its natural units, where SciPy is reliable: by how far its
 χ² lies above the minimum that SciPy finds from the true parameters.
+
+A fit has 2 to 6 parameters and a fair start. The fitter was tuned on the twenty families of
+`TUNING`, and not on the ten of `FRESH`. The table shows the setting of SciPy that solves the most.
 """
 
 import zlib
@@ -131,8 +134,12 @@ def table() -> str:
     header = ["families", "solved", "solved in float64", "`success` at no minimum"]
     header += ["solved, with errors right to 10%", "95% intervals that hold the truth, in %"]
     header += ["calls: median; 99th percentile"]
+    peers = [name for name in entrants.ENTRANTS if name != entrants.OURS]
+    best = max(peers, key=lambda name: sum(kept(name).get(key)["solved"] for key in keys(FRESH)))
     rows = [row("tuning", entrants.OURS, TUNING)]
-    return report.table(header, rows + [row("fresh", name, FRESH) for name in entrants.ENTRANTS])
+    return report.table(
+        header, rows + [row("fresh", name, FRESH) for name in (entrants.OURS, best)]
+    )
 
 
 if __name__ == "__main__":

@@ -114,7 +114,10 @@ def table(results: dict[str, dict[str, Any]]) -> str:
 
     header = ["of 54 runs", "solved", "solved, without `success`", "`success`, but not solved"]
     header += ["parameters to 4 digits", "errors to 2 digits", "median calls"]
-    return report.table(header, [row(key, list(runs.values())) for key, runs in results.items()])
+    rows = {key: row(key, list(runs.values())) for key, runs in results.items()}
+    ours = rows.pop(entrants.OURS)
+    # SciPy's best setting solves the most, and then has the most parameters right.
+    return report.table(header, [ours, max(rows.values(), key=lambda cells: (cells[1], cells[4]))])
 
 
 def main() -> None:

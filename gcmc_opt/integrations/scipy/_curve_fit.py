@@ -44,7 +44,7 @@ def curve_fit(
         ydata: The m measurements.
         p0: The start. By default 1 for each parameter of `f`, or a point within its bounds.
         sigma: The standard deviations of `ydata`, a number or m; or their covariance, (m, m).
-            Infinity leaves a point out.
+            Infinity leaves a point out, also from the degrees of freedom.
         absolute_sigma: Take `sigma` as it is. Otherwise only its proportions count, and its size
             is estimated from the residuals.
         check_finite: Refuse data with NaN or infinities. True unless there is a `nan_policy`.
@@ -54,6 +54,7 @@ def curve_fit(
         full_output: Also return a dict with `nfev` and `fvec`, the message and the status.
         nan_policy: `"omit"` leaves out the points with NaN, and `"raise"` refuses them.
         **kwargs: For `least_squares`, such as `loss` and `restarts`. `maxfev` is its `max_nfev`.
+            MINPACK's `epsfcn`, `factor`, `diag` and `col_deriv` are refused.
 
     Returns:
         The parameters, (d,), and their covariance, (d, d).

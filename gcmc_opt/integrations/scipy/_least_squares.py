@@ -57,11 +57,29 @@ def least_squares(
     fit.x, fit.stderr
     ```
 
+    Differences use steps that are long enough to stand out from the noise, and the jumps of an
+    adaptive solver count as noise. If noise still hides the slopes, up to 16 calls are averaged
+    about each point, so a tighter tolerance in your solver may save time. The tolerances here are
+    relative to the cost and to the measured scales, so units and origins do not matter.
+
+    | `status` | meaning |
+    |---|---|
+    | 1, 2 | `x` is a local minimum, within `gtol`, `ftol` or the function's own noise. |
+    | 3 | The same within `xtol`; or, as at a kink, no short step or search gains anything. |
+    | 0 | `max_nfev` was reached first. |
+    | -1 | The cost is flat in a parameter, the parameters ran off, or the steps met failures. |
+    | -2 | The callback stopped it. |
+
+    `success` is true for a status above 0, and `message` says more.
+
     Args:
-        fun: Takes a point, (d,), and returns the residuals, (m,). NaN marks a point that fails.
+        fun: Takes a point, (d,), and returns the residuals, (m,). Where the model fails, it may
+            return NaN or raise a `ValueError` or an `ArithmeticError`; but not at `x0`.
         x0: The start, (d,).
         jac: A function, called like `fun`, that returns the Jacobian, (m, d). With `"2-point"`,
             differences are central only where that is needed, and with `"3-point"` always.
+            `"cs"` is refused. A function is checked against `fun`: if it is wrong, a warning names
+            the parameter, and differences take over.
         bounds: `(lower, upper)` or `Bounds`. `fun` is never called outside them. Equal bounds fix
             a parameter.
         method: `"trf"`, `"dogbox"` and `"lm"` all run the same method.
@@ -87,7 +105,9 @@ def least_squares(
             `cost`, `nit` and `nfev`, after each step. It may raise `StopIteration`.
         workers: Refused.
         restarts: How many wider searches to make for a lower minimum. By default there are up to
-            three, and only if the descent from `x0` ends badly.
+            three, and only if the descent from `x0` stalls, or ends on a plateau or with
+            undetermined parameters. Each takes about 20 (d + 1) calls, and may change a parameter's
+            sign. With bounds that are not very wide, they start anywhere between them.
         absolute_sigma: The residuals have been divided by the data's standard deviations.
             Otherwise their common variance is estimated from the fit.
         names: Of the parameters, for warnings and messages.
