@@ -1,4 +1,39 @@
-"""What is measured: each row of each table, with its suites and its entrants."""
+"""What is measured: each condition, with its suites and its entrants.
+
+Suites:
+    BBOB: COCO's 24 functions. Starts in [-4, 4]ᵈ, σ0 = 2, d = 10 unless stated, 1,000 d
+        evaluations, 51 targets from 1e2 to 1e-8. An optimizer that stops starts again.
+    smooth: f1, f2, f8 to f12 and f14, which have no kink or step.
+    bounds: The unimodal functions in [-5, 5]ᵈ, one start. For faces and corners, every second or
+        every coordinate has a bound through the optimum, and an added slope presses against it.
+    populations: 300 generations, one start.
+    d = 80: COCO's `bbob-largescale`, whose rotations are in blocks; otherwise as BBOB.
+    restarts: f15 to f24, with 4,000 d evaluations and 9 runs each. Both sides double their
+        population at each restart.
+    fitting: The 53 least-squares problems of Moré and Wild, d ≤ 12, in units of their start.
+        σ0 = 0.3, one start, 500 (d + 1) evaluations, targets from 1e-1 to 1e-7 of the start's
+        excess over the minimum.
+    noise: f1, f6, f8, f10, f13, f14 and f17, with and without bounds. The excess y is told as
+        y + N(0, 1) or y exp N(0, 1). 5,000 evaluations, 9 runs each, and errors below 1e-8 count
+        as 1e-8. The other noisy conditions are one problem each, with 21 runs: see `odd_noise`.
+    bbob-mixint: σ0 is a quarter of each range; otherwise as BBOB.
+    bbob-constrained: From COCO's initial solution, σ0 = 1, 1,000 d evaluations of f with all
+        constraints. The error is the excess plus the violations, with 17 targets from 1e2 to 1e-6.
+    designs: Random starts within the bounds. Two of the vessel's four variables are stepped.
+    any order: The cost of reaching 1e-5 on f1, f8, f10, f13 and f14, with 15 runs each, or 3 for
+        the peers. Lost rows count as evaluations. Known points do not, and are drawn as a first
+        generation would be. Uneven workers have log-normal job times with σ = 1, and compare time
+        on a simulated clock against generations of eight. On all 24 functions they have BBOB's
+        targets and 3 runs. Under noise they compare the error after equal time, with 6 runs.
+
+`GCMC` was tuned on instances from 11 up, and the reported runs use instances 1 to 3, or only 1 and
+2 in the slowest conditions. The fits, the designs and the small noisy problems have no instances,
+so there only the seeds differ from those of the tuning.
+
+`modcma` runs with active, mirrored, orthogonal sampling. L-BFGS-B has forward differences, tight
+tolerances and a memory of 40 steps, which suited it better than its defaults on the tuning
+instances. The stored runs name the version of each peer.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +53,7 @@ Fetch = Callable[[Solver, Suite, Sequence[Key]], list[str]]
 
 @dataclass(frozen=True)
 class Condition:
-    """One row of a table.
+    """One comparison, which a table shows as a row.
 
     Attributes:
         runs: In each cell: instances 1 to 3 in turn, with new seeds each time round.
@@ -149,9 +184,7 @@ NOISELESS = [
     Condition("d10", "BBOB, d = 10", BBOB, ALL, (10,), (*LOCAL, by.MODCMA)),
     Condition("d20", "BBOB, d = 20", BBOB, ALL, (20,), (by.MODCMA, by.L_BFGS_B)),
     Condition("d30", "BBOB, d = 30", BBOB, ALL, (30,), (by.MODCMA, by.L_BFGS_B), quick=0),
-    Condition(
-        "bbob-few", "d = 5 and 10 together", BBOB, ALL, (5, 10), (*LOCAL, by.MODCMA), quick=0
-    ),
+    Condition("bbob-few", "BBOB, d = 5 and 10", BBOB, ALL, (5, 10), (*LOCAL, by.MODCMA), quick=0),
     Condition("bbob", "d = 5 to 30 together", BBOB, ALL, (5, 10, 20, 30), (by.L_BFGS_B,), quick=0),
     _large("d80", "unimodal, d = 80", UNIMODAL, 80),
     *(
@@ -176,7 +209,7 @@ NOISELESS = [
     _FITTING,
     replace(_FITTING, name="fitting-ask1", label="fitting, with `ask(1)`", ours=by.ANY_ORDER),
     _RUGGED,
-    replace(_RUGGED, name="rugged10", label="restarts, f15 to f24, d = 10", dimensions=(10,)),
+    replace(_RUGGED, name="rugged10", label="rugged, with restarts", dimensions=(10,)),
     Condition(
         "d2-once",
         "BBOB, d = 2, one start",

@@ -16,6 +16,12 @@ from benchmarks.functions.measures import Gain, figure
 from benchmarks.functions.runs import Solver
 
 CURVES = ("d2", "d5", "d10", "d30")
+# The conditions that the docs show. The command prints the others too.
+NOISELESS = (
+    *("d2", "d5", "bbob-few", "d20", "d80", "smooth30", "smooth80"),
+    *("bounds", "corners", "pop128", "rugged10", "fitting"),
+)
+ANY_ORDER = ("ask1", "lost", "uneven", "uneven-noise")
 STYLES = {  # colours that the colour-blind can tell apart (Okabe and Ito)
     "gcmc": ("#0072B2", "-"),
     "cma": ("#E69F00", "--"),
@@ -49,7 +55,8 @@ def strongest(condition: Condition) -> list[str]:
     if not condition.peers:
         return ["–", "–"]
     peer = max(condition.peers, key=lambda each: gain(condition, each).value)
-    return [f"{peer.label}: {gain(condition, peer)}", str(gain(replace(condition, baseline=peer)))]
+    ours = gain(replace(condition, baseline=peer))
+    return [f"{peer.label}: {gain(condition, peer)}", f"{peer.label}: {ours}"]
 
 
 def table(
@@ -67,15 +74,8 @@ def table(
 
 
 def against_strongest(chosen: Iterable[Condition]) -> str:
-    header = [
-        "condition",
-        "`GCMC` over `cma`",
-        "its weakest function",
-        "best other peer over `cma`",
-    ]
-    return table(
-        [*header, "`GCMC` over that peer"], chosen, lambda c: [gain(c), weakest(c), *strongest(c)]
-    )
+    header = ["condition", "`GCMC` over `cma`", "weakest function", "over the strongest other peer"]
+    return table(header, chosen, lambda c: [gain(c), weakest(c), strongest(c)[1]])
 
 
 def residuals() -> str:
@@ -93,15 +93,8 @@ def residuals() -> str:
 
 
 def failures() -> str:
-    def cells(condition: Condition) -> list[Any]:
-        return [
-            gain(replace(condition, functions=coco.UNIMODAL)),
-            gain(condition),
-            weakest(condition),
-        ]
-
-    header = ["failures", "unimodal functions", "all 24", "the weakest function"]
-    return table(header, [replace(BY_NAME["d5"], label="none"), *conditions.FAILURES], cells)
+    header = ["failures", "`GCMC` over `cma`", "weakest function"]
+    return table(header, conditions.FAILURES, lambda c: [gain(c), weakest(c)])
 
 
 def tuner() -> str:
@@ -109,16 +102,8 @@ def tuner() -> str:
     return table(header, conditions.TUNED, lambda c: [gain(c), gain(c, by.GCMC)])
 
 
-def by_function(across: int = 8) -> str:
-    bbob = BY_NAME["bbob"]
-    cells = [f"f{f}: {figure(gain(replace(bbob, functions=(f,))).value)}" for f in bbob.functions]
-    starts = range(0, len(cells), across)
-    header = [f"f{at + 1} to f{at + across}" for at in starts]
-    return report.table(header, zip(*(cells[at : at + across] for at in starts), strict=True))
-
-
 def parts() -> str:
-    groups = {"all": conditions.ALL, "unimodal": conditions.UNIMODAL, "rugged": coco.RUGGED}
+    groups = {"unimodal": conditions.UNIMODAL, "rugged": coco.RUGGED}
     return table(
         ["`GCMC` with", *groups],
         conditions.PARTS,
@@ -154,8 +139,8 @@ def designs() -> str:
 
 
 def any_order() -> str:
-    header = ["use", "`GCMC`", "its weakest function", "peers"]
-    return table(header, conditions.ANY_ORDER, lambda c: [gain(c), weakest(c), peers(c)])
+    header = ["use", "`GCMC`", "peers"]
+    return table(header, map(BY_NAME.__getitem__, ANY_ORDER), lambda c: [gain(c), peers(c)])
 
 
 def coupled_cma() -> str:
@@ -168,9 +153,8 @@ TABLES: dict[str, Callable[[], str]] = {
     "residuals": residuals,
     "failures": failures,
     "tuner-bbob": tuner,
-    "real-use": functools.partial(against_strongest, conditions.NOISELESS),
+    "real-use": functools.partial(against_strongest, [BY_NAME[name] for name in NOISELESS]),
     "noise": functools.partial(against_strongest, conditions.NOISY),
-    "by-function": by_function,
     "parts": parts,
     "integers-constraints": with_targets,
     "designs": designs,

@@ -9,7 +9,6 @@ from gcmc_opt.estimators import binary
 DRAWS = 100_000
 GRID = np.arange(1, 50) / 50
 SIZES = (4, 8)
-SHOWN = (0.1, 0.3, 0.5)
 STYLES = ("k-", "C1:", "C1--", "C0-", "C2-.")
 
 
@@ -21,18 +20,13 @@ def variance(rng, p, n, estimator):
 def main():
     rng = np.random.default_rng(0)
     figure = Figure(figsize=(8, 3.2), layout="constrained")
-    rows = {estimator: [] for estimator in binary.ESTIMATORS}
     for n, axes in zip(SIZES, figure.subplots(1, 2), strict=True):
         for estimator, style in zip(binary.ESTIMATORS, STYLES, strict=True):
             curve = 1e9 * np.array([variance(rng, p, n, estimator) for p in GRID])
             axes.plot(GRID, curve, style, label=estimator)
-            rows[estimator] += np.interp(SHOWN, GRID, curve).round(1).tolist()
         axes.set(title=f"{n} evaluations", xlabel="p", ylabel="variance × 10⁹", xlim=(0, 1))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     figure.savefig(report.IMAGES / "binary-toy.png")
-    header = ["variance × 10⁹", *(f"n = {n}, p = {p}" for n in SIZES for p in SHOWN)]
-    table = report.table(header, [[f"`{name}`", *row] for name, row in rows.items()])
-    report.publish("binary_toy", table)
 
 
 if __name__ == "__main__":

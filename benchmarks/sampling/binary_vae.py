@@ -1,4 +1,8 @@
-"""A VAE with binary latents under each estimator, at equal numbers of decoder evaluations."""
+"""A VAE with binary latents under each estimator, at equal numbers of decoder evaluations.
+
+It has 200 latents with a uniform prior and one ReLU layer of 200 on each side. Adam's rate of 0.001
+was not tuned. `vae_common` describes the data and the measures.
+"""
 
 import math
 

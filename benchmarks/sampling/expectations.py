@@ -44,12 +44,16 @@ def measure(scheme, rng):
 def main():
     rng = np.random.default_rng(0)
     results = [measure(scheme, rng) for scheme in SCHEMES]
-    rows = []
-    for (sampler, pairing), (errors, covered) in zip(SCHEMES, results, strict=True):
-        ratios = errors / results[0][0]
-        cells = [f"{ratio:#.2g} ({c:.0%})" for ratio, c in zip(ratios, covered, strict=True)]
-        rows.append([f"`{sampler}`", f"`{pairing}`" if pairing else "", *cells])
-    report.publish("expectations", report.table(["sampler", "pairing", *EXACT], rows))
+    errors, covered = np.swapaxes(results, 0, 1)
+    rows = [
+        [", ".join(f"`{name}`" for name in scheme if name), *(f"{r:#.2g}" for r in ratios)]
+        for scheme, ratios in zip(SCHEMES[1:], errors[1:] / errors[0], strict=True)
+    ]
+    report.publish(
+        "expectations",
+        f"{report.table(['scheme', *EXACT], rows)}\n\nThe 95% intervals held the true value "
+        f"in {covered.min():.0%} to {covered.max():.0%} of the runs.",
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,10 @@
-"""BernoulliES beside simple searches, choosing columns for a linear classifier."""
+"""BernoulliES beside simple searches, choosing columns for a linear classifier.
+
+The columns are the 30 of scikit-learn's breast cancer data and 70 shuffled copies, the decoys. A
+search minimises the BIC of a least-squares classifier on half of the rows, and the other half gives
+the accuracy. Every search starts from p = 0.2, with defaults that were chosen on synthetic
+problems. The excess is over the best BIC that any search found on the same split.
+"""
 
 from functools import partial
 
@@ -70,6 +76,7 @@ SEARCHES = {
     "(1+1) evolutionary algorithm": hill_climber,
     "random search": random_search,
 }
+SHOWN = ("`BernoulliES`, `arms-dirichlet`", "(1+1) evolutionary algorithm", "random search")
 
 
 def run(search, seed):
@@ -80,16 +87,26 @@ def run(search, seed):
     return [*found, problem.best[REAL:].sum(), 100 * problem.accuracy()]
 
 
-def main():
-    runs = {name: np.array([run(s, seed) for seed in SEEDS]) for name, s in SEARCHES.items()}
-    report.save("feature_selection", {name: x.T.round(2).tolist() for name, x in runs.items()})
-    least = np.min([x[:, len(BUDGETS) - 1] for x in runs.values()], axis=0)
+def table(runs, names):
+    """The table of these searches, from the columns that `main` stores for each."""
+    least = np.min([columns[len(BUDGETS) - 1] for columns in runs.values()], axis=0)
     rows = []
-    for name, x in runs.items():
-        x[:, : len(BUDGETS)] -= least[:, None]
-        rows.append([name, *(report.interval(column, ".1f") for column in x.T)])
-    header = ["search", *(f"excess BIC after {n:,}" for n in BUDGETS), "decoys kept"]
-    report.publish("feature_selection", report.table([*header, "test accuracy, %"], rows))
+    for name in names:
+        *found, _, accuracy = np.array(runs[name])
+        cells = [*(values - least for values in found), accuracy]
+        rows.append([name, *(report.interval(cell, ".1f") for cell in cells)])
+    header = ["search", *(f"excess BIC after {n:,}" for n in BUDGETS), "test accuracy, %"]
+    return report.table(header, rows)
+
+
+def main():
+    runs = {
+        name: np.transpose([run(search, seed) for seed in SEEDS]).round(2).tolist()
+        for name, search in SEARCHES.items()
+    }
+    report.save("feature_selection", runs)
+    print(table(runs, SEARCHES), end="\n\n")
+    report.publish("feature_selection", table(runs, SHOWN))
 
 
 if __name__ == "__main__":

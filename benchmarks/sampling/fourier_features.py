@@ -1,4 +1,9 @@
-"""The error of random Fourier features by sampler, beside scikit-learn's RBFSampler."""
+"""The error of random Fourier features by sampler, beside scikit-learn's RBFSampler.
+
+The kernel is that of 200 of scikit-learn's digits, with their median distance as its lengthscale.
+`iid` is ahead of RBFSampler without any coupling, because it has a sine and a cosine for each
+frequency in place of random phases.
+"""
 
 import numpy as np
 from sklearn.datasets import load_digits
@@ -8,9 +13,9 @@ from sklearn.metrics.pairwise import euclidean_distances, rbf_kernel
 from benchmarks import report
 from gcmc_opt import sample
 from gcmc_opt.estimators import fourier_features
-from gcmc_opt.sampling.directions import SAMPLERS
 
-WIDTHS = (32, 128, 1024)  # features for each point
+SAMPLERS = ("iid", "orthogonal")
+WIDTHS = (32, 128)  # features for each point
 SEEDS = range(50)
 
 

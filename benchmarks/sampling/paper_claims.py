@@ -6,7 +6,14 @@ python -m benchmarks.sampling.paper_claims PART, where PART is one of
     regulator    learning on a fast environment, the whole grid
     learn ENV    any part of the grid on any environment
 
-Finished cells are kept in benchmarks/results/ until the code that made them changes.
+Each prints its whole grid, and finished cells are kept in benchmarks/results/. For example:
+
+    python -m benchmarks.sampling.paper_claims --workers 2 learn gcmc/Minitaur-v0 \\
+        --samplers iid halton --estimators antithetic --directions 96
+
+A cell of `gradients` has 100 standard normal points on each of three functions. A cell of
+`regulator` is the mean return after 10 iterations, on 50 fresh episodes. The paper's step diverges
+there, so all cells use 0.001.
 """
 
 import argparse
@@ -86,15 +93,20 @@ def gradients() -> None:
         key(*cell): kept.get(key(*cell))
         for cell in itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS)
     }
-    rows = [
-        [f"`{estimator}`", f"`{sampler}`"]
-        + [_figure(errors[key(sampler, estimator, m)][0]) for m in DIRECTIONS]
-        for estimator in ESTIMATORS
-        for sampler in SAMPLERS
-    ]
+
+    def table(schemes, directions) -> str:
+        rows = [
+            [f"`{estimator}`", f"`{sampler}`"]
+            + [_figure(errors[key(sampler, estimator, m)][0]) for m in directions]
+            for estimator, sampler in schemes
+        ]
+        return report.table(["estimator", "sampler", *(f"m = {m}" for m in directions)], rows)
+
+    schemes = list(itertools.product(ESTIMATORS, SAMPLERS))
+    print(table(schemes, DIRECTIONS), end="\n\n")
+    shown = table([s for s in schemes if s[0] == "antithetic" or s[1] == "iid"], [8, 96])
     widest = max(1.96 * error / mean for mean, error in errors.values())
-    table = report.table(["estimator", "sampler", *(f"m = {m}" for m in DIRECTIONS)], rows)
-    report.publish("paper_gradients", f"{table}\n\nEvery 95% interval is within ±{widest:.1%}.")
+    report.publish("paper_gradients", f"{shown}\n\nEvery 95% interval is within ±{widest:.1%}.")
 
 
 def _figure(value: float) -> str:
@@ -205,6 +217,22 @@ def grid(study: Study, samplers, estimators, directions, workers: int) -> str:
     return report.table(header, rows)
 
 
+def regulator(workers: int) -> None:
+    print(grid(REGULATOR, SAMPLERS, ESTIMATORS, DIRECTIONS, workers), end="\n\n")
+    whole = REGULATOR.run(list(itertools.product(SAMPLERS, ESTIMATORS, DIRECTIONS)), workers)
+    closer = replace(REGULATOR, seeds=40).run([(s, "antithetic", 8) for s in SAMPLERS], workers)
+    rows = [
+        [
+            f"`{sampler}`",
+            *(beats_iid(whole, [(sampler, each, m) for m in DIRECTIONS]) for each in ESTIMATORS),
+            beats_iid(closer, [(sampler, "antithetic", 8)]),
+        ]
+        for sampler in SAMPLERS[1:]
+    ]
+    header = ["sampler", *(f"`{each}`" for each in ESTIMATORS), "`antithetic`, m = 8, 40 seeds"]
+    report.publish(REGULATOR.name, report.table(header, rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -227,10 +255,7 @@ def main() -> None:
     if args.part in (None, "gradients"):
         gradients()
     if args.part in (None, "regulator"):
-        whole = grid(REGULATOR, SAMPLERS, ESTIMATORS, DIRECTIONS, args.workers)
-        report.publish(REGULATOR.name, whole)
-        closer = grid(replace(REGULATOR, seeds=40), SAMPLERS, ["antithetic"], [8], args.workers)
-        report.publish("paper_regulator_8", closer)
+        regulator(args.workers)
     if args.part == "learn":
         name = key("paper", args.env, *args.hidden, args.iterations, args.learning_rate)
         name = re.sub(r"\W+", "_", name).lower()

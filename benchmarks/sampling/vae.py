@@ -1,4 +1,9 @@
-"""The paper's VAE under its six sampling schemes: test ELBO and variance of the gradient."""
+"""The paper's VAE under its six sampling schemes: test ELBO and variance of the gradient.
+
+The model is that of Rowland, Choromanski et al. (2018), appendix 12: 64 latents, two ReLU layers of
+500 on each side, a Bernoulli likelihood, batches of 50 and Adam at 0.0001. `vae_common` describes
+the data and the measures.
+"""
 
 from torch import nn
 
@@ -46,7 +51,7 @@ STUDY = common.Study(
     label,
     learning_rate=1e-4,
     test_scheme=(16, "iid", "antithetic"),
-    columns={"the paper's test ELBO": PAPER},
+    paper=PAPER,
 )
 
 if __name__ == "__main__":

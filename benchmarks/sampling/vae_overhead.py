@@ -1,4 +1,7 @@
-"""What coupled noise adds to a training step of the paper's VAE, on one thread."""
+"""What coupled noise adds to a training step of the paper's VAE, on one thread.
+
+Each figure is the median of 30 ratios to a step with `torch.randn`.
+"""
 
 import time
 
@@ -7,7 +10,7 @@ import torch
 
 from benchmarks import report
 from benchmarks.sampling import vae_common as common
-from benchmarks.sampling.vae import SCHEMES, VAE, label
+from benchmarks.sampling.vae import SCHEMES, VAE
 from gcmc_opt.integrations.torch import coupled_randn_like
 
 ROUNDS = 30
@@ -40,19 +43,21 @@ def step_seconds(n):
     return seconds[1:]  # the first round fills caches
 
 
+def summary(results):
+    most = max(max(each["added"]) for each in results.values())
+    return f"Coupling adds at most {most:.0%} to the time of this model's training step."
+
+
 def main():
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    columns, results = [], {}
+    results = {}
     for n in SIZES:
         seconds = step_seconds(n)
         plain, added = np.median(seconds[:, 0]), np.median(seconds / seconds[:, :1], axis=0)[1:] - 1
         results[n] = {"randn_seconds": plain, "added": added.round(4).tolist()}
-        columns.append([f"{1e3 * plain:.1f} ms a step", *(f"{share:+.1%}" for share in added)])
     report.save("vae_overhead", results)
-    names = ["`torch.randn`", *(label(*choice) for choice in CHOICES[1:])]
-    header = ["noise", *(f"{n} samples" for n in SIZES)]
-    report.publish("vae_overhead", report.table(header, zip(names, *columns, strict=True)))
+    report.publish("vae_overhead", summary(results))
 
 
 if __name__ == "__main__":

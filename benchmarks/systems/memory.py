@@ -1,4 +1,4 @@
-"""How memory grows with the dimension, the population and the length of a run."""
+"""The peak of the memory that each form of the optimizers allocates."""
 
 import tracemalloc
 from typing import Any
@@ -11,14 +11,8 @@ from gcmc_opt import GCMC, GradientES
 
 CASES = [  # label, d, popsize, generations
     ("GCMC, model", 50, 12, 100),
-    ("GCMC, full", 100, 32, 200),
-    ("GCMC, full", 100, 32, 2000),
-    ("GCMC, full", 100, 320, 200),
     ("GCMC, full", 1000, 32, 200),
-    ("GCMC, diagonal", 10_000, 32, 16),
-    ("GCMC, diagonal", 10_000, 320, 16),
     ("GCMC, diagonal", 1_000_000, 32, 4),
-    ("GradientES", 10_000, 32, 16),
     ("GradientES", 100_000, 32, 16),
 ]
 
@@ -45,5 +39,5 @@ if __name__ == "__main__":
         peak("GCMC, model", 5, 8, 5)  # so that no import counts
         for label, d, popsize, generations in CASES:
             megabytes = peak(label, d, popsize, generations) / 1e6
-            rows.append([label, f"{d:,}", popsize, f"{generations:,}", f"{megabytes:,.1f}"])
-    report.publish("memory", report.table(["form", "d", "popsize", "generations", "peak MB"], rows))
+            rows.append([label, f"{d:,}", popsize, f"{megabytes:,.1f}"])
+    report.publish("memory", report.table(["form", "d", "popsize", "peak MB"], rows))

@@ -17,6 +17,7 @@ from gcmc_opt import GCMC, GradientES
 
 POPSIZE = 32
 REPEATS = 3
+TIMED = (solvers.GCMC, solvers.LQ, solvers.CMA)
 
 
 class Ribs:
@@ -96,15 +97,19 @@ def publish_generations() -> None:
     report.publish("overhead", report.table(header, rows))
 
 
+def models_table(rows: list[list[Any]]) -> str:
+    shown = [[label, *times] for label, d, *times in rows if d == 10]
+    return report.table(["function", *(solver.label for solver in TIMED)], shown)
+
+
 def publish_models() -> None:
-    timed = {each.label: each for each in (solvers.GCMC, solvers.LQ, solvers.CMA)}
     rows = [
-        [label, d, *(f"{evaluation_ms(solver, f, d):.2g}" for solver in timed.values())]
+        [label, d, *(f"{evaluation_ms(solver, f, d):.2g}" for solver in TIMED)]
         for f, label in [(8, "smooth (f8)"), (23, "rugged (f23)")]
         for d in (5, 10, 20)
     ]
     report.save("overhead_model", rows)
-    report.publish("overhead-model", report.table(["ms an evaluation", "d", *timed], rows))
+    report.publish("overhead-model", models_table(rows))
 
 
 if __name__ == "__main__":

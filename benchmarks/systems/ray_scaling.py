@@ -1,4 +1,9 @@
-"""Ray against the local pool on two workers, and an estimate for 100 and 1,000 workers."""
+"""Ray against the local pool on two workers, and an estimate for 100 and 1,000 workers.
+
+The comparison replays generations of a Minitaur run on each backend in turn, for five rounds. The
+estimate simulates the scheduler with the measured costs of a call, a candidate and a step, and with
+episode lengths drawn from that run. It leaves out the network and the optimizer's own time.
+"""
 
 import heapq
 import sys
@@ -13,8 +18,7 @@ from gcmc_opt._workers.scheduler import bundle_size
 
 SETTINGS = {"2 local": {"workers": 2}, "2 on Ray": {"workers": 2, "backend": "ray"}}
 ENVS = (throughput.ENV, "gcmc/MinitaurReference-v0")
-MULTIPLES = (1, 4, 16, 64)
-GOAL = 0.8
+MULTIPLES = (1, 4, 64)  # candidates for each worker
 
 
 def timed(env, X, **options):
@@ -57,23 +61,12 @@ def estimate(lengths, costs):
     rng, rows = np.random.default_rng(0), []
     for env in ENVS:
         for workers in (100, 1000):
-            shares = {}
-            for k in 2 ** np.arange(8):
+            cells = []
+            for k in MULTIPLES:
                 draws = rng.choice(lengths, (5, k * workers)) * costs["step"][env]
-                shares[k] = np.mean([efficiency(draw, workers, costs) for draw in draws])
-            enough = [f"{k * workers:,}" for k, share in shares.items() if share >= GOAL]
-            needed = enough[0] if enough else f"none up to {max(shares) * workers:,}"
-            cells = [f"{shares[k]:.0%}" for k in MULTIPLES]
-            rows.append([f"`{env}`", f"{workers:,}", *cells, needed])
-    header = ["physics", "workers", *(f"{k} each" for k in MULTIPLES), f"population for {GOAL:.0%}"]
-    return (
-        f"Measured: a call costs the driver {1e3 * costs['call']:.2f} ms and takes "
-        f"{1e3 * costs['round_trip']:.2f} ms there and back; a candidate costs the driver "
-        f"{1e3 * costs['candidate']:.3f} ms; episodes last {np.mean(lengths):.0f} steps, with a "
-        f"standard deviation of {np.std(lengths):.0f}.\n\n"
-        f"Estimated efficiency, by the number of candidates for each worker:\n\n"
-        f"{report.table(header, rows)}"
-    )
+                cells.append(f"{np.mean([efficiency(d, workers, costs) for d in draws]):.0%}")
+            rows.append([f"`{env}`", f"{workers:,}", *cells])
+    return report.table(["physics", "workers", *(f"{k} each" for k in MULTIPLES)], rows)
 
 
 def comparison(rates):
