@@ -30,7 +30,7 @@ nav:
       - The Tuner: tuner.md
       - Several objectives: objectives.md
       - Fitting models: residuals.md
-      - Any order: any-order.md
+      - Results in any order: any-order.md
       - Jobs that fail: failures.md
       - Runs that last: long-runs.md
       - Trials in a spreadsheet: tables.md

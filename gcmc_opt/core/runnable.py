@@ -165,7 +165,7 @@ class Runnable(Stored, ABC):
             callback: Called with the optimizer after each generation. Return True to end the run.
             progress: Show a progress bar.
             backend: `"local"` or `"ray"`.
-            address: The Ray cluster to join. With None a local Ray is started.
+            address: The Ray cluster to join. None takes RAY_ADDRESS, or starts Ray on this machine.
             asynchronous: Give each worker a new row as soon as it is free. With several workers
                 the run then depends on their timing, so a seed does not repeat it.
             constraints: A function, called like `f`, that returns k numbers for a row; or True if

@@ -35,6 +35,12 @@ def bernoulli_gradient(
 ) -> Array:
     """Estimate, without bias, the gradient of E f(b) in the logits of b ~ Bernoulli(p).
 
+    - `"loorf"` is Σ (f(bᵢ) - mean f)(bᵢ - p) / (n - 1), on independent samples.
+    - `"arm"` is the mean of (f(b) - f(b'))(1/2 - u), on pairs b = [u < p] and b' = [1 - u < p].
+    - `"disarm"` is the mean of (f(b) - f(b'))(b - b') max(p, 1 - p) / 2, on the same pairs.
+    - ARMS draws its bits from a Dirichlet or a Gaussian copula, and divides `"loorf"` by 1 - ρ,
+      for the correlation ρ of two of them. At n = 2 it equals `"disarm"`.
+
     Args:
         f: Takes one bit vector, (d,) floats that are 0 or 1, and returns a number.
         p: The probability that each bit is 1, (d,). It may be exactly 0 or 1.

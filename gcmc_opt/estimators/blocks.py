@@ -66,7 +66,8 @@ def block_mean(
             several.
         control_means: E h, a number or (k,).
         coefficients: c, a number or (k,), or (k, ...) if f returns arrays. By default it is
-            fitted to the blocks' means, which adds a bias of order 1/blocks.
+            fitted to the blocks' means, which adds a bias of order 1/blocks. The standard error
+            then allows for unequal variances (HC2).
 
     Returns:
         The estimate.

@@ -48,6 +48,8 @@ def expectation(
 ) -> Estimate:
     """Estimate E f(x) for x ~ N(mean, cov), with a standard error that allows for the coupling.
 
+    Memory does not grow with n, except that a block of Sobol' or Halton points is drawn whole.
+
     Args:
         f: Takes one point, (d,), and returns a number or an array.
         mean: (d,), or one number for every coordinate of `cov`.
@@ -57,6 +59,8 @@ def expectation(
             Gaussian, so those are biased unless f is at most quadratic, and they warn.
         pairing: As in `sample`.
         blocks: The number of independent blocks. The default is at least 16, where n allows.
+            Fewer give `"sobol"` and `"halton"` a smaller error, but a rougher estimate of it.
+            Fitting k controls needs at least k + 2.
         controls: Control variates h: like f, but returns a number or (k,).
         control_means: E h, a number or (k,).
         coefficients: c in f + c · (h - E h), as in `block_mean`. The default is to fit it.

@@ -16,6 +16,9 @@ class CoupledRandn:
     es = cma.CMAEvolutionStrategy(x0, sigma0, {"randn": CoupledRandn(seed=0)})
     ```
 
+    It works with `cma.fmin2`, bounds, restarts and pickling. Rows that are asked one at a time are
+    not coupled.
+
     Args:
         sampler: As in `gcmc_opt.sample`.
         pairing: As in `gcmc_opt.sample`. In an odd population one row has no partner. Mirrored

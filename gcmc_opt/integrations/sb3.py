@@ -53,6 +53,11 @@ class GCMCAlgorithm(BaseAlgorithm):
     `model.policy` always holds the mean of the search, so that is what callbacks evaluate and save.
     Training obeys an environment's action masks, and `predict` takes them as `MaskablePPO`'s does.
 
+    Callbacks run at every step, a generation counts as a rollout, and `learn` finishes the
+    generation that reaches `total_timesteps`. Candidates are ranked by their rewards before any
+    `VecNormalize`. `model.optimizer` is the `GCMC`; `set_parameters`, or another `sigma0` or
+    `popsize`, starts a new one from the policy's weights.
+
     Args:
         policy: `"LinearPolicy"` or `"MlpPolicy"`, the networks of sb3-contrib's ARS; or a
             `BasePolicy` class that is built from the two spaces and `policy_kwargs`.

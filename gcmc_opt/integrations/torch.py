@@ -41,7 +41,8 @@ def coupled_randn_like(
         generator: On the device of `input`. None stands for torch's default generator.
 
     Returns:
-        Noise of shape (n, ..., d) that needs no gradient.
+        Noise of shape (n, ..., d) that needs no gradient. It is computed in at least float32, also
+        under autocast.
     """
     check_scheme(sampler, pairing)
     m = direction_count("n", n, pairing)

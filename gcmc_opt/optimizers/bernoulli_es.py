@@ -34,6 +34,10 @@ class BernoulliES(AttributeHints, Optimizer, record="BernoulliES"):
     It steps on the ranks of the values, so their scale does not matter. Probabilities stay
     min(1/d, 0.05) away from 0 and 1, or as near as they began, so that a wrong bit can still flip.
 
+    At p = 1/2 the two rows of an `"arm"` or `"disarm"` pair are complements, and so are those of
+    ARMS at a `popsize` of 2. If f is the same on both, as for a graph cut, nothing moves: start
+    elsewhere, or keep the defaults.
+
     Args:
         p0: The probability that each bit is 1 at the start, (d,). Exactly 0 or 1 fixes a bit.
         popsize: The number of rows in a generation: at least 2, and even for `"arm"` and

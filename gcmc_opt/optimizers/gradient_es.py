@@ -40,6 +40,10 @@ class GradientES(AttributeHints, Optimizer, record="GradientES"):
 
     With `step="adam"`, `shaping="rank"` and `sampler="iid"` it is OpenAI-ES.
 
+    Directions are coupled only within a generation, since an estimate would otherwise be biased by
+    the generations before it. Until it has seen a finite value it tries wider and narrower samples,
+    and if its mean seems to lie where f fails, it moves to the best row so far.
+
     Args:
         x0: The start, (d,).
         sigma0: The size of the perturbations: a number, or one for each coordinate. Steps are

@@ -19,9 +19,12 @@ def sample(
             independent blocks of d rows.
         d: The dimension.
         sampler: `"iid"`, `"orthogonal"`, `"halton"` or `"sobol"`, whose rows are each N(0, I);
-            or `"orthogonal-fixed"` or `"hadamard"`, whose rows are not Gaussian.
+            or `"orthogonal-fixed"` or `"hadamard"`, whose rows are not Gaussian. `"hadamard"` is
+            only nearly orthogonal where d is no power of two. `"sobol"` balances best where m is
+            one, and takes at most 21,201 dimensions. `"halton"` is slow beyond a few thousand.
         pairing: None; `"antithetic"`, where the partner of e is -e; or `"inverse-length"`, where
-            it points the other way and is as unusually short as e is long.
+            it points the other way and is as unusually short as e is long. For the rows that
+            are not Gaussian, the two are the same.
         seed: An int, a `Generator` or None.
 
     Returns:

@@ -78,6 +78,7 @@ def gcmc(
         `x` is the best point, or under noise the mean of the search. The status is 0 for
         convergence at `x`, 1 for `maxfev`, 2 for `maxiter`, 3 if the search diverged, stalled or
         found no finite value, 4 if it found no feasible point, and 99 if the callback stopped it.
+        Convergence means that up to 8 d further steps along the axes found nothing better.
     """
     given.warn_of(unused)
     x = arguments.start_point("x0", x0)

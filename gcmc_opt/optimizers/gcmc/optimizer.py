@@ -55,7 +55,7 @@ class GCMC(AttributeHints, Optimizer, record="GCMC"):
         sigma0: The first standard deviation: a number, or one for each coordinate. About a quarter
             of the range in which the optimum should lie.
         popsize: The rows in a generation, from 2 up. They are mirrored pairs, and the model's
-            guesses while it forecasts well.
+            guesses while it forecasts well. The default is 8 at d = 10, and 24 at d = 1,000.
         maximize: Seek high values.
         bounds: `(lower, upper)`, each a number, None, or one of those for each coordinate.
         restarts: How many times to start again near `x0`, with twice the pairs, in place of
