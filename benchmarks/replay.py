@@ -24,7 +24,6 @@ from benchmarks.store import Store
 
 RECORD = "replayed.json"
 SAMPLE = 2
-QUICKEST = 0.3  # the share of the runs that the sample is drawn from
 AGREES, DIFFERS, UNDECIDED = "agrees", "DIFFERS", "undecided"
 AS_BEFORE = "as in this machine's first replay"
 
@@ -42,11 +41,13 @@ def stores() -> Iterator[tuple[str, Store]]:
         paper_walking,
         physics_gap,
         sb3_cartpole,
+        self_tuning,
         training,
     )
     from benchmarks.fits import entrants, everyday
     from benchmarks.functions import conditions
     from benchmarks.objectives import studies as fronts
+    from benchmarks.objectives.problems import kept_scales
     from benchmarks.sampling import binary_vae, paper_claims, vae
     from benchmarks.tuning import studies, workers
     from benchmarks.tuning.choices import study as choices
@@ -62,6 +63,7 @@ def stores() -> Iterator[tuple[str, Store]]:
     for name, peers in fronts.PEERS.items():
         for solver in (fronts.OURS, *peers):
             yield f"benchmarks.objectives --study {name}", fronts.kept(name, solver)
+    yield "benchmarks.objectives", kept_scales()
     for name in training.STUDIES:
         yield f"{training.__name__} {name}", training.kept(name)
     yield from ((harmless.__name__, harmless.kept(aids)) for aids in (True, False))
@@ -76,6 +78,7 @@ def stores() -> Iterator[tuple[str, Store]]:
         paper_walking,
         physics_gap,
         sb3_cartpole,
+        self_tuning,
         workers,
     ):
         yield module.__name__, module.kept()
@@ -86,11 +89,10 @@ def stores() -> Iterator[tuple[str, Store]]:
 
 
 def sample(kept: Store, size: int) -> list[str]:
-    costs = {key: kept.cost(key, result) for key, result in kept.results.items()}
-    keys = sorted((cost, key) for key, cost in costs.items() if cost is not None)
-    quick = [key for cost, key in keys if cost <= keys[int(QUICKEST * len(keys))][0]]
-    rng = np.random.default_rng(zlib.crc32(kept.path.name.encode()))
-    return [quick[i] for i in rng.permutation(len(quick))[:size]]
+    """Keys drawn evenly from all the runs of a store, and the same ones each time."""
+    keys = sorted(filter(kept.repeats, kept.results))
+    rng = np.random.default_rng(zlib.crc32(kept.name.encode()))
+    return [keys[i] for i in rng.permutation(len(keys))[:size]]
 
 
 def replay(kept: Store, size: int, before: dict[str, Any]) -> dict[str, Any]:

@@ -40,15 +40,14 @@ class Store:
     Attributes:
         make: Makes the result for a key.
         section: Several stores may share a file, each under a name of its own.
-        cost: Of making a result again, in any unit, so that a replay can take quick ones. With
-            None a run is left out of replays.
+        repeats: Whether a key is that of a run which a seed decides. Others are not replayed.
         essence: The part of a result that a seed decides, and the clock does not.
     """
 
     path: Path
     make: Callable[[str], Any] | None = None
     section: str = ""
-    cost: Callable[[str, Any], float | None] = lambda key, result: 0
+    repeats: Callable[[str], bool] = lambda key: True
     essence: Callable[[Any], Any] = lambda result: result
 
     @property

@@ -20,13 +20,12 @@ ALL = STUDIES | CHECKS
 
 
 def kept(name: str) -> store.Store:
-    def cost(key: str, run: dict[str, Any]) -> float | None:
-        """Our own runs are the ones that a change reaches, where a study has any."""
-        ours = "gcmc" in key.lower() or name in CHECKS
-        return run.get("cpu_seconds") if ours else None
-
-    remake = functools.partial(_remake, name)
-    return store.named(f"comparison/{name}", remake, cost=cost, essence=lambda r: r.get("returns"))
+    return store.named(
+        f"comparison/{name}",
+        functools.partial(_remake, name),
+        repeats=lambda key: key.startswith("runs/"),
+        essence=lambda run: [run.get("score"), run.get("returns")],
+    )
 
 
 def unpacked(name: str) -> Path:

@@ -39,10 +39,7 @@ def kept(aids: bool) -> store.Store:
     def make(key: str) -> float:
         return float(f"{measure(*store.parts(key), aids=aids):.6g}")
 
-    def cost(key: str, _: float) -> float:
-        return small_tasks.TASKS[key.split()[0]].steps
-
-    return store.named("small_tasks", make, section="aids" if aids else "plain", cost=cost)
+    return store.named("small_tasks", make, section="aids" if aids else "plain")
 
 
 def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:

@@ -41,7 +41,7 @@ def episodes(name):
 
 
 def kept() -> store.Store:
-    return store.named(NAME, episodes, cost=lambda name, _: 0 if name == TUNED else None)
+    return store.named(NAME, episodes)
 
 
 def measure(names):

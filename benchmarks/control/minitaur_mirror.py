@@ -25,11 +25,7 @@ def measure(kind: str, steps: int, seed: int) -> float:
 
 
 def kept() -> store.Store:
-    return store.named(
-        NAME,
-        lambda key: measure(*store.parts(key, "/")),
-        cost=lambda key, result: store.parts(key, "/")[1],
-    )
+    return store.named(NAME, lambda key: measure(*store.parts(key, "/")))
 
 
 def table() -> str:

@@ -85,7 +85,7 @@ def kept() -> store.Store:
     return store.named(
         NAME,
         lambda key: measure(*store.parts(key, "/")),
-        cost=lambda key, result: None if key.startswith("ppo") else result["seconds"],
+        repeats=lambda key: not key.startswith("ppo"),  # the clock ends its runs
         essence=lambda result: {name: v for name, v in result.items() if name != "seconds"},
     )
 

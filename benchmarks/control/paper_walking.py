@@ -1,7 +1,7 @@
 """Which samplers teach the Minitaur to walk, at the settings of Rowland, Choromanski et al. (2018).
 
 A run ends once its policy walks, since a generation at m = 96 costs up to 192,000 steps.
-Runs are kept until the code that made them changes. About two hours of one core.
+Stored runs are reused. All of them take about two hours of one core.
 """
 
 import argparse
@@ -54,10 +54,7 @@ def train(method: str, m: int, seed: int) -> dict[str, Any]:
 
 
 def kept() -> store.Store:
-    def cost(key: str, run: dict[str, Any]) -> float:
-        return float(run["steps"])
-
-    return store.named("paper_walking", lambda key: train(*store.parts(key, "/")), cost=cost)
+    return store.named("paper_walking", lambda key: train(*store.parts(key, "/")))
 
 
 def iterations(method: str, m: int, measure: str = "walks") -> np.ndarray:

@@ -75,7 +75,7 @@ def measure(key: str) -> float:
 
 
 def kept() -> store.Store:
-    return store.named("self_tuning", measure, cost=lambda key, _: store.parts(key)[2])
+    return store.named("self_tuning", measure)
 
 
 def table() -> str:

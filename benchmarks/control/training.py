@@ -61,10 +61,7 @@ def kept(name: str) -> store.Store:
         study, (variant, seed) = STUDIES[name], key.split("/")
         return measure(study.env, study.steps, study.settings, variant, int(seed), study.episodes)
 
-    def cost(key: str, result: Any) -> float | None:
-        return 0 if key.startswith("defaults") else None
-
-    return store.named("training", make, section=name, cost=cost)
+    return store.named("training", make, section=name)
 
 
 def run(name: str, variants: list[str] | None) -> None:

@@ -63,23 +63,11 @@ def kept(solver: Solver, suite: Suite, folder: Path = REPORTED) -> store.Store:
     def make(key: str) -> str:
         return run(solver, suite, Key(*map(int, key.split())))
 
-    return store.Store(
-        folder / f"{suite.file or suite.name}.jsonl", make, _section(solver, suite), _cost
-    )
+    return store.Store(folder / f"{suite.file or suite.name}.jsonl", make, _section(solver, suite))
 
 
 def _section(solver: Solver, suite: Suite) -> str:
     return f"{suite.name} {solver.name}" if suite.file else solver.name
-
-
-def _cost(key: str, outcome: str) -> float | None:
-    """Evaluations times dimensions. A run that is over at once would show little."""
-    budget, *hits = outcome.split()
-    d = max(1, int(key.split()[1]))
-    if not hits:
-        return d
-    evaluations = int(hits[-1] if len(hits) > int(hits[0]) else budget)
-    return d * evaluations if evaluations > 10 * d else None
 
 
 def complete(solver: Solver, suite: Suite, keys: Sequence[Key]) -> list[str]:

@@ -74,7 +74,7 @@ def problem(name: str) -> Problem:
 
 def kept_scales() -> store.Store:
     """For each problem, the best and the worst value of each objective on its front."""
-    return store.named("objectives", _scale, section="scales", cost=lambda key, _: None)
+    return store.named("objectives", _scale, section="scales")
 
 
 def _scale(name: str) -> Any:

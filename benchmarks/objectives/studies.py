@@ -80,7 +80,6 @@ def kept(study: str, solver: str) -> store.Store:
         "objectives",
         lambda key: run(study, solver, *store.parts(key)),
         section=f"{study} {solver.strip('`')}",
-        cost=lambda _, result: result["cpu"],
         essence=lambda result: result["losses"],
     )
 

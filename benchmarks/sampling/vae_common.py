@@ -140,7 +140,7 @@ class Study:
             torch.set_flush_denormal(True)
             return self.run(seed, scheme, *_images(data), epochs)
 
-        return store.named(name or self.name, make, cost=lambda key, _: int(key.split()[1]))
+        return store.named(name or self.name, make)
 
     def run(self, seed, scheme, grey, test, epochs):
         model = self.model(seed)

@@ -1,10 +1,11 @@
 """Real problems from other packages, each on the unit cube, in two halves.
 
-The Tuner's constants were chosen on `TUNING` alone, and the manual reports `REPORTED` alone.
+The Tuner was developed on `TUNING`. `REPORTED` was fixed before any optimizer had run on it, and is
+all that the manual reports. Problems with categories are in `choices`.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,17 @@ import numpy as np
 from benchmarks.tuning import models
 from gcmc_opt._support.checks import Array
 
-WORST = 1e30  # for a value that is not finite, since not every peer takes one
-
 
 class Problem(NamedTuple):
-    """f takes d numbers in [0, 1], and the index of each choice."""
+    """f takes d numbers in [0, 1], and gives infinity where it fails."""
 
-    f: Callable[[Array, Sequence[int]], float]
+    f: Callable[[Array], float]
     d: int
-    choices: tuple[int, ...] = ()
 
 
 def _boxed(f: Callable[[Array], Any], lower: Any, upper: Any) -> Problem:
     low, width = np.ravel(lower), np.ravel(upper) - np.ravel(lower)
-    return Problem(lambda u, _: float(np.ravel(f(low + width * u))[0]), len(low))
+    return Problem(lambda u: float(np.ravel(f(low + width * u))[0]), len(low))
 
 
 def _cec(number: str) -> Problem:
@@ -90,18 +88,18 @@ TUNING = (
     *("enoppy:PistonLever", "enoppy:HaverlyPooling", "enoppy:OptimalOperationAlkylationUnit"),
     *("pints:LotkaVolterra", "pints:Logistic", "pints:SimpleHarmonicOscillator"),
     *("sklearn:svr:diabetes", "sklearn:svc:wine"),
-    *("sklearn:svr-kernels:diabetes", "sklearn:svc-kernels:wine"),
-    *("sklearn:sgd:cancer", "sklearn:tree:diabetes"),
-)
-REPORTED = (
     *("cec:5", "cec:13", "cec:18", "nevergrad:chirped:8"),
     *("enoppy:PressureVessel", "enoppy:SpeedReducer", "enoppy:GearTrain"),
     *("enoppy:CorrugatedBulkhead", "enoppy:ReactorNetworkDesign"),
     "enoppy:OptimalDesignIndustrialRefrigerationSystem",
     *("pints:GoodwinOscillator", "pints:SIR", "pints:HodgkinHuxleyIK"),
     *("sklearn:ridge:diabetes", "sklearn:svc:cancer"),
-    *("sklearn:ridge-kernels:diabetes", "sklearn:svc-kernels:cancer"),
-    *("sklearn:sgd:digits", "sklearn:neighbours:diabetes"),
+)
+REPORTED = (
+    *("cec:1", "cec:7", "cec:8", "cec:14", "cec:21"),
+    *("enoppy:IBeam", "enoppy:MultiProductBatchPlant", "enoppy:MultipleDiskClutchBrakeDesign"),
+    *("enoppy:HeatExchangerNetworkDesignCase1", "enoppy:TwoReactor"),
+    *("pints:FitzhughNagumo", "pints:Repressilator", "pints:Hes1"),
 )
 
 
@@ -110,8 +108,8 @@ def problem(name: str) -> Problem:
     source, *details = name.split(":")
     made = _MAKERS[source](*details)
 
-    def f(u: Array, choices: Sequence[int]) -> float:
-        value = made.f(np.clip(u, 0, 1), choices)
-        return min(value, WORST) if np.isfinite(value) else WORST
+    def f(u: Array) -> float:
+        value = made.f(np.clip(u, 0, 1))
+        return value if np.isfinite(value) else np.inf
 
     return made._replace(f=f)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import report, store
 from benchmarks.tuning.problems import REPORTED, Problem, problem
-from benchmarks.tuning.solvers import SOLVERS
+from benchmarks.tuning.solvers import PLAN_AHEAD, SOLVERS
 
 OURS = "`Tuner`"
 SEEDS = 5
@@ -19,7 +19,7 @@ TIE = 1e-9  # values that agree to this share are level
 
 
 class Study(NamedTuple):
-    """A run has the last of the `marks` as its budget, and its best value is read at each."""
+    """Entrants are judged by their best value after each of the `marks`, which count trials."""
 
     title: str
     marks: tuple[int, ...]
@@ -29,14 +29,9 @@ class Study(NamedTuple):
 
 
 STUDIES = {
-    "small": Study(
-        "d ≤ 10", (25, 80), ("TPE", "`GPSampler`"), lambda _, p: p.d <= 10 and not p.choices
-    ),
-    "choices": Study(
-        "with categories", (60, 300), ("TPE", "CatCMAwM"), lambda _, p: bool(p.choices)
-    ),
+    "small": Study("d ≤ 10", (25, 80), ("TPE", "`GPSampler`"), lambda _, p: p.d <= 10),
     "long": Study(
-        "d = 4 to 96",
+        "d = 3 to 26",
         (20, 100, 500),
         ("`cma`", "ARRDE", "BiteOpt", "`GCMC`"),
         lambda name, _: not name.startswith("sklearn"),  # too slow for thousands of trials
@@ -50,14 +45,23 @@ class _Spent(Exception):
 
 
 def run(study: Study, solver: str, name: str, seed: int) -> list[float]:
-    task, values = problem(name), []
+    """The best value at each mark. An entrant that plans ahead gets a run for each."""
+    task = problem(name)
     marks = [mark * (min(task.d, LARGEST_D) if study.per_dimension else 1) for mark in study.marks]
+    if solver in PLAN_AHEAD:
+        return [min(_values(task, solver, mark, seed)[:mark]) for mark in marks]
+    values = _values(task, solver, marks[-1], seed)
+    return [min(values[:mark]) for mark in marks]
 
-    def f(*point: Any) -> float:
+
+def _values(task: Problem, solver: str, budget: int, seed: int) -> list[float]:
+    values: list[float] = []
+
+    def f(x: Any) -> float:
         # Those two call from C++, and end by themselves.
-        if len(values) >= marks[-1] and solver not in ("ARRDE", "BiteOpt"):
+        if len(values) >= budget and solver not in ("ARRDE", "BiteOpt"):
             raise _Spent
-        values.append(task.f(*point))
+        values.append(task.f(x))
         return values[-1]
 
     with (
@@ -65,18 +69,15 @@ def run(study: Study, solver: str, name: str, seed: int) -> list[float]:
         warnings.catch_warnings(action="ignore"),
         threadpool_limits(1),
     ):
-        SOLVERS[solver](task._replace(f=f), marks[-1], seed)
-    return [min(values[:mark]) for mark in marks]
+        SOLVERS[solver](task._replace(f=f), budget, seed)
+    return values
 
 
 def kept(study: str, solver: str) -> store.Store:
     def make(key: str) -> list[float]:
         return run(STUDIES[study], solver, *store.parts(key))
 
-    def cost(key: str, _: Any) -> float:
-        return float("enoppy" not in key)
-
-    return store.named("tuning", make, section=f"{study} {solver.strip('`')}", cost=cost)
+    return store.named("tuning", make, section=f"{study} {solver.strip('`')}")
 
 
 def keys(study: str, names: Sequence[str], seeds: int = SEEDS) -> list[str]:

@@ -20,7 +20,7 @@ def records(name: str, seed: int, workers: int, trials: int) -> list[list[float]
     heapq.heapify(jobs)
     for _ in range(trials):
         now, x = heapq.heappop(jobs)
-        tuner.tell([x], [value := task.f(np.array(x), ())])
+        tuner.tell([x], [value := task.f(np.array(x))])
         found += [[now, value]] * (value < found[-1][1])
         heapq.heappush(jobs, (now + rng.lognormal(0, UNEVEN), tuner.ask()[0].tolist()))
     return found[1:]

@@ -64,6 +64,14 @@ def test_a_machine_that_rounds_otherwise_is_compared_with_itself(results, monkey
     assert replay.replay(runs, 1, first)["verdict"] == replay.DIFFERS
 
 
+def test_a_replay_draws_from_all_the_runs(results):
+    runs = store.named("runs", search, repeats=lambda key: key != "plan")
+    for key in ("plan", *"0123456789"):
+        runs.add(key, 0.0)
+    assert sorted(replay.sample(runs, 99)) == list("0123456789")
+    assert replay.sample(runs, 3) == replay.sample(runs, 99)[:3]
+
+
 def test_every_stored_run_is_within_the_replays_reach():
     known = {(kept.path, kept.section) for _, kept in replay.stores()}
     found = {

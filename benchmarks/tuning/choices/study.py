@@ -85,13 +85,10 @@ def run(entrant: str, name: str, seed: int, marks: tuple[int, ...] = MARKS) -> l
 
 
 def kept(entrant: str) -> store.Store:
-    def cost(key: str, _: Any) -> float:
-        return float("designs" not in key)
-
     def make(key: str) -> list[float]:
         return run(entrant, *store.parts(key))
 
-    return store.named("choices", make, section=entrant.strip("`"), cost=cost)
+    return store.named("choices", make, section=entrant.strip("`"))
 
 
 def figures(ours: dict[str, list[float]], theirs: dict[str, list[float]]) -> list[str]:
