@@ -75,9 +75,22 @@ def number(name: str, value: Any) -> float:
     return array.item()
 
 
+def results(name: str, value: Any) -> Array:
+    """Numbers that the user's function gave, with advice if they are None or a dict."""
+    for entry in value if isinstance(value, list | tuple) else [value]:
+        if entry is None or isinstance(entry, dict):
+            advice = (
+                "Use NaN for a failure"
+                if entry is None
+                else "Only a Tuner with objectives= takes several"
+            )
+            raise TypeError(f"{name} must hold real numbers, got {entry!r}. {advice}")
+    return checks.floats(name, value)
+
+
 def told_values(values: Any, n: int) -> Array:
     """One value for each of n rows, from a sequence, a column or an iterator."""
-    array = checks.floats("values", list(values) if hasattr(values, "__next__") else values)
+    array = results("values", list(values) if hasattr(values, "__next__") else values)
     if array.shape not in ((n,), (n, 1)):
         raise ValueError(
             f"values must hold one number for each of the {n} rows, got shape {array.shape}"
@@ -116,7 +129,8 @@ def told(X: Array, sign: float, values: Any, constraints: Any, residuals: Any = 
     elif R.shape[1] * X.shape[1] > MAX_JACOBIAN or X.shape[1] > MAX_FITTED:
         raise ValueError(
             f"residuals are limited to {MAX_FITTED} dimensions, and their number times the "
-            f"dimension to {MAX_JACOBIAN:,}; got {R.shape[1]:,} in {X.shape[1]:,}; tell sums"
+            f"dimension to {MAX_JACOBIAN:,}; got {R.shape[1]:,} in {X.shape[1]:,}; tell the "
+            "sums of their squares as values"
         )
     else:
         with np.errstate(over="ignore"):

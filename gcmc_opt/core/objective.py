@@ -120,6 +120,11 @@ class Objective:
         if self.objectives and self.vectorized:
             return Outcome(self.objectives.read(returned, n, "the result of f"))
         if self.objectives:
+            if isinstance(returned, tuple) and len(returned) == 2 and _is_several(returned[0]):
+                raise ValueError(
+                    f"f must return one value for each of {self.objectives.names}. If it gave "
+                    "(values, constraints), pass constraints=True"
+                )
             return Outcome(self.objectives.read_one(returned, "the result of f")[None])
         if self.residuals:
             R = self._rows("the result of f", returned, n)
@@ -129,9 +134,10 @@ class Objective:
         if isinstance(returned, tuple) and len(returned) == 2 and not self.vectorized:
             raise ValueError(
                 "f must return one number for each row, but gave a pair. If that is "
-                "(value, constraints), pass constraints=True"
+                "(value, constraints), pass constraints=True; several objectives need a Tuner "
+                "with objectives="
             )
-        values = checks.floats("the result of f", returned)
+        values = arguments.results("the result of f", returned)
         if values.size != n:
             raise ValueError(
                 f"f must return one number for each row, but gave shape {values.shape} for {n}"
@@ -162,3 +168,7 @@ class Objective:
 
 class _Caught(Exception):
     pass
+
+
+def _is_several(value: Any) -> bool:
+    return isinstance(value, dict | list | tuple) or np.size(value) > 1

@@ -70,11 +70,13 @@ class Objectives(Stored, record="Objectives"):
         return np.reshape(rows, (n, len(self.names)))
 
     def read_one(self, entry: Any, owner: str) -> Array:
-        """One point's values, from a dict or a sequence. A plain NaN stands for a failure."""
+        """One point's values, by name or in order. A plain NaN stands for a failure."""
+        if set(getattr(entry, "_fields", ())) & set(self.names):  # a named tuple
+            entry = entry._asdict()
         if isinstance(entry, Mapping) or any(name in _labels(entry) for name in self.names):
             self._require(entry, owner)
             entry = [entry[name] for name in self.names]
-        array = checks.floats(owner, entry)
+        array = arguments.results(owner, entry)
         if array.shape == () and not np.isfinite(array):
             return np.full(len(self.names), math.nan)
         if array.shape != (len(self.names),):

@@ -127,7 +127,11 @@ def checked(space: Mapping[Any, Any], where: str = "") -> dict[str, Real | Choic
         if not isinstance(name, str):
             raise TypeError(f"{where}a parameter's name must be text, got {name!r}")
         if not isinstance(parameter, Real | Choice):
-            hint = BRANCHES if _holds_a_parameter(parameter) else "Fix a value with Choice([value])"
+            hint = "Fix a value with Choice([value])"
+            if _holds_a_parameter(parameter):
+                hint = BRANCHES
+            elif isinstance(parameter, list | tuple | range | np.ndarray):
+                hint = "Write Choice([a, b]) for some values, or Real(low, high) for a range"
             entry = f"{where}{name!r}" if where else f"space[{name!r}]"
             raise TypeError(
                 f"{entry} must be a Real, an Integer or a Choice, got {parameter!r}. {hint}"

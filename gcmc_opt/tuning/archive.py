@@ -9,6 +9,7 @@ from gcmc_opt.tuning import pareto
 
 MOST_FRONT = 400  # points; beyond that the front is thinned where it is most crowded
 KEPT_FIRST, KEPT_LATEST = 60, 300  # of all results: the first show the whole space
+GROWTH = 1e-3  # the share of its hypervolume by which the front must grow to count as better
 SLACK = 64  # results between two clean-ups
 
 
@@ -29,18 +30,25 @@ def is_eligible(told: Told, limits: Array) -> np.ndarray:
     return np.asarray((told.costs < np.inf) & (told.violations() == 0) & acceptable)
 
 
+def front_of(told: Told, limits: Array) -> np.ndarray:
+    """The indices of the eligible rows that no other dominates, sorted by the first cost."""
+    eligible = np.flatnonzero(is_eligible(told, limits))
+    return np.asarray(eligible[pareto.non_dominated(costs_of(told)[eligible])])
+
+
 class Archive(Stored, record="Archive"):
     """A bounded selection of results. Rows are of the unit cube."""
 
     limits: Array  # the highest acceptable costs
     kept: Told  # in the order in which they came
     on_front: np.ndarray  # a mask of those
-    idle: int  # results since one last joined the front
+    milestone: Array  # the costs of the front when it last grew by GROWTH
+    idle: int  # results since then
 
     def __init__(self, d: int, limits: Array) -> None:
         self.limits, self.on_front, self.idle = limits, np.zeros(0, bool), 0
         self.kept = Told(np.empty((0, d)), np.empty(0))
-        self.kept.objectives = np.empty((0, len(limits)))
+        self.kept.objectives = self.milestone = np.empty((0, len(limits)))
 
     @property
     def front(self) -> Told:
@@ -53,7 +61,10 @@ class Archive(Stored, record="Archive"):
         joins = bool(joins and not (old[self.on_front] <= new).all(axis=1).any())
         staying = self.on_front & ~(new <= old).all(axis=1) if joins else self.on_front
         self.kept, self.on_front = joined([self.kept, row]), np.append(staying, joins)
-        self.idle = 0 if joins else self.idle + 1
+        self.idle += 1
+        # On a continuous front every trial may join, so that alone would never end a search.
+        if joins and pareto.grows(self.milestone, costs_of(self.front), GROWTH):
+            self.milestone, self.idle = costs_of(self.front), 0
         if len(self.kept) > MOST_FRONT + KEPT_FIRST + KEPT_LATEST + SLACK:
             self._prune()
 

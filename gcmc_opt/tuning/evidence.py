@@ -34,10 +34,6 @@ def rank_key(row: Told) -> tuple[float, float]:
     return float(violations[0]), float(costs[0])
 
 
-def without_residuals(told: Told) -> Told:
-    return Told(told.rows, told.costs, told.constraints)
-
-
 def most_informative(told: Told, cube: Cube, least: float = 0.0) -> np.ndarray:
     """The indices of the rows, with good rows that lie far from any better one first.
 
@@ -108,7 +104,7 @@ class Evidence(Stored, record="Evidence"):
 
     def add_outside(self, row: Told) -> None:
         """Take in one result from beyond the space. Of many, the nearest are kept."""
-        outside = joined([without_residuals(row), self.outside])
+        outside = joined([row.without_residuals(), self.outside])
         beyond = (np.abs(outside.rows - 0.5) - 0.5).max(axis=1, initial=0)
         nearest = np.lexsort([*rank_keys(outside)[::-1], beyond])[:KEPT_OUTSIDE]
         self.outside = outside.take(nearest[beyond[nearest] <= FARTHEST])
@@ -117,7 +113,7 @@ class Evidence(Stored, record="Evidence"):
         """Take in one result, which the local search with this number found, or none if 0."""
         self.count += 1
         self.has_residuals |= bool(row.residuals.size)
-        row = without_residuals(row)
+        row = row.without_residuals()
         self.kept = kept = joined([self.kept, row])
         if len(kept) > KEPT_BEST + KEPT_LATEST + 16:
             latest = np.arange(len(kept))[-KEPT_LATEST:]

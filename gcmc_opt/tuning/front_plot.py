@@ -11,13 +11,14 @@ from gcmc_opt._support.files import PathLike
 from gcmc_opt.core.draws import Told
 from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.tuning import pareto
-from gcmc_opt.tuning.archive import costs_of, is_eligible
+from gcmc_opt.tuning.archive import costs_of, front_of, is_eligible
 from gcmc_opt.tuning.plots import BLUE, GREY, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ACROSS = 4
+WIDE = 30  # an axis is logarithmic if the front spans this factor
 VIEW = 2.0  # ranges of the front that are shown beyond it; poor trials may be far worse
 
 
@@ -30,19 +31,17 @@ def draw(objectives: Objectives, told: Told, path: PathLike | None) -> "Figure":
     down = math.ceil((len(pairs) + 1) / across)
     figure = plt.figure(figsize=(3.8 * across, 3.4 * down + 0.4), layout="constrained")
     costs, eligible = costs_of(told), is_eligible(told, objectives.limits)
-    front = np.flatnonzero(eligible)[pareto.non_dominated(costs[eligible])]
+    front = front_of(told, objectives.limits)
     for place, pair in enumerate(pairs, 1):
         _scatter(figure.add_subplot(down, across, place), objectives, told, front, pair)
     course = figure.add_subplot(down, across, len(pairs) + 1)
     volumes = np.zeros(len(told))
     if len(front):
         low, span = pareto.scale(costs[front], costs[eligible])
-        limits = objectives.limits
-        reference = np.where(limits < np.inf, limits, low + pareto.REFERENCE * span)
-        gaps = (reference - costs[eligible]) / np.maximum(reference - low, 1e-12 * span)
+        gaps = 1 - (costs[eligible] - low) / (pareto.REFERENCE * span)
         volumes[eligible] = pareto.running_hypervolume(gaps)
     course.step(np.arange(1, len(told) + 1), np.maximum.accumulate(volumes), where="post", c=ORANGE)
-    course.set(xlabel="trial", ylabel="hypervolume, as a share", ylim=(0, None))
+    course.set(xlabel="trial", ylabel="share of the front's box that is dominated", ylim=(0, None))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     if path is not None:
         figure.savefig(os.fspath(path))
@@ -60,6 +59,7 @@ def _scatter(
         ax.plot(*(signs * costs[valued & ~feasible]).T, "x", color=GREY, ms=4, label="infeasible")
     ax.plot(*(signs * costs[front]).T, "o", color=ORANGE, ms=4, label="front")
     parts = zip(pair, (ax.xaxis, ax.yaxis), (ax.axvline, ax.axhline), ("xlim", "ylim"), strict=True)
+    hidden = np.zeros(len(told), bool)
     for side, (i, axis, line, limits) in enumerate(parts):
         goal = "lower" if signs[side] > 0 else "higher"
         axis.set_label_text(f"{objectives.names[i]} ({goal} is better)", parse_math=False)
@@ -69,9 +69,15 @@ def _scatter(
             )
             line(signs[side] * objectives.limits[i], color=GREY, ls="--", lw=1, label=label)
         ends = costs[front, side]
-        if (
+        values = signs[side] * costs[valued, side]
+        if len(front) > 2 and values.min() > 0 and np.abs(ends).max() > WIDE * np.abs(ends).min():
+            ax.set(**{f"{limits[0]}scale": "log"})
+        elif (
             len(front) > 2
             and costs[valued, side].max() > ends.max() + VIEW * np.ptp(ends) > ends.min()
         ):
             view = np.array([ends.min(), ends.max()]) + np.ptp(ends) * np.array([-0.15, VIEW])
             ax.set(**{limits: sorted(signs[side] * view)})
+            hidden |= valued & (costs[:, side] > view[1])
+    if hidden.any():
+        ax.set_title(f"{hidden.sum()} worse trials are out of view", fontsize="small", loc="right")

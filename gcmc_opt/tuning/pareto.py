@@ -6,6 +6,7 @@ from scipy.spatial import distance
 from gcmc_opt._support.checks import Array
 
 REFERENCE = 1.1  # of a hypervolume, where the front spans 0 to 1 in each objective
+BLOCK = 128  # rows that are compared with the front at a time
 
 
 def non_dominated(Y: Array) -> np.ndarray:
@@ -13,12 +14,28 @@ def non_dominated(Y: Array) -> np.ndarray:
 
     They are sorted by the first cost. Equal rows are all kept.
     """
-    left, front = np.lexsort(Y.T[::-1]), []
-    while len(left):  # no row can be dominated by one that sorts after it
-        first, rest = Y[left[0]], Y[left[1:]]
-        front.append(left[0])
-        left = left[1:][(rest < first).any(axis=1) | (rest == first).all(axis=1)]
-    return np.array(front, int)
+    order, front = np.lexsort(Y.T[::-1]), np.zeros(0, int)
+    for start in range(0, len(Y), BLOCK):  # no row can be dominated by one that sorts after it
+        new = order[start : start + BLOCK]
+        rivals = Y[np.append(front, new)]
+        no_worse, better = np.ones((len(new), len(rivals)), bool), False
+        for own, theirs in zip(Y[new].T, rivals.T, strict=True):
+            no_worse &= theirs <= own[:, None]
+            better = better | (theirs < own[:, None])
+        front = np.append(front, new[~(no_worse & better).any(axis=1)])
+    return front
+
+
+def grows(old: Array, new: Array, share: float) -> bool:
+    """Whether the front `new` has more hypervolume than `old`, by more than this share."""
+    if not len(old):
+        return True
+    low, span = scale(new, new)
+    W, k = rays(np.random.default_rng(0), 128, new.shape[1]), new.shape[1]
+    with np.errstate(over="ignore"):
+        gaps = [np.clip(REFERENCE - (Y / 2 - low / 2) / span * 2, 0, 1e10) for Y in (old, new)]
+    before, after = (np.mean(reach(each, W).max(axis=0) ** k) for each in gaps)
+    return bool(after > (1 + share) * before)
 
 
 def scale(front: Array, others: Array) -> tuple[Array, Array]:

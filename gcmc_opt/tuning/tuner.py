@@ -14,7 +14,7 @@ from gcmc_opt._support.checks import Array, Seed
 from gcmc_opt._support.files import PathLike
 from gcmc_opt._support.trees import Tree
 from gcmc_opt.core import arguments, serialization
-from gcmc_opt.core.draws import Told, joined
+from gcmc_opt.core.draws import Told
 from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.core.result import Result
 from gcmc_opt.core.runnable import Runnable
@@ -110,6 +110,7 @@ class Tuner(Runnable, record="Tuner"):
 
         With several objectives, `xbest` is a compromise: the point of the `front` that is nearest
         to the best value of each, as a share of its range there. `fbest` is a dict of its values.
+        While the front is empty, `xbest` is None.
         """
         if self._trials.objectives:
             return self._compromise(self._trials.objectives)
@@ -122,6 +123,13 @@ class Tuner(Runnable, record="Tuner"):
         stds[cube.free] = elite.rows.std(axis=0) if len(elite) else math.sqrt(1 / 12)
         counts = trials.best.evaluation, trials.evaluations, trials.iterations
         return Result(best, self._fbest, *counts, favourite, stds, self.stop())
+
+    @property
+    def feasible(self) -> bool:
+        """Whether `result.xbest` meets every constraint. False while there is no `xbest`."""
+        if archive := self._front_search.archive:
+            return bool(archive.on_front.any())
+        return super().feasible
 
     @property
     def trials(self) -> list[dict[str, Any]]:
@@ -158,6 +166,16 @@ class Tuner(Runnable, record="Tuner"):
         """
         return self._listing.records()
 
+    def stop(self) -> dict[str, Any]:
+        """The reasons to stop, by name; empty while the search should go on.
+
+        They are advice: `ask` and `tell` work afterwards too.
+        """
+        reasons = super().stop()
+        if reasons and not self.feasible and self._trials.best.violation == 0:
+            reasons["infeasible"] = "no trial is within the worst values that you would accept"
+        return reasons
+
     def ask(self, n: int | None = None) -> list[Any]:
         """New points to evaluate. They may be told in any grouping, late or never.
 
@@ -186,8 +204,8 @@ class Tuner(Runnable, record="Tuner"):
                 columns are ignored. A row with the `trial` of `pending` is told with the values
                 that it now has. A row without one must be near exactly one point that is out.
             values: One for each row; NaN and both infinities count as failures. Or the name of the
-                column that has them, by default `value`. There "failed" marks a failure, and a row
-                with a blank stays out.
+                column that has them, by default `value`; with several objectives, a list of names.
+                There "failed" marks a failure, and a row with a blank stays out.
             constraints: k numbers for each point, the same k every time. A point is feasible where
                 all are at most 0. Or the names of their columns, by default `constraints`.
             residuals: In place of the values, m numbers for each point, the same m every time. The
@@ -235,6 +253,8 @@ class Tuner(Runnable, record="Tuner"):
             points = rows.points_inside()
             if unread := rows.unread_numbers():
                 advice = f"If {unread[0]!r} holds their results, pass that name as values"
+                if self._trials.objectives:
+                    advice = f"If {unread} hold their results, name each objective's as values"
                 warnings.warn(f"these points are queued to be asked. {advice}", stacklevel=2)
             self._trials.enqueue(points)
             return
@@ -321,12 +341,11 @@ class Tuner(Runnable, record="Tuner"):
 
     def _compromise(self, objectives: Objectives) -> Result:
         """`result` for several objectives."""
-        trials, cube, front = self._trials, self._space.cube, listing.front_trials(self._trials)
+        trials, cube = self._trials, self._space.cube
         point: Any = None
         costs, stds = np.full(len(objectives.names), math.inf), np.zeros(len(cube.free))
         stds[cube.free] = math.sqrt(1 / 12)
-        if front:
-            told = joined([trial.result for trial in front if trial.result])
+        if told := listing.front_results(trials):
             i = pareto.compromise(costs_of(told))
             point, costs = self._space.point(told.rows[i]), costs_of(told)[i]
             stds[cube.free] = cube.rows(told.rows).std(axis=0)
@@ -336,14 +355,14 @@ class Tuner(Runnable, record="Tuner"):
 
     @property
     def _idle(self) -> int:
-        """The number of results since the last new best one, or the last that joined the front."""
+        """The number of results since the last new best one, or since the front last grew."""
         if archive := self._front_search.archive:
             return archive.idle
         return self._trials.evaluations - self._trials.best.evaluation
 
     def _standing(self, spec: str) -> str:
-        if archive := self._front_search.archive:
-            return f"front of {archive.on_front.sum()}"
+        if self._trials.objectives:
+            return f"front of {len(listing.front_results(self._trials) or ())}"
         return super()._standing(spec)
 
     def _reasons(self) -> dict[str, str]:

@@ -1,6 +1,9 @@
 """Several objectives. Fronts and hypervolumes are checked against moocore and closed forms."""
 
+import collections
+import json
 import math
+from pathlib import Path
 
 import moocore
 import numpy as np
@@ -54,6 +57,88 @@ def test_the_search_stays_within_the_worst_values():
     assert all(row["error"] <= 0.5 and row["speed"] >= -0.5 for row in tuner.front)
     exact = 2 / 3 * (0.5**1.5 - 0.25**1.5) - 0.5 * 0.25
     assert 0.85 * exact < volume(tuner, (0.5, 0.5)) <= exact
+
+
+def test_a_value_right_at_the_worst_is_searched_like_any_other():
+    def f(p):
+        return p["n"], p["n"] / (1 + p["n"]) - 3 * (p["x"] - 0.1 * p["n"]) ** 2
+
+    space, worst = {"n": Integer(1, 6), "x": Real(0, 1)}, {"error": 4}
+    tuner = Tuner(space, objectives=GOALS, worst=worst, max_evaluations=40, seed=0).optimize(f)
+    found = [row["speed"] for row in tuner.front]
+    assert found == pytest.approx([1 / 2, 2 / 3, 3 / 4, 4 / 5], abs=0.005)
+
+
+def test_a_worst_value_that_is_far_away_changes_nothing():
+    loose, free = (
+        Tuner(CUBE, objectives=GOALS, worst=worst, max_evaluations=15, seed=0).optimize(zdt1)
+        for worst in ({"error": 1e6, "speed": -1e6}, None)
+    )
+    np.testing.assert_equal(loose.trials, free.trials)
+
+
+def test_it_says_when_no_trial_is_within_the_worst_values():
+    tuner = Tuner(CUBE, objectives=GOALS, worst={"error": -1}, max_evaluations=8, seed=0)
+    tuner.optimize(zdt1)
+    assert (tuner.front, tuner.result.xbest, tuner.feasible) == ([], None, False)
+    assert "worst values" in tuner.stop()["infeasible"]
+
+
+def test_without_a_budget_it_stops_once_the_front_only_gets_denser():
+    tuner, x = Tuner(Real(0, 1), objectives=GOALS, seed=0), np.random.default_rng(0).random(1500)
+    tuner.inject(x[:100], np.c_[x, x][:100])
+    assert not tuner.stop()
+    tuner.inject(x[100:], np.c_[x, x][100:])
+    assert "stalled" in tuner.stop()
+    assert len(tuner.front) == 1500
+    assert "front of 1500" in repr(tuner)
+
+
+@pytest.mark.parametrize("k", [2, 3, 5])
+def test_a_large_front_is_moocores(k):
+    Y = np.random.default_rng(k).integers(12, size=(700, k)).astype(float)
+    Y[:, -1] -= Y[:, :-1].sum(axis=1)
+    expected = np.flatnonzero(moocore.is_nondominated(Y, keep_weakly=True))
+    assert sorted(pareto.non_dominated(Y)) == list(expected)
+
+
+def test_values_are_found_by_name_in_a_named_tuple_and_in_columns_of_other_names():
+    tuner = Tuner({"t": Real(0, 1)}, objectives=GOALS, seed=0)
+    tuner.tell(tuner.ask(), [collections.namedtuple("Outcome", "speed error")(500, 0.1)])
+    table = pd.DataFrame({"t": [0.1, 0.2], "km/h": [7, 8], "loss": [0.3, 0.4]})
+    with pytest.raises(ValueError, match="a column for each of"):
+        tuner.inject(table, "loss")
+    tuner.inject(table, ["loss", "km/h"])
+    assert [(row["error"], row["speed"]) for row in tuner.trials] == [
+        (0.1, 500),
+        (0.3, 7),
+        (0.4, 8),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("objectives", "returned", "advice"),
+    [
+        (GOALS, ((1, 2), [0]), "constraints=True"),
+        (GOALS, ({"error": 1, "speed": 2}, [0]), "constraints=True"),
+        (GOALS, None, "NaN for a failure"),
+        (None, (1, 2), "objectives="),
+        (None, {"error": 1, "speed": 2}, "objectives="),
+    ],
+)
+def test_an_error_names_the_argument_that_was_forgotten(objectives, returned, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        Tuner(CUBE, objectives=objectives).optimize(lambda x: returned, iterations=1)
+
+
+def test_the_stored_sample_opens_whole_and_goes_on():
+    samples = Path(__file__).parents[1] / "samples"
+    record = json.loads((samples / "tuner-objectives-v4.json").read_text())
+    tuner = gcmc_opt.load(samples / "tuner-objectives-v4.npz")
+    assert (tuner.front, tuner.pending) == (record["front"], record["pending"])
+    before, tuner.max_evaluations = volume(tuner), 40
+    tuner.optimize(lambda p: zdt1([p["x"], p["y"]]))
+    assert before < 0.9 * (2 / 3 * 0.8**1.5 + 0.2 * 0.8**0.5) < volume(tuner)
 
 
 def test_choices_constraints_failures_and_batches():

@@ -28,6 +28,7 @@ MUTATION_SHARE = 0.1  # of the proposals, which draw one coordinate anew and ask
 SPREADS = (0.2, 0.2, 1.0, 2.0)  # of the draws, over the posterior's; each proposal takes one
 FAR_SHARE = 0.3  # of the proposals, whose reference point is far out so that the front can grow:
 FAR_REFERENCE, FAR_QUANTILE = 2.0, 0.9  # at so many of its ranges, or at this quantile of all costs
+TOLERANCE = 0.01  # of the front's range, by which a forecast may miss a worst accepted value
 WIDE_SHARE = 0.2  # of the late proposals, which are made from results all over the space
 
 
@@ -100,9 +101,17 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
         def draws(U: Array, Z: Array) -> Array:
             return np.stack([model.draws(U, z) for model, z in zip(models, Z.T, strict=True)], -1)
 
+        def forecasts(U: Array) -> Array:
+            return draws(U, np.zeros((1, len(models))))[:, 0]
+
+        far = None
+        if request.rng.random() < FAR_SHARE:  # or a front that began short would only creep along
+            far = np.quantile(costs_of(valued), FAR_QUANTILE, axis=0)
+            if terms:  # caution keeps the results close together, so they understate the range
+                anywhere = forecasts(cube.snapped(request.rng.random((FAR, cube.d))))
+                far = np.maximum(far, np.quantile(anywhere, FAR_QUANTILE, axis=0))
         # The points that are out are taken to turn out as forecast, so the next goes elsewhere.
-        expected = draws(pending, np.zeros((1, len(models))))[:, 0]
-        gain = _gain(archive, costs_of(valued), expected, request.rng)
+        gain = _gain(archive, valued, forecasts(pending), far, request.rng)
         Z = sample(DRAWS // 2, len(models), "orthogonal", "antithetic", request.rng)
         Z *= request.rng.choice(SPREADS)
         return lambda U: gain(draws(U, Z)) + sum(term(U) for term in terms)
@@ -163,15 +172,16 @@ def _candidates(
 
 
 def _gain(
-    archive: Archive, costs: Array, expected: Array, rng: np.random.Generator
+    archive: Archive, valued: Told, expected: Array, far: Array | None, rng: np.random.Generator
 ) -> Callable[[Array], Array]:
     """A function from draws of costs, (n, draws, k), to the logarithm of their mean gain.
 
     Args:
-        costs: Those of the results that were fitted.
-        expected: Those of the points that are out.
+        valued: The results that were fitted.
+        expected: The costs that are forecast for the points that are out.
+        far: If given, the reference point lies at least this far out.
     """
-    limits, k = archive.limits, costs.shape[1]
+    costs, limits, k = costs_of(valued), archive.limits, len(archive.limits)
     front = costs_of(archive.front)
     if not len(front):
         span = pareto.scale(costs, costs)[1]
@@ -179,16 +189,21 @@ def _gain(
         return lambda Y: -(np.maximum(Y - limits, 0) / span).sum(axis=-1).min(axis=1) * 30
     low, span = pareto.scale(front, costs)
     reference = low + pareto.REFERENCE * span
-    if rng.random() < FAR_SHARE:  # or a front that began short would only creep along
-        reference = np.maximum(low + FAR_REFERENCE * span, np.quantile(costs, FAR_QUANTILE, axis=0))
-    reference = np.where(limits < np.inf, limits, reference)
+    if far is not None:
+        reference = np.maximum(low + FAR_REFERENCE * span, far)
+    # The reference lies a little beyond a limit, or a point right at it would add no volume.
+    room = np.maximum(limits - low, 0.1 * span)
+    reference = np.minimum(reference, low + pareto.REFERENCE * room)
     span = np.maximum(reference - low, 1e-3 * span) / pareto.REFERENCE
-    front = np.concatenate([front, expected[(expected <= limits).all(axis=1)]])
+    tolerated = limits + TOLERANCE * span
+    near_misses = costs[(valued.violations() == 0) & (costs > limits).any(axis=1)]
+    others = np.concatenate([expected, near_misses])
+    front = np.concatenate([front, others[(others <= tolerated).all(axis=1)]])
     W = pareto.rays(rng, RAYS, k)
     longest = np.maximum(pareto.reach((reference - front) / span, W).max(axis=0), 1e-9)
 
     def gain(Y: Array) -> Array:
-        lengths = pareto.reach((reference - Y) / span, W)
+        lengths = pareto.reach((np.where(tolerated < Y, tolerated, reference) - Y) / span, W)
         total = (np.maximum(lengths, longest) ** k - longest**k).mean(axis=(1, 2))
         # Where no draw gains anything, the one that comes nearest to the front goes first.
         margin = (lengths - longest).max(axis=(1, 2))

@@ -7,7 +7,7 @@ import numpy as np
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.optimizers import GCMC
-from gcmc_opt.tuning.evidence import Evidence, order, rank_key, without_residuals
+from gcmc_opt.tuning.evidence import Evidence, order, rank_key
 from gcmc_opt.tuning.sources.base import Origin, Proposal, Request, Source
 
 NARROW, WIDE = 0.08, 0.25  # the first steps from the best point and from a random one
@@ -76,7 +76,7 @@ class LocalSearch(Source, record="LocalSearch"):
                 search.tell([own], result.costs, G)
         except ValueError:  # it was out so long that the search has forgotten it
             return
-        recent = joined([self.recent, without_residuals(result)])
+        recent = joined([self.recent, result.without_residuals()])
         self.recent = recent.take(slice(-2 * search.popsize, None))
         if evidence.has_residuals:
             self.idle += 1

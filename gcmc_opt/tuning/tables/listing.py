@@ -6,12 +6,11 @@ import numpy as np
 
 from gcmc_opt._support.checks import Array
 from gcmc_opt.core import columns
-from gcmc_opt.core.draws import joined
+from gcmc_opt.core.draws import Told, joined
 from gcmc_opt.core.trial import OUTSIDE, Trial
 from gcmc_opt.core.trials import Trials
 from gcmc_opt.space.named import ALONE, Named
-from gcmc_opt.tuning import pareto
-from gcmc_opt.tuning.archive import costs_of, is_eligible
+from gcmc_opt.tuning.archive import front_of
 from gcmc_opt.tuning.tables.rows import parameter_columns
 
 
@@ -58,8 +57,17 @@ def front_trials(trials: Trials) -> list[Trial]:
     if not inside:
         return []
     told = joined([trial.result for trial in inside if trial.result])
-    eligible = np.flatnonzero(is_eligible(told, trials.objectives.limits))
-    return [inside[i] for i in eligible[pareto.non_dominated(costs_of(told)[eligible])]]
+    return [inside[i] for i in front_of(told, trials.objectives.limits)]
+
+
+def front_results(trials: Trials) -> Told | None:
+    """The results of `front_trials`, which are far quicker to get; None if there are none."""
+    assert trials.objectives is not None and trials.table is not None
+    parts = [trials.table.results(), *(trial.result for trial in trials.finished_jobs)]
+    if not (known := [part for part in parts if part]):
+        return None
+    told = joined(known)
+    return told.take(front_of(told, trials.objectives.limits)) or None
 
 
 def csv_cells(space: Named, numbers: Array) -> list[Any]:

@@ -32,11 +32,13 @@ def of(rows: Rows, values: Any, constraints: Any, residuals: Any, blank_fails: b
             is left out, since its result has not come yet.
     """
     values = list(values) if hasattr(values, "__next__") else values
+    value_names = _names(values, rows)
+    values = None if value_names else values
     _refuse_lost_values(rows, values)
     parts = [_taken(part, rows.places, rows.passed) for part in (values, constraints, residuals)]
     every, waiting = Results(list(range(len(rows))), *parts), set()
-    if isinstance(values, str) or (values is None and residuals is None):
-        table = _values(rows, values)
+    if value_names or (values is None and residuals is None):
+        table = _values(rows, value_names or rows.value_columns)
         for i, row in enumerate(table):
             failed = any(x is not None and math.isnan(x) for x in row)
             if None in row and not failed and (rows.state(i) in NOT_RUN or not blank_fails):
@@ -57,12 +59,20 @@ def of(rows: Rows, values: Any, constraints: Any, residuals: Any, blank_fails: b
     return every.only([i for i in every.rows if i not in waiting])
 
 
-def _values(rows: Rows, column: str | None) -> list[list[float | None]]:
+def _names(values: Any, rows: Rows) -> list[str]:
+    """The columns that `values` names: one, or with several objectives a list of them."""
+    if isinstance(values, str):
+        return [values]
+    is_list = len(rows.value_columns) > 1 and isinstance(values, list | tuple)
+    return list(values) if is_list and all(isinstance(each, str) for each in values) else []
+
+
+def _values(rows: Rows, columns: list[str]) -> list[list[float | None]]:
     """For each row, what `Rows.value` gives for each objective."""
-    if column is not None and len(rows.value_columns) > 1:
-        raise ValueError(f"the objectives' columns are {rows.value_columns}; leave out values")
-    columns = rows.value_columns if column is None else [column]
-    _require(rows, columns, ". Pass the values, or name their column")
+    if len(columns) != len(rows.value_columns):
+        raise ValueError(f"values must name a column for each of {rows.value_columns}, in a list")
+    which = "their column" if len(columns) == 1 else "their columns in a list"
+    _require(rows, columns, f". Pass the values, or name {which}")
     return [[rows.value(i, name) for name in columns] for i in range(len(rows))]
 
 
