@@ -100,17 +100,16 @@ class Jobs:
             told = arguments.told(X, self._sign, values, outcome.constraints, outcome.residuals)
         self.trials.settle_widths(told)
         for i, job in enumerate(jobs):
-            job.result, job.finished = told.take([i]), now
+            job.result, job.finished = told.take([i], job.point[None]), now  # no copy of the row
             skipped = outcome.skipped is not None and outcome.skipped[i]
             job.state = SKIPPED if skipped else state_of(job.result)
 
     def tell(self, jobs: list[Trial]) -> None:
         """Hand finished jobs to the optimizer's own `tell`, which a subclass may have replaced."""
-        told = joined([job.result for job in jobs if job.result])
+        values, more = self.result_arguments(joined([job.result for job in jobs if job.result]))
         # A subclass's `ask` may have changed the rows of a batch for f.
         is_batch = jobs[0].id in self.trials.batch_ids
         points = self.trials.batch.copy() if is_batch else self.points(jobs)
-        values, more = self.result_arguments(told)
         self.opt.tell(points, *values, **more)
         self.trials.release(job.id for job in jobs)
 

@@ -167,7 +167,7 @@ DEEP, LONG = "[" * 4000 + "]" * 4000, "9" * 5000
         (["train", "--wrapper", "builtins:id"], "must return an environment"),
         (["train", "--wrapper", f"{TIP}:colour=red"], "colour"),
         (["train", "--score-env-arg", "colour=red", "--workers", 1], "colour"),
-        (["train", "--init", "nowhere"], "there is no nowhere"),
+        (["train", "--init", "nowhere"], f"there is no {os.path.abspath('nowhere')};"),
         (["train", "--optimizer", "cma", "--option", "CMA_mu=f(x)"], "cma cannot start"),
         (["train", "--optimizer", "cma", "--option", "popsize_factor=1e9"], "above the limit"),
         (["train", "a:b:c"], "no Gymnasium id"),

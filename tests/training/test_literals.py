@@ -6,7 +6,7 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt.training.settings import config, literals, tagged
+from gcmc_opt.training.settings import config, config_files, literals, tagged
 from gcmc_opt.training.settings.tasks import Task
 
 SCALARS = st.booleans() | st.integers(-(2**70), 2**70) | st.floats(allow_nan=False) | st.text()
@@ -120,4 +120,4 @@ def test_what_format_1_stored_keeps_its_meaning(tmp_path):
         settings = config.Config(**config.read(path))
         assert settings.task.arguments == {"is_slippery": "no", "x": "None", "y": {"$none": True}}
         assert not settings.aids
-        settings.write(path)
+        config_files.write(settings, path)

@@ -49,7 +49,8 @@ class Run:
         self._events: tensorboard.Events | None = None
         if config.tensorboard:
             tensorboard.library()
-        stack.enter_context(contextlib.chdir("."))  # back again, should an environment leave it
+        self.home = Path.cwd()  # to come back to, should an environment change the folder
+        stack.enter_context(contextlib.chdir(self.home))
         # More threads would round differently, and tie the result to the number of cores.
         stack.enter_context(threadpool_limits(1))
         if saved:
