@@ -12,8 +12,9 @@ from benchmarks.control.training_runs import trained
 from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 
-NAME, SEEDS, EPISODES = "minitaur_mirror", 48, 8
-KINDS, BUDGETS = ("plain", "mirror"), (150_000, 600_000)
+NAME, EPISODES = "minitaur_mirror", 8
+KINDS = ("plain", "mirror")
+SEEDS = {150_000: 96, 600_000: 12}  # by budget; short runs vary by 60% from seed to seed
 
 
 def measure(kind: str, steps: int, seed: int) -> float:
@@ -30,7 +31,7 @@ def kept() -> store.Store:
 
 def table() -> str:
     results, rows = kept().results, []
-    for steps in BUDGETS:
+    for steps in SEEDS:
         found = [[v for k, v in results.items() if k.startswith(f"{x}/{steps}/")] for x in KINDS]
         cells = [f"{report.interval(v, '.1f')} ({len(v)} seeds)" if v else "" for v in found]
         rows += [[f"{steps:,}", *cells]] * any(cells)
@@ -39,10 +40,8 @@ def table() -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "conditions", nargs="*", default=[f"{k}/{n}" for n in BUDGETS for k in KINDS]
-    )
+    parser.add_argument("conditions", nargs="*", default=[f"{k}/{n}" for n in SEEDS for k in KINDS])
     for condition in parser.parse_args().conditions:
-        for seed in range(SEEDS):
+        for seed in range(SEEDS[store.parts(condition, "/")[1]]):
             print(condition, seed, kept().get(f"{condition}/{seed}"), flush=True)
     report.publish(NAME, table())

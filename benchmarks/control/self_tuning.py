@@ -1,9 +1,11 @@
 """`gcmc train` with no other setting, on tasks that need it to find something out by itself.
 
-Stored runs are reused. Name some rows, such as `Point-v0`, to run only those.
+Stored runs are reused. Name some rows, such as `Point-v0`, to run only those. panda-gym asks for
+an older NumPy, though it works with ours: install it with `pip install --no-deps panda-gym`.
 """
 
 import argparse
+import re
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -52,10 +54,12 @@ class Row(NamedTuple):
 ROWS = [
     Row(POINT, "linear", 20_000, 40, 100),
     Row("Reacher-v5", "mlp", 400_000, 3, 100),
-    Row(tasks.MINITAUR, "linear", 150_000, 48, 5),
+    Row("panda_gym:PandaReachDense-v3", "linear", 150_000, 5, 50),
     Row("Pendulum-v1", "mlp", 500_000, 5, 50),
-    Row("Hopper-v5", "linear", 150_000, 6, 5),
-    Row("Hopper-v5", "mlp", 150_000, 6, 5),
+    Row("LunarLanderContinuous-v3", "linear", 120_000, 8, 20),
+    Row("LunarLanderContinuous-v3", "linear", 400_000, 6, 20),
+    Row("Hopper-v5", "linear", 400_000, 5, 5),
+    Row("Hopper-v5", "mlp", 150_000, 5, 5),
 ]
 SMALL = [
     Row(name, "mlp", small_tasks.TASKS[name].steps, 3, 10) for name in small_tasks.REPORTED[1::2]
@@ -83,7 +87,7 @@ def table() -> str:
     for row in ROWS:
         returns = [results[row.key(seed)] for seed in range(row.seeds)]
         error = np.std(returns, ddof=1) / np.sqrt(row.seeds)
-        title = f"{row.env.rpartition('/')[2]}, {row.policy}"
+        title = f"{re.split('[/:]', row.env)[-1]}, {row.policy}"
         mean = f"{number(np.mean(returns))} ± {number(error)}"
         lines.append([title, f"{row.steps:,}", str(row.seeds), mean, number(min(returns))])
     return report.table(["task, policy", "steps", "seeds", "mean return", "worst"], lines)

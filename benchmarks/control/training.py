@@ -1,4 +1,4 @@
-"""`gcmc train` with its defaults on each task, and with one aid taken away.
+"""`gcmc train` on small tasks beside a plain loop, and on others with one aid taken away.
 
 Name studies to run only those. Stored runs are reused.
 """
@@ -7,6 +7,7 @@ import argparse
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from benchmarks import report, store
 from benchmarks.control.training_runs import PLAIN, REACH, measure
@@ -21,7 +22,7 @@ class Study(NamedTuple):
     env: str
     steps: int
     episodes: int  # in a policy's score
-    others: dict[str, int]  # the variants beside the defaults, and their seeds
+    others: dict[str, int]  # the variants beside the defaults, and the seeds of each side
     settings: dict[str, Any] = {}  # noqa: RUF012
 
     @property
@@ -30,29 +31,20 @@ class Study(NamedTuple):
         return self.env.rpartition("/")[2] + settings
 
 
-OSCILLATOR = {"policy": "oscillator"}
 PLAIN_TOO = {PLAIN: SEEDS}
 STUDIES = {
-    "minitaur": Study(MINITAUR, 300_000, 4, {"the horizon": 6, "the first step size": 6}),
-    "oscillator": Study(MINITAUR, 300_000, 4, {}, OSCILLATOR),
-    "oscillator-early": Study(MINITAUR, 150_000, 2, {}, OSCILLATOR),
-    "hopper": Study("Hopper-v5", 400_000, 5, {"no pay for standing": 3}),
-    "cheetah": Study("HalfCheetah-v5", 300_000, 5, {"the horizon": 3, "the outlook": 3}),
-    "ant": Study("Ant-v5", 150_000, 5, {"the first step size": 3}),
-    "swimmer": Study("Swimmer-v5", 100_000, 2, {PLAIN: 30}),
-    "swimmer-long": Study("Swimmer-v5", 300_000, 2, PLAIN_TOO),
+    "minitaur": Study(MINITAUR, 150_000, 4, {"the horizon": 16, "the first step size": 16}),
+    "hopper": Study("Hopper-v5", 150_000, 5, {"no pay for standing": 5}),
+    "cheetah": Study("HalfCheetah-v5", 100_000, 5, {"the horizon": 8, "the outlook": 8}),
+    "ant": Study("Ant-v5", 50_000, 3, {"the first step size": 3}),
     "cartpole": Study("CartPole-v1", 20_000, 10, PLAIN_TOO),
     "acrobot": Study("Acrobot-v1", 20_000, 10, {PLAIN: 60}),
     "acrobot-long": Study("Acrobot-v1", 100_000, 10, PLAIN_TOO),
     "pendulum": Study("Pendulum-v1", 50_000, 20, PLAIN_TOO),
-    "pendulum-mlp": Study("Pendulum-v1", 500_000, 20, {}, {"policy": "mlp"}),
     "mountain-car": Study("MountainCarContinuous-v0", 150_000, 20, PLAIN_TOO | {"the floor": 6}),
     "inverted-pendulum": Study("InvertedPendulum-v5", 20_000, 5, PLAIN_TOO),
-    "reach": Study(REACH, 50_000, 100, PLAIN_TOO),
     "reach-16": Study(REACH, 50_000, 100, PLAIN_TOO | {"the penalty": 6}, {"popsize": 16}),
-    # Nothing was tuned on these.
     "double-pendulum": Study("InvertedDoublePendulum-v5", 30_000, 5, {PLAIN: SEEDS}),
-    "reacher": Study("Reacher-v5", 30_000, 20, {PLAIN: SEEDS}),
 }
 
 
@@ -66,7 +58,7 @@ def kept(name: str) -> store.Store:
 
 def run(name: str, variants: list[str] | None) -> None:
     study, runs = STUDIES[name], kept(name)
-    defaults = {"defaults": study.others.get(PLAIN, SEEDS)}  # as many seeds as its rival
+    defaults = {"defaults": max(study.others.values())}
     for variant, seeds in (defaults | study.others).items():
         for seed in range(seeds if variants is None or variant in variants else 0):
             result = runs.get(f"{variant}/{seed}")
@@ -75,15 +67,13 @@ def run(name: str, variants: list[str] | None) -> None:
 
 
 def scores(name: str, variant: str, policy: str) -> list[float]:
-    """Each seed's mean return, for the policy `best` or `last`, or in the `reference`."""
+    """Each seed's mean return, for the policy `best` or `last`."""
     results = kept(name).results
     own = {int(k.split("/")[1]): run for k, run in results.items() if k.split("/")[0] == variant}
     return [float(np.mean(own[seed][policy])) for seed in sorted(own) if policy in own[seed]]
 
 
 def _cell(values: list[float]) -> str:
-    if not values:
-        return "–"
     low, high = map(number, iqm_interval(values))
     return f"{number(iqm(values))} ({low} to {high})"
 
@@ -91,13 +81,10 @@ def _cell(values: list[float]) -> str:
 def returns_table() -> str:
     rows = []
     for name, study in STUDIES.items():
-        best = scores(name, "defaults", "reference") or scores(name, "defaults", "best")
-        plain = scores(name, PLAIN, "last")
-        if not best:
-            continue
-        cells = [_cell(best), _cell(scores(name, "defaults", "last")), _cell(plain)]
-        rows.append([study.title, f"{study.steps:,}", len(best), *cells])
-    header = ["task", "steps", "seeds", "`policy.npz`", "`last.npz`", "plain loop"]
+        if PLAIN in study.others:
+            best, plain = scores(name, "defaults", "best"), scores(name, PLAIN, "last")
+            rows.append([study.title, f"{study.steps:,}", len(best), _cell(best), _cell(plain)])
+    header = ["task", "steps", "seeds", "`gcmc train`", "plain loop"]
     return report.table(header, rows)
 
 
@@ -106,9 +93,11 @@ def ablation_table() -> str:
     for name, study in STUDIES.items():
         for variant in study.others:
             if variant != PLAIN and (without := scores(name, variant, "last")):
-                both = scores(name, "defaults", "last")[: len(without)], without
-                rows.append([variant, study.title, len(without), *map(_cell, both)])
-    return report.table(["aid", "task", "seeds", "with", "without"], sorted(rows))
+                gains = np.subtract(scores(name, "defaults", "last")[: len(without)], without)
+                low, high = stats.t.interval(0.95, len(gains) - 1, gains.mean(), stats.sem(gains))
+                gain = f"{number(gains.mean())} ({number(low)} to {number(high)})"
+                rows.append([variant, study.title, f"{study.steps:,}", len(gains), gain])
+    return report.table(["aid", "task", "steps", "seeds", "return gained"], sorted(rows))
 
 
 TABLES = {

@@ -77,8 +77,6 @@ def measure(
     same = np.array_equal(best.params, last.params)
     scores = {"best": returns(env, best)}
     scores["last"] = scores["best"] if same else returns(env, last)
-    if variant == "defaults" and tasks.reference(env) != env:
-        scores["reference"] = returns(tasks.reference(env), best)
     return result | scores
 
 
