@@ -1,7 +1,6 @@
 """`gcmc train` with no other setting, on tasks that need it to find something out by itself.
 
-Stored runs are reused. Name some rows, such as `Point-v0`, to run only those. panda-gym asks for
-an older NumPy, though it works with ours: install it with `pip install --no-deps panda-gym`.
+Stored runs are reused. Name some rows, such as `Point-v0`, to run only those.
 """
 
 import argparse
