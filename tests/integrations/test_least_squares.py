@@ -99,6 +99,25 @@ def test_units_and_origins_do_not_matter(seed):
     assert fit.nfev < 300  # a poor guess at a step costs some calls
 
 
+@pytest.mark.parametrize("height", [1e-140, 1e100, 1e150])
+def test_residuals_of_any_size_whose_squares_are_floats(height):
+    assert_agrees(least_squares(lambda p: height * DECAY(p), [1, 1]), BEST, ERRORS)
+
+
+@pytest.mark.parametrize("height", [1e-160, 1e-200])
+def test_residuals_whose_squares_underflow_get_a_warning(height):
+    with pytest.warns(OptimizeWarning) as caught:
+        least_squares(lambda p: height * DECAY(p), [1, 1])
+    assert "underflow" in str(caught[0].message)
+
+
+def test_a_start_with_huge_residuals_is_not_taken_for_a_minimum():
+    years = np.linspace(1990, 2020, 40)
+    growth = misfit(lambda p: p[0] * np.exp(p[1] * years), (5 * math.exp(-99.5), 0.05), 0.1)
+    fit = least_squares(growth, [1, 0.1], max_nfev=400)
+    assert fit.cost < 1e6 and (not fit.success or fit.x[1] == pytest.approx(0.05, abs=1e-3))
+
+
 @pytest.mark.parametrize("precision", everyday.PRECISIONS)
 def test_everyday_fits(precision):
     for key in everyday.keys(list(families.TUNING)[:10], [precision], seeds=[0, 1]):

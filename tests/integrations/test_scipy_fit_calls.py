@@ -171,6 +171,7 @@ def test_a_function_may_reuse_its_arrays():
         ({"bounds": (1, 1)}, "nothing to fit"),
         ({"nothing": 1}, "nothing"),
         ({"fun": lambda p: p * np.nan}, "not finite at x0"),
+        ({"fun": lambda p: np.ma.array(residuals(p), mask=T > 3)}, "masked"),
         ({"fun": lambda p: p * 1j}, "real and imaginary"),
         ({"fun": lambda p: np.ones((2, 2))}, "vector"),
         ({"fun": lambda p: np.ones(3 + (p[0] != 1))}, "vector of 3"),
@@ -192,6 +193,12 @@ def test_curve_fit_is_scipys(sigma, absolute, options):
     ours = curve_fit(*given, **options)
     np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-5)
     np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (3, 1)])
+def test_curve_fit_takes_a_start_as_a_row_or_a_column(shape):
+    ours, theirs = (fit(model, T, DATA, np.ones(shape)) for fit in (curve_fit, optimize.curve_fit))
+    np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-5)
 
 
 def test_curve_fit_with_gaps_and_two_predictors():

@@ -71,7 +71,8 @@ def curve_fit(
         if not names:
             raise ValueError("give p0, since f's signature does not say how many parameters it has")
         p0 = _default_start(len(names), bounds)
-    d = np.size(p0)
+    p0 = checks.floats("p0", p0).ravel()  # SciPy takes a row or a column too
+    d = len(p0)
     kwargs.setdefault("names", names[:d] if len(names) >= d else [f"p[{i}]" for i in range(d)])
     x, y, kept = _data(xdata, ydata, check_finite, nan_policy)
     whiten = _whitener(sigma, kept)

@@ -59,7 +59,9 @@ class Function:
         self.lower, self.upper = (side[self.free] for side in bounds)
         self.raised, self.jitter, self._rng = "", np.zeros(len(self.free)), rng
         self.calls, self.jacobians, self.repeats = 1, 0, 1
-        r = _real("fun", fun(x0.copy()))
+        r = _real("fun", returned := fun(x0.copy()))
+        if np.ma.is_masked(returned):
+            raise ValueError("fun returned masked residuals at x0: use .compressed() to drop them")
         if r.ndim != 1 or not r.size:
             raise ValueError(f"fun must return a vector of some residuals, got shape {r.shape}")
         if not np.isfinite(r).all():

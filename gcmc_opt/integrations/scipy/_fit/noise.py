@@ -36,10 +36,14 @@ class Noise(NamedTuple):
 
         The noise may be even, uneven or correlated. A few samples cannot tell, so take the worst.
         """
-        even = self.size**2 * np.mean(vectors**2, axis=0)
-        uneven = np.mean(self.samples**2, axis=0) @ vectors**2
-        correlated = np.mean((self.samples @ vectors) ** 2, axis=0)
-        return np.sqrt(np.maximum(even, np.maximum(uneven, correlated)))
+        # Squares of the product overflow from residuals of 1e85, and an infinite noise would make
+        # any point a minimum. Dividing by powers of two avoids that, and costs no digit.
+        unit, units = _power_of_two(self.size), _power_of_two(np.abs(vectors).max(axis=0))
+        size, samples, vectors = self.size / unit, self.samples / unit, vectors / units
+        even = size**2 * np.mean(vectors**2, axis=0)
+        uneven = np.mean(samples**2, axis=0) @ vectors**2
+        correlated = np.mean((samples @ vectors) ** 2, axis=0)
+        return np.asarray(np.sqrt(np.maximum(even, np.maximum(uneven, correlated))) * unit * units)
 
     def with_rounding(self, at: Point, J: Array) -> "Noise":
         """This noise, or that of rounding if it is larger."""
@@ -83,3 +87,8 @@ def on_line(f: Function, at: Point, reach: Array, one_sided: bool, known: Noise)
                 return known
         reach = reach / SHORTER
     return None
+
+
+def _power_of_two(size: float | Array) -> Array:
+    """Within a factor of two of a size that is not zero."""
+    return np.asarray(np.ldexp(0.5, np.frexp(size)[1]))

@@ -32,6 +32,7 @@ ENDINGS = {
     End.EDGE: (-1, "The steps have stalled next to points where `fun` fails. Give bounds."),
 }
 MOST_CHANGE = 2  # of a parameter's slope over one standard error, in units of that slope
+LEAST_RESIDUAL = 1e-151  # at the start; the squares of smaller ones lose digits as they fall
 OUT_OF_CALLS = 0, "The maximum number of function evaluations is exceeded."
 HALTED = -2, "`callback` raised `StopIteration`."
 
@@ -98,6 +99,8 @@ class Report:
         return status, message.format(self._named(self.f.free[flat]))
 
     def _caution(self, fit: Fit, C: Array) -> None:
+        if 0 < np.abs(self.f.start.r).max() < LEAST_RESIDUAL:
+            _warn("the squares of the residuals underflow at x0, so x may be wrong: scale them up")
         if wrong := fit.slopes.disputed:
             which = self._named(self.f.free[wrong])
             _warn(f"jac is not the slope of fun by {which}, so differences were used instead")
