@@ -74,6 +74,41 @@ def test_a_branch_whose_first_trials_fail_is_still_searched():
     assert all(reaches(objective, 60, seed, catch=ArithmeticError) for seed in range(3))
 
 
+def often_pruned(trial, centre=2):
+    if trial.suggest_categorical("m", ["a", "b"]) == "a":
+        return 1 + trial.suggest_float("u", 0, 1)
+    early = (trial.suggest_float("v", -5, 5) - centre) ** 2
+    late = (trial.suggest_float("w", -1, 1) - 0.3) ** 2
+    trial.report(early, 0)
+    if early > 2:
+        raise optuna.TrialPruned
+    return early + late
+
+
+@pytest.mark.parametrize(("centre", "seed"), [(2, 4), (2, 6), (0, 1), (0, 8)])
+def test_a_branch_that_is_often_pruned_is_still_searched(centre, seed):
+    assert reaches(lambda trial: often_pruned(trial, centre), 70, seed)
+
+
+def test_a_trial_that_is_pruned_before_any_is_complete_does_not_lead():
+    def objective(trial):
+        value = 100 + trial.suggest_float("x", 0, 1)
+        trial.report(value, 0)
+        if trial.number < 2:
+            raise optuna.TrialPruned
+        return value
+
+    study = run(objective, 4)
+    assert _journal._LIVE[study].search.tuner.result.fbest > 100
+
+
+def test_a_restart_changes_nothing_where_branches_are_pruned():
+    storage = optuna.storages.InMemoryStorage()
+    for n in (5, 6, 10):
+        study = run(often_pruned, n, new_study(storage, seed=4))
+    assert points(study) == points(run(often_pruned, 21, new_study(seed=4)))
+
+
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(nested.spaces())
 def test_the_space_that_is_found_has_the_points_of_the_objective(space):

@@ -1,11 +1,12 @@
 """The search of a study: its Tuner, and which trial has which point."""
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from gcmc_opt.integrations.optuna._space import Space
 from gcmc_opt.integrations.optuna._trials import Trials, constraint_values
@@ -74,4 +75,19 @@ class Search:
 
     def _outcome(self, trials: Trials, trial: FrozenTrial) -> dict[str, Any]:
         G = [constraint_values(trial, self.constraints)] if self.constraints else None
-        return {"values": [trials.cost(trial, self.recent)], "constraints": G}
+        recent = [*self.recent, *self._branch_peers(trials, trial)]
+        return {"values": [trials.cost(trial, recent)], "constraints": G}
+
+    def _branch_peers(self, trials: Trials, trial: FrozenTrial) -> list[int]:
+        """More trials to rank a pruned one against: the last complete ones of its own branch.
+
+        While another branch leads, the recent costs are low. Ranked only against those, a pruned
+        trial would beat the earlier ones of its own branch, and draw the search away from them.
+        Until the branch has a complete trial, all the known trials stand in.
+        """
+        if trial.state != TrialState.PRUNED or not (branch := self.space.branch(trial.params)):
+            return []
+        known = [t for n, t in trials.all.items() if n < self.frontier and n not in self.waiting]
+        complete = (t for t in reversed(known) if t.state == TrialState.COMPLETE)
+        alike = (t for t in complete if branch.items() <= self.space.branch(t.params).items())
+        return [t.number for t in list(itertools.islice(alike, RECENT)) or known]

@@ -53,6 +53,12 @@ class Space:
         """Of the parameters that a point uses."""
         return {node.name: node.distribution for node in _in_use(self.nodes, point)}
 
+    def branch(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `params` that decide among branches."""
+        point = self.point(params)
+        deciding = (node.name for node in _in_use(self.nodes, point) if node.branches)
+        return {name: point[name] for name in deciding if name in point}
+
     def params(self, point: Mapping[str, Any]) -> dict[str, Any]:
         return {name: _value(d, point[name]) for name, d in self.distributions(point).items()}
 

@@ -58,7 +58,9 @@ class Trials:
         known = [value for value in map(self._value, others) if math.isfinite(value)]
         if not known:
             earlier = [self._value(t) for t in self.complete if t.number < trial.number]
-            known = [min(filter(math.isfinite, earlier), default=0.0)]
+            # With none earlier, it goes behind the first: a made-up cost could lead for good.
+            first = next(filter(math.isfinite, map(self._value, self.complete)), 0.0)
+            known = [min(filter(math.isfinite, earlier), default=first)]
         # Its last report may be in another unit, so only its rank among the pruned is used.
         pruned = sorted({standing, *filter(None, map(self._pruned_standing, others))})
         gap = max(max(known) - min(known), _LEAST_GAP * abs(max(known))) or 1.0
