@@ -22,7 +22,7 @@ from gcmc_opt.cli.flags import (
     Wrappers,
     one_env,
 )
-from gcmc_opt.cli.terminal import argument, command, flag, say
+from gcmc_opt.cli.terminal import argument, command, flag, path_flag, say
 
 
 def compare(
@@ -42,7 +42,7 @@ def compare(
     seeds: Annotated[Text, flag("Reported runs of each optimizer. Default: 10.", "N")] = None,
     first_seed: Annotated[Text, flag("The seed of the first of them. Default: 0.", "N")] = None,
     steps: Annotated[Text, flag("Environment steps a run. Default: 500000.", "N")] = None,
-    out: Annotated[Path, flag("Default: runs/compare.", "DIR")] = Path("runs/compare"),
+    out: Annotated[Path, path_flag("Default: runs/compare.", "DIR")] = Path("runs/compare"),
     policy: Policy = None,
     hidden: Hidden = None,
     env_arg: EnvArgs = None,
@@ -124,7 +124,12 @@ def compare(
     from gcmc_opt.training.running import interrupts
     from gcmc_opt.training.settings import literals, text
 
-    with terminal.one_line_errors(), interrupts.caught(), _warnings_as_lines():
+    with (
+        terminal.one_line_errors(),
+        interrupts.caught(),
+        terminal.others_to_stderr(),
+        _warnings_as_lines(),
+    ):
         counts = {"seeds": seeds, "steps": steps, "episodes": episodes, "workers": workers}
         counts |= {"tuning_seeds": tuning_seeds, "tuning_steps": tuning_steps}
         counts |= {"curve_episodes": curve_episodes, "first_seed": first_seed}
@@ -167,7 +172,7 @@ def compare(
                 rows = aggregate.rows_of(subject)
                 is_written = write(subject, rows)
             else:
-                rows = experiments.compare(out=out, log=_log, **for_runs, **for_report)
+                rows = experiments.compare(out=out.absolute(), log=_log, **for_runs, **for_report)
                 subject, is_written = opened(out), True
         except KeyboardInterrupt:
             if (out / MANIFEST).exists():

@@ -161,7 +161,7 @@ def compare(
         The rows of `summary.csv`, best first, with None for a figure that cannot be had. With
         several tasks, they are the rows over all tasks in `out`.
     """
-    folder = files.as_path(out)
+    folder = study.expanded(out).absolute()  # an environment may change the current folder
     workers = None if workers is None else limits.count("workers", workers)
     limits.local_workers(workers)
     shared = {"steps": steps, "episodes": episodes, "curve_episodes": curve_episodes}

@@ -45,7 +45,7 @@ def plot(
     """
     checks.choice("kind of figure", kind, KINDS)
     checks.choice("x axis", x, AXES)
-    folder = files.as_path(out)
+    folder = study.expanded(out)
     target = folder / f"{kind}.pdf" if path is None else files.as_path(path)
     drawing.check_format(target)
     if width is not None and not NARROWEST <= checks.positive("width", width) <= WIDEST:

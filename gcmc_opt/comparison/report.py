@@ -49,7 +49,7 @@ def report(
     Returns:
         The rows of `summary.csv`, best first, with None for a figure that cannot be had.
     """
-    subject = opened(files.as_path(out), threshold, baseline, score_ranges)
+    subject = opened(study.expanded(out), threshold, baseline, score_ranges)
     rows = aggregate.rows_of(subject)
     write(subject, rows)
     return rows

@@ -1,6 +1,7 @@
 """A comparison over several tasks: a folder that holds the folder of each."""
 
 import itertools
+import os
 import re
 import shutil
 from collections.abc import Callable, Iterable, Mapping
@@ -9,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gcmc_opt._support import archive, checks
+from gcmc_opt._support import archive, checks, files
 from gcmc_opt.comparison import factories, records
 from gcmc_opt.comparison.plan import Plan, describe
 from gcmc_opt.training.running import folders
@@ -79,6 +80,12 @@ class Study:
         self.save()
         shutil.rmtree(runs, ignore_errors=True)
         (self.folder / "time.png").unlink(missing_ok=True)
+
+
+def expanded(typed: files.PathLike) -> Path:
+    """A path in which `~` is home, unless a folder of that very name holds it already."""
+    path = files.as_path(typed)
+    return path if path.exists() else Path(os.path.expanduser(path))
 
 
 def load(folder: Path) -> Plan | Study:

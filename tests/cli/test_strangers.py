@@ -13,8 +13,11 @@ import tracemalloc
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from PIL import Image, ImageSequence
 
+from gcmc_opt.comparison import drawing
+from gcmc_opt.experiments import compare, report
 from gcmc_opt.training.outputs import fonts, gif
 from gcmc_opt.training.running.run import Run
 from tests.cli import stage
@@ -153,3 +156,24 @@ def test_a_long_gif_takes_little_memory_and_shows_each_frame(tmp_path):
             for i, image in enumerate(ImageSequence.Iterator(film))
         ]
     assert np.sum(shown, axis=0).tolist() == [300, 10_000]
+
+
+@pytest.mark.parametrize("out", ["run", "./~", "~/a"])
+def test_a_comparison_minds_its_folder_and_its_output_as_training_does(tmp_path, monkeypatch, out):
+    class Wandering(stage.Echo):
+        def __init__(self):
+            super().__init__()
+            os.chdir(tmp_path / "assets")
+            print("from Python")
+
+    (tmp_path / "assets").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(drawing, "draw", lambda *arguments: None)
+    monkeypatch.setitem(gymnasium.registry, "Wandering-v0", EnvSpec("Wandering-v0", Wandering))
+    small = "--steps", 100, "--seeds", 1, "--tuning-seeds", 0, "--workers", 1
+    said = gcmc("compare", "Wandering-v0", f"--out={out}", *small)
+    assert (said.exit_code, "from Python" in said.stdout) == (0, False)
+    assert len([*(tmp_path / out.replace("~/", "home/")).glob("runs/*/*.npz")]) == 2
+    assert not list((tmp_path / "assets").iterdir())
+    assert len(report(out)) == len(compare(out=out)) == 2
