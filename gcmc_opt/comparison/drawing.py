@@ -20,6 +20,7 @@ FORMATS = (".pdf", ".svg", ".png")
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#6699CC", "#117733", "#EE99AA", "#997700")
 DASHES = ("-", (0, (4, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = "os^Dv<>PX"
+BAND, ALL_BANDS = 0.1, 0.2  # opacities; a pile of darker bands would hide the lighter lines
 _LETTER = 0.062  # inches, about, in the font below
 _STYLE = {
     "font.size": 8,
@@ -105,13 +106,14 @@ def _lines(figure: Any, panels: Sequence[Panel], names: Sequence[str], width: fl
     columns, shown, level = math.ceil(len(panels) / rows), {}, {}
     for place, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, place + 1)
+        band = {"alpha": min(BAND, ALL_BANDS / max(1, len(panel.lines))), "lw": 0}
         for line in panel.lines:
             index = names.index(line.name)
             style, every = _style(index), max(1, len(line.x) // 5)
             # Staggered, so that lines which coincide still show their markers.
             marks = (1 + index * (every - 1) // len(names), every)
             (shown[index],) = axes.plot(line.x, line.y, markevery=marks, **style)
-            axes.fill_between(line.x, line.low, line.high, color=style["color"], alpha=0.1, lw=0)
+            axes.fill_between(line.x, line.low, line.high, color=style["color"], **band)
         if panel.level is not None:
             level["threshold"] = axes.axhline(panel.level, color="0.5", lw=0.6, zorder=1.5)
         axes.set_title(_wrapped(panel.title, width / columns - 0.4))

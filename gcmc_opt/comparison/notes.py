@@ -100,13 +100,14 @@ def _on_runs(plan: Plan, rows: list[Row]) -> list[str]:
                 f"{len(errors)} of the runs of {_names([row])} failed ({markdown(errors[0])}). "
                 "They count as losses and misses, and are left out of the return and the times."
             )
-        if any(run.get("steps_used") == 0 for run in results(plan, row["optimizer"])):
-            notes.append(
-                f"The budget is less than one generation of {_names([row])}. If episodes have no "
-                "end, give them one with `--env-arg max_episode_steps=N`."
-            )
         if changed := _changed_libraries(results(plan, row["optimizer"])):
             notes.append(f"The runs of {_names([row])} mix versions of {', '.join(changed)}.")
+    if idle := [row for row in rows if _never_updated(plan, row["optimizer"])]:
+        notes.append(f"The budget is less than one generation of {_names(idle)}.")
+        if not plan.behaviour.get("training", {}).get("time limit"):
+            notes[-1] += (
+                " If episodes have no end, give them one with `--env-arg max_episode_steps=N`."
+            )
     peers = [row for row in rows if plan.entrants[row["optimizer"]].base in sb3.NAMES]
     if plan.setup.mirror and peers:
         notes.append(
@@ -138,6 +139,10 @@ def _on_runs(plan: Plan, rows: list[Row]) -> list[str]:
             "repeated exactly, and a change to it may go unnoticed."
         )
     return [*notes, *filter(None, [staleness(plan, list(plan.entrants))])]
+
+
+def _never_updated(plan: Plan, name: str) -> bool:
+    return any(run.get("steps_used") == 0 for run in results(plan, name))
 
 
 def is_scored_alike(plan: Plan) -> bool:

@@ -246,3 +246,9 @@ def test_every_optimizer_gets_the_aids_choice_of_a_step_size_unless_its_own_is_f
     assert ["adapted" in rows[name]["options"] for name in entrants] == [True, False, True]
     assert len({*sizes}) > 1
     assert all(run["steps_used"] <= QUICK["steps"] for run in runs(tmp_path).values())
+
+
+def test_a_budget_below_a_generation_gets_one_note_and_no_advice_that_cannot_help(tmp_path):
+    effort = QUICK | {"seeds": 1, "steps": 20, "aids": False}
+    compare("CartPole-v1", ["gcmc", "cma"], out=tmp_path, **effort)
+    assert "- The budget is less than one generation of gcmc, cma.\n" in text(tmp_path)

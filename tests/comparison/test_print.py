@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageColor
 
 from gcmc_opt.comparison import drawing, latex, summary
+from gcmc_opt.comparison.curves import Line
 from gcmc_opt.experiments import compare, plot
 from tests.cli.stage import gcmc, refusal
 from tests.comparison.toys import QUICK, Fixed, Target
@@ -67,6 +68,15 @@ def test_the_first_four_colours_differ_in_grey():
     greys = [ImageColor.getcolor(colour, "L") for colour in drawing.COLOURS[:4]]
     assert min(abs(a - b) for a, b in combinations(greys, 2)) > 50
     assert max(greys) < 180
+
+
+def test_in_grey_the_lightest_line_stands_out_from_a_pile_of_bands(tmp_path):
+    x, names = np.arange(2.0), [*"abcdef"]
+    lines = [Line(name, x, 0 * x + i % 2, 0 * x - 9, 0 * x + 9) for i, name in enumerate(names)]
+    DRAW(tmp_path / "a.png", [drawing.Panel(lines, "x", "y")], names, drawing.COLUMN)
+    greys = np.array(Image.open(tmp_path / "a.png").convert("L"))
+    pile = np.bincount(greys[greys < 255]).argmax()
+    assert pile - ImageColor.getcolor(drawing.COLOURS[1], "L") > 45
 
 
 @pytest.mark.parametrize(
