@@ -196,7 +196,7 @@ def _field(terrain: Any) -> Array:
         if not os.fspath(terrain).lower().endswith(".npy"):
             raise ValueError(f"{wanted}; got {terrain!r}")
         try:
-            terrain = np.load(terrain)
+            terrain = np.load(os.path.expanduser(terrain))
         except (OSError, ValueError, EOFError) as error:
             raise ValueError(f"terrain cannot be read from {terrain}: {error}") from error
     try:

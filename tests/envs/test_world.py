@@ -285,3 +285,10 @@ def test_any_world_that_is_accepted_gives_observations_in_the_space(options):
         steps = [env.step(action) for action in 3 * TROT[:105]]
         assert np.all(np.abs([step[0] for step in steps]) <= env.observation_space.high)
         assert np.isfinite([step[1] for step in steps]).all()
+
+
+def test_a_field_may_lie_in_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    np.save(tmp_path / "field.npy", np.eye(2))
+    assert world.World(True, {"terrain": "~/field.npy"}).field.tolist() == [[1, 0], [0, 1]]
