@@ -18,9 +18,11 @@ from gcmc_opt._support.extras import require
 from gcmc_opt.integrations import _state_text
 from gcmc_opt.optimizers import GCMC
 from gcmc_opt.optimizers.gcmc.optimizer import default_popsize
+from gcmc_opt.rl.play import infos as info_reading
 from gcmc_opt.rl.play import masks
 from gcmc_opt.rl.policies import actions as action_reading
 from gcmc_opt.rl.policies import masking
+from gcmc_opt.rl.symptoms import Symptoms
 
 require("sb3_contrib", "sb3")
 
@@ -156,6 +158,7 @@ class GCMCAlgorithm(BaseAlgorithm):
         )
         callback.on_training_start(locals(), globals())
         actors = [copy.deepcopy(self.policy).eval() for _ in range(self.n_envs)]
+        symptoms = Symptoms()
         while self.num_timesteps < total_timesteps:
             if self._outdated() or "diverging" in self.optimizer.stop():
                 self._start_search()
@@ -164,7 +167,7 @@ class GCMCAlgorithm(BaseAlgorithm):
                 break
             callback.on_rollout_end()
             if not self._outdated():  # a callback may have set the weights
-                self._search.tell(self.n_eval_episodes)
+                symptoms.of_returns(self._search.tell(self.n_eval_episodes))
                 self.policy.load_from_vector(self.optimizer.mean)
             self._n_updates += 1
             self._update_current_progress_remaining(self.num_timesteps, total_timesteps)
@@ -346,7 +349,8 @@ class GCMCAlgorithm(BaseAlgorithm):
             np.add(returns, earned, out=returns, where=running)
             # An environment that only keeps step plays short episodes more often than long ones.
             counted = np.flatnonzero(running)
-            self._update_info_buffer([infos[i] for i in counted], dones[counted])
+            said = [{"is_success": info_reading.success(infos[i])} | infos[i] for i in counted]
+            self._update_info_buffer(said, dones[counted])
             running &= np.logical_not(dones)
             callback.update_locals(locals())
             if not callback.on_step():
@@ -406,8 +410,11 @@ class _Search:
         key = [self.seed, self.optimizer.result.iterations, repeat]
         return int(np.random.default_rng(key).integers(2**31))
 
-    def tell(self, repeats: int) -> None:
+    def tell(self, repeats: int) -> Array:
+        """Finish the generation, and return each candidate's mean return."""
         X = self.optimizer.ask()
         returns = np.reshape(self.returns[: repeats * len(X)], (repeats, len(X)))
-        self.optimizer.tell(X, returns.mean(axis=0))
+        means: Array = returns.mean(axis=0)
+        self.optimizer.tell(X, means)
         self.returns = []
+        return means

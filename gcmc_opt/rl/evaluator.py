@@ -352,6 +352,8 @@ class PolicyEvaluator:
         self._batchings = self._batchings or self._pool.map([None], terms)[0]
         if self._batchings[0].shares_world:
             self._symptoms.of_shared_world()
+        if self._batchings[0].ignores_seeds:
+            self._symptoms.of_ignored_seeds()
         groups = self._batchings[terms.scoring].tasks(len(rows), len(seeds), self._pool.size)
 
         def label(index: int) -> str:

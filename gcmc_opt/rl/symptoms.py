@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from gcmc_opt._support.checks import Array
 from gcmc_opt.rl.aids.base import Generation
 from gcmc_opt.rl.play.episodes import DEFAULT_MAX_STEPS, Episode
 
@@ -31,6 +32,13 @@ class Symptoms:
             "give each a simulator of its own to be safe"
         )
 
+    def of_ignored_seeds(self) -> None:
+        self._warn(
+            "resets with the same seed gave different observations, so candidates do not "
+            "share their luck and runs may not be repeatable. Have the environment call "
+            "super().reset(seed=seed), draw from self.np_random, and reset all its state"
+        )
+
     def of_episodes(self, episodes: list[Episode]) -> None:
         if any(episode.endless for episode in episodes):
             self._warn(
@@ -42,11 +50,9 @@ class Symptoms:
             if episode.fault:
                 self._warn("an episode failed, and its return is NaN: %s", episode.fault)
 
-    def of_generation(self, generation: Generation, starts_alike: bool) -> None:
-        """`starts_alike` is false on a vector environment that takes one seed for a whole batch."""
-        returns, rows = generation.returns, generation.rows
-        if (rows != rows[0]).any():
-            self.equal = self.equal + 1 if (returns == returns[0]).all() else 0
+    def of_returns(self, returns: Array) -> None:
+        """Those of a generation whose candidates differ."""
+        self.equal = self.equal + 1 if (returns == returns[0]).all() else 0
         if self.equal >= EQUAL_GENERATIONS:
             self._warn(
                 "the candidates' returns are all equal (%g), and have been for %d generations, so "
@@ -55,17 +61,19 @@ class Symptoms:
                 returns[0],
                 self.equal,
             )
+
+    def of_generation(self, generation: Generation, starts_alike: bool) -> None:
+        """`starts_alike` is false on a vector environment that takes one seed for a whole batch."""
+        rows = generation.rows
+        if (rows != rows[0]).any():
+            self.of_returns(generation.returns)
         starts = np.reshape([e.start for e in generation.episodes], (len(rows), -1))
         for column in starts.T if starts_alike else ():
             known = column[np.isfinite(column)]
             if known.size and not math.isclose(
                 known.min(), known.max(), rel_tol=1e-6, abs_tol=1e-6
             ):
-                self._warn(
-                    "resets with the same seed gave different observations, so candidates do not "
-                    "share their luck and runs cannot be repeated. Have the environment call "
-                    "super().reset(seed=seed), draw from self.np_random, and reset all its state"
-                )
+                self.of_ignored_seeds()
 
     def _warn(self, message: str, *values: object) -> None:
         if message not in self._given:

@@ -311,3 +311,16 @@ def test_masks_are_obeyed(env):
     only = np.eye(5, dtype=bool)
     assert model.predict(np.zeros((5, 5)), action_masks=only)[0].tolist() == [0, 1, 2, 3, 4]
     assert model.predict(np.zeros(5), action_masks=only[3])[0] == 3
+
+
+def test_success_is_logged_under_either_name_and_equal_returns_are_warned_of(caplog):
+    class Sparse(Thermostat):
+        def step(self, action):
+            observation, _, ended, *_ = super().step(action)
+            return observation, 0.0, ended, False, {"success": ended}
+
+    GCMCAlgorithm("LinearPolicy", Thermostat(), popsize=4, seed=0).learn(72)
+    assert not caplog.text
+    model = GCMCAlgorithm("LinearPolicy", Sparse(), popsize=4, seed=0).learn(72)
+    assert list(model.ep_success_buffer) == [True] * 24
+    assert caplog.text.count("nothing to learn from") == 1

@@ -203,6 +203,15 @@ def test_resets_that_ignore_their_seed_are_warned_of(caplog):
     assert "same seed gave different observations" in caplog.text
 
 
+@pytest.mark.parametrize(("make", "warnings"), [(toys.Reach, 0), (Careless, 1)])
+def test_so_are_those_within_a_vector_environment(make, warnings, caplog):
+    each = partial(make, random.random) if make is Careless else make
+    with reach(lambda: SyncVectorEnv([each] * 3)) as evaluate:
+        for _ in range(2):
+            evaluate(np.zeros((3, 3)))
+    assert caplog.text.count("same seed gave different observations") == warnings
+
+
 def test_a_sensor_that_reads_inf_is_named_and_no_loop_goes_on_for_ever(caplog):
     with reach(partial(Careless, lambda: np.inf)) as evaluate:
         for _ in range(4):

@@ -32,6 +32,7 @@ class Batching(NamedTuple):
     most: int = 1
     alike: bool = True
     shares_world: bool = False  # making the other environment changes this one
+    ignores_seeds: bool = False  # its environments were given equal seeds, and started otherwise
 
     def tasks(self, candidates: int, seeds: int, workers: int) -> list[list[int]]:
         """Each task's episodes, which are numbered candidate by candidate."""
@@ -128,8 +129,9 @@ class _Environment:
         if isinstance(env, vectors.FirstOf):
             self._make, most = env.make, most if env.make else env.envs.num_envs
             alike = vectors.plays_alike(env, self._envs(2))
-            self.batching = Batching(most, alike)
             self._takes_lists = alike or vectors.starts_alike(self._envs(2))
+            ignores_seeds = not self._takes_lists and vectors.seeds_each(env.envs)
+            self.batching = Batching(most, alike, ignores_seeds=ignores_seeds)
         elif not singly and self._policy._is_built_in and (make := environments.vector_form(env)):
             self._make = make
             with contextlib.suppress(Exception):  # it may not take the single one's arguments
@@ -142,7 +144,7 @@ class _Environment:
             VectorPlay(self._envs(2), self._policy, terms, rows, 1, None).play(0)
 
     def play(self, terms: Terms, rows: Array, seeds: list[int]) -> list[Episode]:
-        most, alike, _ = self.batching
+        most, alike = self.batching.most, self.batching.alike
         # A score must depend on its seed alone, and be what `gcmc eval` would find.
         if most == 1 or (len(rows) == 1 if alike else terms.scoring):
             return [self._single(terms, *each) for each in zip(rows, seeds, strict=True)]

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
 from gcmc_opt.rl.play import global_generators, masks, single_loop
@@ -139,6 +139,11 @@ def starts_alike(envs: VectorEnv) -> bool:
             flattened(envs, observations, envs.single_observation_space), axis=0
         ).any()
     return False
+
+
+def seeds_each(envs: VectorEnv) -> bool:
+    """Whether `envs` is known to hand each of its environments the seed that is meant for it."""
+    return isinstance(envs.unwrapped, SyncVectorEnv | AsyncVectorEnv)
 
 
 def flattened(envs: VectorEnv, observations: Any, space: gymnasium.Space) -> np.ndarray:
