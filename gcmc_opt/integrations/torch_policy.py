@@ -182,9 +182,12 @@ def _is_new(module: nn.Module) -> bool:
     """Whether `module` shows no sign of training.
 
     PyTorch draws the weights of a linear or convolutional layer within ±1 / √inputs. Training soon
-    pushes some beyond that, and weights that were set by hand have zeros among them.
+    pushes some beyond that, and weights that were set by hand have zeros among them. Other
+    parameters have no known start, so a module with no such layer is new only if they are all zero.
     """
     layers = [part for part in module.modules() if isinstance(part, _UNIFORM_LAYERS)]
+    if not layers:
+        return not any(tensor.any() for tensor in module.parameters())
     for weights in (_array(layer.weight) for layer in layers):
         is_beyond = np.abs(weights).max() > 1.01 / np.sqrt(weights[0].size)  # 1% for bfloat16
         if is_beyond or (weights.any() and np.mean(weights == 0) > 0.1):

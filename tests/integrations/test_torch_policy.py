@@ -154,3 +154,16 @@ def test_the_deployed_module_acts_as_the_policy_does(actions, outputs, mask):
         wanted = [policy(x, None if masks is None else mask) for x in X]
         np.testing.assert_allclose(found, wanted, rtol=1e-6)
         assert found.dtype == actions.dtype
+
+
+def test_a_module_of_bare_parameters_counts_as_trained_unless_they_are_zero():
+    class Bare(nn.Module):
+        def __init__(self, weights):
+            super().__init__()
+            self.weights = nn.Parameter(weights)
+
+        def forward(self, inputs):
+            return inputs @ self.weights
+
+    assert not TorchPolicy(Bare(torch.rand(3, 2)), *SPACES).normalize
+    assert TorchPolicy(Bare(torch.zeros(3, 2)), *SPACES).normalize
