@@ -207,6 +207,7 @@ def _train(run: "Run", folder: Path, quiet: bool) -> int:
     judge = reference(config.env)
     changed = config.wrappers or config.score_task.arguments
     where = f" on {config.score_task}" if changed else ""
+    run.evaluator.close()  # closing a second environment could take the first's simulator along
     with contextlib.chdir(run.home), config.score_task.opened() as env:
         films = "rgb_array" in env.metadata.get("render_modes", ())
     ending = "Reached the target" if run.has_reached_target else "Finished"

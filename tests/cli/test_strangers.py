@@ -177,3 +177,19 @@ def test_a_comparison_minds_its_folder_and_its_output_as_training_does(tmp_path,
     assert len([*(tmp_path / out.replace("~/", "home/")).glob("runs/*/*.npz")]) == 2
     assert not list((tmp_path / "assets").iterdir())
     assert len(report(out)) == len(compare(out=out)) == 2
+
+
+def test_training_ends_well_on_a_simulator_that_can_be_closed_only_once(tmp_path, monkeypatch):
+    connections = set()
+
+    class Connected(stage.Echo):
+        def __init__(self):
+            super().__init__()
+            connections.add("default")
+
+        def close(self):
+            connections.remove("default")
+
+    monkeypatch.setitem(gymnasium.registry, "Connected-v0", EnvSpec("Connected-v0", Connected))
+    said = gcmc("train", "Connected-v0", "--out", tmp_path, "--steps", 1, "--workers", 1)
+    assert (said.exit_code, connections) == (0, set())
