@@ -12,6 +12,7 @@ from gcmc_opt.comparison.budget import Budget, BudgetSpent
 from gcmc_opt.comparison.plan import Trial
 from gcmc_opt.optimizers.registry import Factory
 from gcmc_opt.rl import PolicyEvaluator
+from gcmc_opt.rl.play.episodes import FailingEpisodes
 from gcmc_opt.rl.policies import Policy
 from gcmc_opt.training.running.loop import Trainer
 from gcmc_opt.training.settings.tasks import Act, Task
@@ -38,6 +39,7 @@ class AskTellLearner:
         if isinstance(popsize := getattr(self._search, "popsize", None), int):
             self.options["popsize"] = popsize
         self._tasks, self._policy, self._trial, self._aids = tasks, policy, trial, aids
+        self._has_returns = False
 
     def learn(self, note: Callable[[int, Act], None]) -> Act:
         """Train within the budget, calling `note(steps, act)` after each update."""
@@ -70,6 +72,8 @@ class AskTellLearner:
                 while True:
                     self._update(trainer, budget)
                     note(trainer.steps, self._policy)
+            if evaluator.generation and not self._has_returns:  # or its start would pass for learnt
+                raise FailingEpisodes(evaluator.fault)
             if self._aids and evaluator.generation:
                 budget.reserve = 0
                 self._policy = copy.deepcopy(trainer.last_choice(BudgetSpent))
@@ -80,7 +84,7 @@ class AskTellLearner:
         if self._aids:
             # A generation may be far dearer than the last, so the last choice has its own steps.
             budget.reserve = min(trainer.closing_steps, int(CLOSING_SHARE * self._trial.steps))
-        trainer.generation()
+        self._has_returns |= bool(np.isfinite(trainer.generation()).any())
         if self._aids and trainer.review_is_due:
             trainer.review()
         self._policy = copy.deepcopy(trainer.favourite if self._aids else trainer.policy)

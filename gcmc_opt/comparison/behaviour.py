@@ -27,6 +27,7 @@ TOLERANCE = 1e-4  # relative to the size of a number in its episode
 PLAYS = 3  # what differs between so many is not repeatable, and is not compared later
 RETRIES = 10  # a task that is random only now and then must agree in one of so many plays
 RANDOM_EPISODES = 20
+SHARED_STEPS = 20  # that show whether two environments disturb each other
 _ENDED, _REWARD = 0, 1  # columns of an episode, which the observation follows
 
 
@@ -71,6 +72,27 @@ def difference(task: Task, known: Tree) -> str | None:
         if (found := _first_difference(then, _play(task))) is None:
             break
     return found
+
+
+def share_world(first: Task, second: Task) -> bool:
+    """Whether one of the two plays otherwise while the other is open in the same process."""
+
+    def start(env: gymnasium.Env) -> bytes:
+        steps = trace(env, 0, SHARED_STEPS)
+        return b"".join(np.append(seen, reward).tobytes() for seen, _, reward, _ in steps)
+
+    def alone(task: Task) -> bytes:
+        with task.opened() as env:
+            return start(env)
+
+    is_disturbed = False
+    # An error of the environment's own shows in the runs, where it is recorded with its traceback.
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        starts = [alone(first), alone(second)]
+        if starts == [alone(first), alone(second)]:  # or else a difference would say nothing
+            with first.opened() as one, second.opened() as other:
+                is_disturbed = [start(one), start(other)] != starts
+    return is_disturbed
 
 
 def random_rewards(task: Task, longest: int) -> list[list[float]]:

@@ -2,10 +2,11 @@
 
 import contextlib
 import inspect
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from gcmc_opt.comparison import entrants, factories, origins, recognition
+from gcmc_opt.comparison import behaviour, entrants, factories, origins, recognition
 from gcmc_opt.comparison.entrants import Request
 from gcmc_opt.comparison.plan import Plan, Trial
 from gcmc_opt.comparison.schedule import Assignment
@@ -40,6 +41,14 @@ def prepare(
     _check_spaces(arena)
     if recognition.recognise(arena, redo):
         plan.entrants = {name: entrants.fitted(e, plan, task) for name, e in plan.entrants.items()}
+    if behaviour.share_world(score_task, task):
+        warnings.warn(
+            f"two copies of {task.name} share one world, as they do on pybullet's default "
+            "connection. A run keeps several open, so its curve and its score may be wrong; give "
+            "each a simulator of its own",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     names = entrants.enter(plan, task, asked, others)
     _rehearse(arena, names)
     if threshold is not None:

@@ -252,3 +252,32 @@ def test_a_budget_below_a_generation_gets_one_note_and_no_advice_that_cannot_hel
     effort = QUICK | {"seeds": 1, "steps": 20, "aids": False}
     compare("CartPole-v1", ["gcmc", "cma"], out=tmp_path, **effort)
     assert "- The budget is less than one generation of gcmc, cma.\n" in text(tmp_path)
+
+
+def test_copies_of_a_task_that_share_a_world_are_warned_of(tmp_path):
+    class Crowded(Target):
+        bodies = 0
+
+        def __init__(self):
+            super().__init__()
+            Crowded.bodies += 1
+
+        def reset(self, *, seed=None, options=None):
+            self.bonus = Crowded.bodies
+            return super().reset(seed=seed)
+
+        def close(self):
+            Crowded.bodies -= 1
+
+    with pytest.warns(RuntimeWarning, match="share one world"):
+        compare(Crowded, "gcmc", out=tmp_path, **QUICK | {"seeds": 1, "steps": 20})
+
+
+def test_a_run_in_which_no_candidate_had_a_return_has_failed(tmp_path):
+    class Blind(Target):
+        def step(self, action):
+            return np.full(1, np.inf), *super().step(action)[1:]
+
+    (row,) = compare(Blind, "gcmc", out=tmp_path, aids=False, **QUICK | {"steps": 20})
+    assert (row["failed"], row["iqm"]) == (2, None)
+    assert "is inf after step 1" in text(tmp_path)
