@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from gcmc_opt._support import checks, files
 from gcmc_opt.comparison.curves import Line
+from gcmc_opt.training.outputs import fonts
 from gcmc_opt.training.settings.text import printable
 
 COLUMN, PAGE = 3.3, 6.8  # inches: one column of a two-column page, and both
@@ -75,11 +75,12 @@ def draw(
     from matplotlib.figure import Figure  # a bare one needs no display, and leaves pyplot alone
 
     kind = check_format(path)
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    lined = [panel for panel in panels if isinstance(panel, Panel)]
+    spans = [panel for panel in panels if isinstance(panel, Intervals)]
+    with matplotlib.style.context(["default", _STYLE]):
+        labels = "".join([*names, *(panel.title for panel in lined)])
+        matplotlib.rcParams["font.family"] = fonts.legible(printable(labels))[1]
         figure = Figure(layout="constrained")
-        lined = [panel for panel in panels if isinstance(panel, Panel)]
-        spans = [panel for panel in panels if isinstance(panel, Intervals)]
         height = (
             _lines(figure, lined, names, width) if lined else _spans(figure, spans, names, width)
         )
@@ -95,7 +96,7 @@ def _style(index: int) -> dict[str, Any]:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    return textwrap.fill(printable(text), max(8, int(inches / _LETTER)))
+    return textwrap.fill(fonts.legible(printable(text))[0], max(8, int(inches / _LETTER)))
 
 
 def _lines(figure: Any, panels: Sequence[Panel], names: Sequence[str], width: float) -> float:

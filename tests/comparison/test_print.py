@@ -132,3 +132,11 @@ def test_a_curve_shows_no_return_long_before_a_policy_had_it():
     curve, grid = {"steps": [0, 10, 65], "return": [0, 2, 8]}, np.linspace(0, 80, 9)
     assert summary.returns_along(curve, "steps", grid).tolist() == [0, 2, 2, 2, 2, 2, 5, 8, 8]
     assert summary.returns_along({"steps": [0], "return": [3]}, "steps", grid).tolist() == [3] * 9
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_label_in_any_script_is_drawn_or_spelled_out(tmp_path):
+    line = Line("实验", *np.tile([0.0, 1.0], (4, 1)))
+    DRAW(tmp_path / "a.svg", [drawing.Panel([line], "x", "y", "字")], ["实验"], drawing.COLUMN)
+    svg = (tmp_path / "a.svg").read_text(encoding="utf-8")
+    assert ">实验<" in svg or r">\u5b9e\u9a8c<" in svg
