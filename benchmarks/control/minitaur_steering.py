@@ -15,7 +15,9 @@ from benchmarks.control.training_runs import trained
 from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 
-NAME, TASK, SEEDS = "minitaur_steering", "gcmc/MinitaurSteer-v0", 5
+NAME, TASK = "minitaur_steering", "gcmc/MinitaurSteer-v0"
+SEEDS = range(5, 10)  # the task's defaults were tuned on others
+FEWER = 2  # seeds, for policies other than the oscillator
 OURS = "gcmc/oscillator"
 LEARNERS = {
     OURS: "GCMC, oscillator",
@@ -108,6 +110,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="*", default=[*LEARNERS])
     for learner in parser.parse_args().learners:
-        for seed in range(SEEDS):
+        for seed in SEEDS if learner.endswith("oscillator") else SEEDS[:FEWER]:
             print(learner, seed, kept().get(f"{learner}/{seed}"), flush=True)
     report.publish(NAME, table())

@@ -112,6 +112,13 @@ def test_no_population_gets_past_the_budget(tmp_path):
     assert "less than one generation of cma:popsize=200" in (tmp_path / "report.md").read_text()
 
 
+def test_a_rising_policy_is_kept_when_no_steps_are_left_to_score_it(tmp_path):
+    options = SMALL | {"steps": 2000, "seeds": 12, "episodes": 2, "curve_episodes": 1}
+    compare("CartPole-v1", "gcmc", out=tmp_path, **options)
+    untrained = 12  # steps before the pole falls, if the cart is always pushed one way
+    assert min(run["score"] for run in runs(tmp_path, "gcmc")) > untrained
+
+
 def test_only_what_is_missing_is_run_and_seed_by_seed(tmp_path):
     compare(ENV, "gcmc", out=tmp_path, final_env=ENV, **SMALL)
     before, lines = contents(tmp_path / "runs"), []

@@ -203,7 +203,7 @@ class Trainer:
         """
         if self.state.is_scored:
             return self.best
-        return self.board.duel(self.policy, self._play, self._seed, out_of_steps)
+        return self.board.duel(self.policy, self._play, self._seed, out_of_steps) or self.favourite
 
     def reopen(self) -> None:
         """Forget the closing score, so that an extended run equals one that never ended."""

@@ -117,8 +117,8 @@ class Scoreboard(Stored, record="Scoreboard"):
             losses=0 if won else self.losses + 1,
         )
 
-    def duel(self, policy: Policy, play: Play, seed: int, stop: type[Exception]) -> Policy:
-        """The better of `policy` and the best, on the seeds played before `stop` is raised."""
+    def duel(self, policy: Policy, play: Play, seed: int, stop: type[Exception]) -> Policy | None:
+        """The better of `policy` and the best before `stop` is raised; None if no episode ended."""
         if self.best is None:
             return policy
         ours, theirs = list[float](), list(self.returns)
@@ -128,7 +128,9 @@ class Scoreboard(Stored, record="Scoreboard"):
                 if len(theirs) < len(ours):
                     theirs.append(play(self.best, [each])[0].total)
         n = min(len(ours), len(theirs))
-        return policy if n and _mean(ours[:n]) >= _mean(theirs[:n]) else self.best
+        if not n:
+            return None
+        return policy if _mean(ours[:n]) >= _mean(theirs[:n]) else self.best
 
 
 def _seeds(seed: int) -> list[int]:

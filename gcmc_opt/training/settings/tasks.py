@@ -18,7 +18,7 @@ from gcmc_opt.training.settings import limits, literals, wrapper_state
 
 MINITAUR = "gcmc/Minitaur-v0"
 STEERING = "gcmc/MinitaurSteer-v0"
-STEPS, STEERING_STEPS = 500_000, 3_000_000
+STEPS, STEERING_STEPS = 500_000, 4_500_000
 
 # A policy can exploit tuned physics, so final scores are taken on the reference.
 REFERENCES = {MINITAUR: "gcmc/MinitaurReference-v0", STEERING: "gcmc/MinitaurSteerReference-v0"}
