@@ -12,8 +12,6 @@ from gcmc_envs.rules import PERIOD
 from gcmc_envs.sensors import SENSED
 from gcmc_envs.world import Conditions, Range
 
-OVERSHOOT = 0.15  # of a command's range, so that each of its ends gets 12% of the draws
-
 EPISODE = np.dtype(
     [
         # The task.
@@ -134,7 +132,7 @@ class _Script:
 
     def draw_command(self) -> list[float]:
         # With even draws, a policy learns too little of standing still and of its top speed.
-        shares = self._rngs["command"].uniform(-OVERSHOOT, 1 + OVERSHOOT, 2).clip(0, 1).tolist()
+        shares = (np.sin(np.pi / 2 * self._rngs["command"].random(2)) ** 2).tolist()
         ranges = self.command or ()
         return [low + (high - low) * u for (low, high), u in zip(ranges, shares, strict=True)]
 
