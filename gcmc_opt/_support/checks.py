@@ -45,7 +45,10 @@ def floats(name: str, value: Any) -> Array:
             if not isinstance(item, numbers.Real):
                 shown = item.item() if isinstance(item, np.generic) else item
                 raise TypeError(f"{name} must hold real numbers, got {shown!r}")
-    return np.array(array, dtype=np.float64, order="C")
+    try:
+        return np.array(array, dtype=np.float64, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} holds an integer that is too large for a float") from None
 
 
 def positive(name: str, value: Any) -> float:

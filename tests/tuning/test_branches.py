@@ -150,6 +150,11 @@ def test_the_largest_integers_are_exact(low):
     assert sorted(row["x"] for row in tuner.trials) == [*range(low, low + 5)]
 
 
+def test_an_integer_beyond_all_floats_is_refused_by_name():
+    with pytest.raises(ValueError, match=r"high .*too large"):
+        Integer(0, 10**400)
+
+
 def test_the_stored_sample_opens_whole_and_goes_on():
     record = json.loads((SAMPLES / "tuner-branches-v4.json").read_text())
     tuner = gcmc_opt.load(SAMPLES / "tuner-branches-v4.npz")

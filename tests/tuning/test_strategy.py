@@ -83,3 +83,20 @@ def test_told_residuals_it_finds_scipys_fit_from_ranges_alone():
     assert list(tuner.result.xbest.values()) == pytest.approx(exact, rel=1e-4)
     with pytest.raises(ValueError, match="told residuals"):
         tuner.tell(tuner.ask(), [1.0])
+
+
+@pytest.mark.parametrize("truth", ["decay", "peak", "power"])
+def test_told_residuals_it_finds_which_model_made_the_data(truth):
+    t, shape = np.linspace(0, 4, 25), {"height": Real(0, 5), "rate": Real(0.1, 3)}
+    models = {
+        "decay": lambda height, rate: height * np.exp(-rate * t),
+        "peak": lambda height, rate: height * np.exp(-((rate * t) ** 2)),
+        "power": lambda height, rate: height / (1 + t) ** rate,
+    }
+    y = models[truth](2, 0.8) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    least = 2 * optimize.least_squares(lambda x: models[truth](*x) - y, [2, 0.8]).cost
+    for seed in range(3):
+        tuner = Tuner({"m": Choice(dict.fromkeys(models, shape))}, max_evaluations=90, seed=seed)
+        tuner.optimize(lambda p: models[p["m"]](p["height"], p["rate"]) - y, residuals=True)
+        assert tuner.result.xbest["m"] == truth
+        assert tuner.result.fbest == pytest.approx(least, rel=1e-3)

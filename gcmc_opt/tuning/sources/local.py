@@ -19,6 +19,7 @@ LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
 MOST_POPSIZE = 4  # times the default
 RESIDUALS_SHARE = 8.0  # from the start, since a Gauss-Newton step needs only about d + 2 points
 PATIENCE, PROGRESS = 15, 1e-6  # such steps in which a fit must gain this share, or it ends
+CHOICE_PATIENCE, CHOICE_PROGRESS = 1.5, 1e-2  # the same, where other choices wait for their fit
 LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
 
 
@@ -78,11 +79,14 @@ class LocalSearch(Source, record="LocalSearch"):
             return
         recent = joined([self.recent, result.without_residuals()])
         self.recent = recent.take(slice(-2 * search.popsize, None))
+        patience, progress = PATIENCE, PROGRESS
+        if _fits_each_choice(evidence):
+            patience, progress = CHOICE_PATIENCE, CHOICE_PROGRESS
         if evidence.has_residuals:
             self.idle += 1
-            if result.costs[0] < (1 - PROGRESS) * self.lowest and not result.violations()[0]:
+            if result.costs[0] < (1 - progress) * self.lowest and not result.violations()[0]:
                 self.lowest, self.idle = float(result.costs[0]), 0
-        stalled = self.idle >= PATIENCE * (len(own) + 2)
+        stalled = self.idle >= patience * (len(own) + 2)
         if stalled or (len(self.recent) == 2 * search.popsize and self._is_over(search, evidence)):
             self.search = None
 
@@ -91,7 +95,7 @@ class LocalSearch(Source, record="LocalSearch"):
         return self._row(evidence, self.search.mean) if self.search and noisy else None
 
     def _is_over(self, search: GCMC, evidence: Evidence) -> bool:
-        if search.stop() or not len(evidence.elite):
+        if search.stop() or not len(evidence.elite) or _fits_each_choice(evidence):
             return bool(search.stop())
         best, own = rank_key(evidence.best), rank_key(self.recent.take(order(self.recent)[:1]))
         costs = np.sort(self.recent.costs[self.recent.costs < np.inf]) / 2
@@ -109,6 +113,10 @@ class LocalSearch(Source, record="LocalSearch"):
         """
         evidence, left, rng = request.evidence, request.left, request.rng
         cube, best = evidence.cube, evidence.elite.rows[0]
+        if _fits_each_choice(evidence):
+            self.number += 1
+            self.from_best = bool(not evidence.searches[0] or left < cube.d + 2)
+            return best if self.from_best else self._other_choices(evidence, rng), NARROW, None
         overtaken = evidence.searches[0] != self.number and (
             not self.from_best or cube.choice.any()
         )
@@ -124,6 +132,14 @@ class LocalSearch(Source, record="LocalSearch"):
             WIDE,
             self.popsize or popsize,
         )
+
+    def _other_choices(self, evidence: Evidence, rng: np.random.Generator) -> Array:
+        """A random start, with choices that have had few fits."""
+        cube, margin = evidence.cube, 0.1 * ~evidence.cube.choice
+        U = cube.snapped(rng.uniform(margin, 1 - margin, (16, cube.d)))
+        fitted = np.vstack([self.start, evidence.elite.rows[evidence.searches > 0]])
+        repeats = (U[:, None] == fitted)[..., cube.choice].all(axis=2).sum(axis=1)
+        return np.asarray(U[repeats.argmin()])
 
     def _begin(self, request: Request) -> GCMC | None:
         """Start the next search, unless its branch has no numbers to move."""
@@ -162,3 +178,8 @@ class LocalSearch(Source, record="LocalSearch"):
         row[numeric := ~cube.held(row)] = own
         counted = (cube.step > 0) & (cube.levels < LARGEST_COUNT) & numeric
         return np.where(counted, cube.from_indices(row), row) if counted.any() else row
+
+
+def _fits_each_choice(evidence: Evidence) -> bool:
+    """A fit from residuals is so quick that each choice can have its own."""
+    return evidence.has_residuals and bool(evidence.cube.choice.any())
