@@ -18,7 +18,7 @@ WITH_CHOICES = 0.5  # its share where the steps of `choices` work about the best
 LAST_STRETCH = 40  # trials a dimension, too few for a search from anywhere
 MOST_POPSIZE = 4  # times the default
 RESIDUALS_SHARE = 8.0  # from the start, since a Gauss-Newton step needs only about d + 2 points
-PATIENCE, PROGRESS = 15, 1e-6  # such steps in which a fit must gain this share, or it ends
+PATIENCE, PROGRESS = 15.0, 1e-6  # such steps in which a fit must gain this share, or it ends
 CHOICE_PATIENCE, CHOICE_PROGRESS = 1.5, 1e-2  # the same, where other choices wait for their fit
 LARGEST_COUNT = 1e12  # of a coordinate's values; more are as good as continuous
 
