@@ -14,7 +14,6 @@ from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 
 SEEDS, EPISODES = 10, 20
-CASES = [name for name in small_tasks.TUNING[:6] if name.endswith("1-v0")]
 
 
 def score(name: str, policy: Policy | None = None) -> float:
@@ -51,9 +50,9 @@ def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:
 
 def table() -> str:
     rows, results = [], [kept(aids).results for aids in (True, False)]
-    for name in small_tasks.REPORTED + CASES:
+    for name in small_tasks.REPORTED:
         aided, plain = ([each[f"{name} {seed}"] for seed in range(SEEDS)] for each in results)
-        title = name.partition("/")[2][:-3] + " (tuned on)" * (name in CASES)
+        title = name.partition("/")[2][:-3]
         means = map(number, (untrained(name), np.mean(plain), np.mean(aided)))
         rows.append(
             [title, *means, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(name, aided, plain))]
@@ -69,7 +68,7 @@ if __name__ == "__main__":
             both = ([measure(task, 1000 + i, aids) for i in range(4)] for aids in (True, False))
             print(task, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(task, *both)), flush=True)
     else:
-        for task in small_tasks.REPORTED + CASES:
+        for task in small_tasks.REPORTED:
             for seed in range(SEEDS):
                 print(task, seed, *(kept(aids).get(f"{task} {seed}") for aids in (True, False)))
         report.publish("small-tasks", table())

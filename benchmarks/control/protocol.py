@@ -3,8 +3,8 @@
 The main comparison is untuned GCMC over tuned cma in the study `MAIN`, as the ratio of the
 interquartile means with its 95% bootstrap interval. All else is secondary.
 
-Where a row of `cma` fixes its settings, they won a tuning with the training loop of release
-ea52f2b, whose runs are in the results of commit 44c59d8. That tried `GRID` with 3 to 6 other seeds
+Where a row of `cma` fixes its settings, they won a tuning with an earlier training loop,
+whose runs are in the results of commit 44c59d8. That tried `GRID` with 3 to 6 other seeds
 and the full budget, and on the Minitaur also populations of 40 and 80.
 """
 

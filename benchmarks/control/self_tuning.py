@@ -17,6 +17,7 @@ from gcmc_opt.comparison.tables import number
 from gcmc_opt.training.settings import networks, tasks
 from gcmc_opt.training.settings.config import Config
 
+MODULE = "benchmarks.control.self_tuning"
 POINT = "benchmarks/Point-v0"
 
 
@@ -54,7 +55,7 @@ ROWS = [
     Row(POINT, "linear", 20_000, 40, 100),
     Row("Reacher-v5", "mlp", 400_000, 3, 100),
     Row("panda_gym:PandaReachDense-v3", "linear", 150_000, 5, 50),
-    Row("Pendulum-v1", "mlp", 500_000, 5, 50),
+    Row("Pendulum-v1", "mlp", 500_000, 10, 50),
     Row("LunarLanderContinuous-v3", "linear", 120_000, 8, 20),
     Row("LunarLanderContinuous-v3", "linear", 400_000, 6, 20),
     Row("Hopper-v5", "linear", 400_000, 5, 5),
@@ -93,16 +94,18 @@ def table() -> str:
 
 
 def small_table() -> str:
-    results, lines = kept().results, []
+    results, shares = kept().results, {}
     for row in SMALL:
         plain, aided = (
             np.mean([results[row.key(seed, aids)] for seed in range(row.seeds)])
             for aids in (False, True)
         )
-        start = score(row.env, None, row.episodes)
-        share = f"{(aided - plain) / (plain - start):+.0%}"
-        lines.append([row.env.partition("/")[2][:-3], *map(number, (start, plain, aided)), share])
-    return report.table(["task, mlp", "untrained", "`--no-aids`", "defaults", "difference"], lines)
+        gain = plain - score(row.env, None, row.episodes)
+        shares[row.env.partition("/")[2][:-3]] = (aided - plain) / gain
+    listed = ", ".join(f"{share:+.0%} on {name}" for name, share in shares.items())
+    return (
+        f"With `--policy mlp` and three seeds, the difference is {listed} (`python -m {MODULE}`)."
+    )
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ if __name__ == "__main__":
     for study in arguments.study or studies.MARKS:
         for key in studies.keys(TUNING if arguments.tuning else REPORTED, arguments.seeds):
             for solver in (studies.OURS, *studies.PEERS[study]):
-                if solver in (arguments.solver or [solver]):
+                is_slow = study == "long" or solver == "`GPSampler`"
+                if solver in (arguments.solver or [solver]) and (key.endswith(" 0") or not is_slow):
                     studies.kept(study, solver).get(key)
     report.publish("objectives", studies.table())

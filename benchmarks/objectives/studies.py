@@ -12,9 +12,10 @@ import gcmc_opt
 from benchmarks import report, store
 from benchmarks.objectives.problems import REPORTED, Problem, kept_scales, problem
 from benchmarks.tuning.studies import figures, wins
+from gcmc_opt.comparison.tables import number
 
 OURS = "`Tuner`"
-SEEDS = 5
+SEEDS = 5  # in short runs; long ones and those of `GPSampler` take minutes, and get one
 REFERENCE = 1.1  # of the hypervolume, where the front spans 0 to 1 in each objective
 MARKS = {"short": (60, 240), "long": (2000,)}  # a run has the last as its budget
 PEERS = {"short": ("TPE", "NSGA-II", "`GPSampler`"), "long": ("TPE", "NSGA-II")}
@@ -88,18 +89,24 @@ def keys(names: Sequence[str], seeds: int = SEEDS) -> list[str]:
     return [f"{name} {seed}" for seed in range(seeds) for name in names]
 
 
+def reported(study: str, solver: str) -> dict[str, list[float]]:
+    return {key: run["losses"] for key, run in _reported(study, solver).items()}
+
+
+def _reported(study: str, solver: str) -> dict[str, Any]:
+    return {key: run for key, run in kept(study, solver).results.items() if key in keys(REPORTED)}
+
+
 def table() -> str:
-    """A row for each peer that has been run on every reported problem."""
     rows = []
     for study, peers in PEERS.items():
         for peer in peers:
-            a, b = (kept(study, solver).results for solver in (OURS, peer))
-            seeds = [s for s in range(SEEDS) if {*keys(REPORTED, s + 1)} <= a.keys() & b.keys()]
-            if chosen := keys(REPORTED, len(seeds)):
-                shares = wins(*({key: each[key]["losses"] for key in chosen} for each in (a, b)))
-                ms = [1000 * np.mean([each[key]["cpu"] for key in chosen]) for each in (a, b)]
-                times = " and ".join(f"{each / MARKS[study][-1]:.2g}" for each in ms)
-                marks = ", ".join(f"{mark:,}" for mark in MARKS[study])
-                rows.append([peer, len(seeds), marks, ", ".join(figures(shares)), times])
-    header = ["peer", "seeds", "trials", "the Tuner wins", "CPU ms a trial, ours and theirs"]
+            both = [_reported(study, solver) for solver in (OURS, peer)]
+            shares = wins(reported(study, OURS), reported(study, peer))
+            seeds = " and ".join(f"{len(runs) / len(REPORTED):g}" for runs in both)
+            ms = [1000 * np.mean([run["cpu"] for run in runs.values()]) for runs in both]
+            times = " and ".join(number(each / MARKS[study][-1]) for each in ms)
+            marks = " and ".join(f"{mark:,}" for mark in MARKS[study])
+            rows.append([peer, seeds, marks, " and ".join(figures(shares)), times])
+    header = ["peer", "seeds, ours and theirs", "trials", "the Tuner wins", "CPU ms a trial"]
     return report.table(header, rows)

@@ -13,7 +13,7 @@ from benchmarks.tuning.problems import REPORTED, Problem, problem
 from benchmarks.tuning.solvers import PLAN_AHEAD, SOLVERS
 
 OURS = "`Tuner`"
-SEEDS = 5
+SEEDS = 3
 LARGEST_D = 25  # that a budget counts
 TIE = 1e-9  # values that agree to this share are level
 

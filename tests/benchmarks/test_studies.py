@@ -8,21 +8,28 @@ from benchmarks.control import (
     comparisons,
     harmless,
     memory_tasks,
+    minitaur_mirror,
+    minitaur_steering,
     paper_walking,
     physics_gap,
     policy_search,
     policy_tables,
+    self_tuning,
     training,
 )
 from benchmarks.control.protocol import BASELINE, OURS, Entry, Study
+from benchmarks.objectives import studies as fronts
 from benchmarks.sampling import paper_claims
 from benchmarks.tuning import studies
+from benchmarks.tuning.choices import study as choices
 from gcmc_opt.comparison.summary import is_at_an_edge
 
 TABLES = training.TABLES | policy_tables.TABLES
 TABLES |= {"paper_walking": paper_walking.table, "physics_gap": physics_gap.table}
 TABLES |= {"small-tasks": harmless.table, "memory-tasks": memory_tasks.table}
-TABLES |= headline.TABLES | {"tuning": studies.table}
+TABLES |= headline.TABLES | {"tuning": studies.table, "choices": choices.table}
+TABLES |= {"objectives": fronts.table, "self-tuning": self_tuning.table}
+TABLES |= {module.NAME: module.table for module in (minitaur_mirror, minitaur_steering)}
 
 
 @pytest.mark.parametrize("block", TABLES)

@@ -22,7 +22,7 @@ if arguments.quick and not arguments.entrants:
         print(peer, *study.figures(ours, {key: study.kept(peer).get(key) for key in keys}))
 else:
     for name in arguments.entrants or known:
-        for key in keys:
+        for key in keys[: study.SLOW_SEEDS * len(half)] if name == "SMAC" else keys:
             study.kept(known[name]).get(key)
     if not arguments.entrants:
         report.publish("choices", study.table())

@@ -18,7 +18,7 @@ from benchmarks.tuning.choices.problems import REPORTED, WITH_BRANCHES, problem
 from benchmarks.tuning.choices.spaces import Point, Problem
 
 MARKS = (60, 300)
-SEEDS = 5
+SEEDS, SLOW_SEEDS = 5, 2  # the second for SMAC
 FIRST_FAILURE = 1e7  # for SMAC, before any trial has worked
 
 
@@ -98,10 +98,11 @@ def figures(ours: dict[str, list[float]], theirs: dict[str, list[float]]) -> lis
     return [*studies.figures(studies.wins(*both)), "–"][: len(MARKS)]
 
 
-def table() -> str:
-    def runs(entrant: str, names: Any) -> dict[str, list[float]]:
-        return {key: v for key, v in kept(entrant).results.items() if key.split()[0] in names}
+def reported(entrant: str, names: Any = REPORTED) -> dict[str, list[float]]:
+    return {key: v for key, v in kept(entrant).results.items() if key.split()[0] in names}
 
+
+def table() -> str:
     branched = [name for name in REPORTED if name in WITH_BRANCHES]
     flat = [name for name in REPORTED if name not in WITH_BRANCHES]
     lines = [("all", REPORTED, "`Tuner`", peer) for peer in PEERS]
@@ -109,7 +110,7 @@ def table() -> str:
     lines += [("all", REPORTED, "`GCMCSampler`", "TPE")]
     rows = []
     for title, names, *entrants in lines:
-        both = [runs(entrant, names) for entrant in entrants]
+        both = [reported(entrant, names) for entrant in entrants]
         counted = (f"{e} ({len(r) / len(names):g})" for e, r in zip(entrants, both, strict=True))
         rows.append([f"{len(names)}, {title}", *counted, *figures(*both)])
     head = ["problems", "entrant (seeds)", "peer (seeds)", *(f"{n} trials" for n in MARKS)]
