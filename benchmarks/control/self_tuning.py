@@ -104,7 +104,7 @@ def small_table() -> str:
         shares[row.env.partition("/")[2][:-3]] = (aided - plain) / gain
     listed = ", ".join(f"{share:+.0%} on {name}" for name, share in shares.items())
     return (
-        f"With `--policy mlp` and three seeds, the difference is {listed} (`python -m {MODULE}`)."
+        f"With the MLP and three seeds, the difference is {listed} (`python -m {MODULE}`)."
     )
 
 

@@ -1,5 +1,7 @@
 """The aids follow from the rewards alone. Each task here is a function of time and action."""
 
+import types
+
 import gymnasium
 import numpy as np
 import pytest
@@ -9,6 +11,9 @@ from hypothesis import strategies as st
 
 from gcmc_opt import GCMC, LinearPolicy, OscillatorPolicy, PolicyEvaluator
 from gcmc_opt.rl import aids
+from gcmc_opt.rl.aids import rewards as diagnosis
+from gcmc_opt.rl.aids.audit import Audit
+from gcmc_opt.rl.aids.averaging import Averaging
 from gcmc_opt.rl.aids.base import Generation
 from gcmc_opt.rl.aids.survival_bonus import SurvivalBonus
 from gcmc_opt.rl.aids.weight_penalty import WeightPenalty
@@ -350,3 +355,24 @@ def test_a_second_look_needs_few_whole_episodes():
         values = evaluate(rows(actions))
         assert evaluate.steps == (20 + 5) * LIMIT + 15 * 150
     assert values == pytest.approx(300 * actions)
+
+
+def test_a_new_search_measures_anew_how_many_episodes_it_needs():
+    for is_first, episodes in (False, 8), (True, 1):
+        generation = types.SimpleNamespace(is_first=is_first, is_improving=True)
+        Averaging(correlation=0.01, weight=100).prepare(generation)
+        assert generation.repeats == episodes
+
+
+@pytest.mark.parametrize(("last", "due"), [(10.1, True), (11, False)])
+def test_a_rise_that_is_tiny_beside_the_whole_one_counts_as_a_stall(last, due):
+    audit = Audit()
+    for level in np.repeat([0, 10, last], 4):
+        audit.observe(level)
+    assert audit.due == due
+
+
+def test_coming_to_rest_speaks_against_the_horizon_only_at_the_first_look():
+    strokes = [np.r_[np.zeros(1), np.full(99, pace), np.zeros(300)] for pace in (1, 2, 3)]
+    assert not diagnosis.diagnose(strokes, 400, diagnosis.LOOKS).shortens
+    assert diagnosis.diagnose(strokes, 400, diagnosis.LOOKS - 1).shortens

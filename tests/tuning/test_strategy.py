@@ -7,7 +7,8 @@ import pytest
 from scipy import optimize
 
 from gcmc_opt import Choice, Real, Tuner
-from gcmc_opt.tuning import strategy
+from gcmc_opt.core.draws import Told
+from gcmc_opt.tuning import evidence, strategy
 from gcmc_opt.tuning.sources.base import Origin, Proposal, Source
 
 
@@ -67,6 +68,36 @@ def test_without_a_budget_it_gives_up_on_a_flat_or_failing_function(monkeypatch)
     for value, reason, count in (1, "stalled", 9), (math.nan, "failed", 8):
         result = Tuner(Real(0, 1), seed=0).optimize(lambda x, v=value: v, iterations=20).result
         assert (list(result.stop), result.evaluations) == ([reason], count)
+
+
+def test_a_search_that_has_long_improved_waits_as_long_again(monkeypatch):
+    monkeypatch.setattr("gcmc_opt.tuning.tuner.PATIENCE", 5)
+    monkeypatch.setattr("gcmc_opt.tuning.tuner.PATIENCE_EACH", 0)
+    values = iter([*range(12, 0, -1), *[99] * 50])
+    assert Tuner(Real(0, 1), seed=0).optimize(lambda x: next(values)).result.evaluations == 25
+
+
+def test_only_infeasible_points_in_a_row_end_the_search(monkeypatch):
+    monkeypatch.setattr("gcmc_opt.tuning.tuner.MOST_SKIPPED", 3)
+    tuner, limits = Tuner(Real(0, 1), max_evaluations=6, seed=0), iter([1, 1, -1] * 9)
+    tuner.optimize(lambda x: x, constraints=lambda x: [next(limits)], skip_infeasible=True)
+    assert tuner.stop() == {"max_evaluations": 6}
+
+
+def one(cost, violation=0.0):
+    return Told(np.array([[0.5]]), np.array([cost], float), np.array([[violation]], float))
+
+
+def test_each_local_search_has_one_place_among_the_best_points():
+    known = Tuner(Real(0, 1))._strategy.evidence
+    for cost, search in (5, 0), (4, 0), (3, 1), (1, 1), (2, 1), (6, 2):
+        known.add(one(cost), search)
+    assert known.elite.costs.tolist() == [1, 4, 5, 6]
+
+
+def test_coming_nearer_to_feasible_counts_as_a_gain():
+    assert evidence.gain(one(0, violation=4), one(9, violation=1)) == 0.75
+    assert evidence.gain(one(9, violation=1), one(0, violation=4)) == 0
 
 
 def test_told_residuals_it_finds_scipys_fit_from_ranges_alone():
