@@ -103,9 +103,7 @@ def small_table() -> str:
         gain = plain - score(row.env, None, row.episodes)
         shares[row.env.partition("/")[2][:-3]] = (aided - plain) / gain
     listed = ", ".join(f"{share:+.0%} on {name}" for name, share in shares.items())
-    return (
-        f"With the MLP and three seeds, the difference is {listed} (`python -m {MODULE}`)."
-    )
+    return f"With the MLP and three seeds, the difference is {listed} (`python -m {MODULE}`)."
 
 
 if __name__ == "__main__":

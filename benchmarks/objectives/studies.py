@@ -101,12 +101,13 @@ def table() -> str:
     rows = []
     for study, peers in PEERS.items():
         for peer in peers:
-            both = [_reported(study, solver) for solver in (OURS, peer)]
+            theirs = _reported(study, peer)
+            names = {key.split()[0] for key in theirs}
+            ours = {k: run for k, run in _reported(study, OURS).items() if k.split()[0] in names}
             shares = wins(reported(study, OURS), reported(study, peer))
-            seeds = " and ".join(f"{len(runs) / len(REPORTED):g}" for runs in both)
-            ms = [1000 * np.mean([run["cpu"] for run in runs.values()]) for runs in both]
+            ms = [1000 * np.mean([run["cpu"] for run in runs.values()]) for runs in (ours, theirs)]
             times = " and ".join(number(each / MARKS[study][-1]) for each in ms)
             marks = " and ".join(f"{mark:,}" for mark in MARKS[study])
-            rows.append([peer, seeds, marks, " and ".join(figures(shares)), times])
-    header = ["peer", "seeds, ours and theirs", "trials", "the Tuner wins", "CPU ms a trial"]
+            rows.append([peer, len(names), marks, " and ".join(figures(shares)), times])
+    header = ["peer", "problems", "trials", "the Tuner wins", "CPU ms a trial, ours and theirs"]
     return report.table(header, rows)

@@ -86,9 +86,12 @@ def keys(study: str, names: Sequence[str], seeds: int = SEEDS) -> list[str]:
 
 
 def wins(ours: dict[str, list[float]], theirs: dict[str, list[float]]) -> dict[str, Any]:
-    """For each problem and mark, the chance that a run of ours is lower; a tie counts half."""
-    shares = {}
-    for name in dict.fromkeys(key.split()[0] for key in ours):
+    """The chance that a run of ours is lower at each mark, for each problem that both have run.
+
+    A tie counts half.
+    """
+    shares, shared = {}, {key.split()[0] for key in theirs}
+    for name in dict.fromkeys(key.split()[0] for key in ours if key.split()[0] in shared):
         a, b = (np.array([v for k, v in r.items() if k.split()[0] == name]) for r in (ours, theirs))
         level = np.isclose(a[:, None], b, rtol=TIE, atol=0)
         shares[name] = np.where(level, 0.5, a[:, None] < b).mean(axis=(0, 1))
