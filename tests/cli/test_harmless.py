@@ -9,7 +9,7 @@ from benchmarks.control import harmless
 from gcmc_opt.rl.aids import audit
 from tests.cli import stage
 
-KILN, ORDER, MACHINE = harmless.CASES
+KILN, ORDER, MACHINE = (f"small/{name}1-v0" for name in ("Kiln", "Order", "Machine"))
 
 
 @pytest.mark.parametrize(
