@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.control import harmless
+from benchmarks.control import small_tasks
 from gcmc_opt.rl.aids import audit
 from tests.cli import stage
 
-KILN, ORDER, MACHINE = (f"small/{name}1-v0" for name in ("Kiln", "Order", "Machine"))
+KILN, ORDER, MACHINE = (name for name in small_tasks.TUNING[:6] if name.endswith("1-v0"))
 
 
 @pytest.mark.parametrize(
