@@ -14,6 +14,7 @@ from gcmc_opt.training.settings import tasks
 from gcmc_opt.training.settings.config import Config
 
 SEEDS, EPISODES = 10, 20
+SHARE = "{:+.0%} ({:+.0%} to {:+.0%})"
 
 
 def score(name: str, policy: Policy | None = None) -> float:
@@ -49,15 +50,18 @@ def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:
 
 
 def table() -> str:
-    rows, results = [], [kept(aids).results for aids in (True, False)]
+    """Prints each task's figures, and sums them up in a sentence."""
+    found, results = {}, [kept(aids).results for aids in (True, False)]
     for name in small_tasks.REPORTED:
         aided, plain = ([each[f"{name} {seed}"] for seed in range(SEEDS)] for each in results)
-        title = name.partition("/")[2][:-3]
-        means = map(number, (untrained(name), np.mean(plain), np.mean(aided)))
-        rows.append(
-            [title, *means, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(name, aided, plain))]
-        )
-    return report.table(["task", "untrained", "`--no-aids`", "defaults", "difference"], rows)
+        found[name] = shares(name, aided, plain)
+        print(name, *map(number, (untrained(name), np.mean(plain), np.mean(aided))))
+    worst, *_, best = (SHARE.format(*each) for each in sorted(found.values()))
+    middle = np.median([each[0] for each in found.values()])
+    return (
+        f"Over {len(found)} tasks the median difference is {middle:+.0%}. "
+        f"The worst is {worst}, and the best {best}."
+    )
 
 
 if __name__ == "__main__":
@@ -66,7 +70,7 @@ if __name__ == "__main__":
     if parser.parse_args().quick:
         for task in small_tasks.TUNING:
             both = ([measure(task, 1000 + i, aids) for i in range(4)] for aids in (True, False))
-            print(task, "{:+.0%} ({:+.0%} to {:+.0%})".format(*shares(task, *both)), flush=True)
+            print(task, SHARE.format(*shares(task, *both)), flush=True)
     else:
         for task in small_tasks.REPORTED:
             for seed in range(SEEDS):
