@@ -21,6 +21,7 @@ from gcmc_opt.rl.aids import trees as aid_trees
 from gcmc_opt.rl.aids.aid_set import AidSet
 from gcmc_opt.rl.aids.averaging import Averaging
 from gcmc_opt.rl.aids.base import Generation
+from gcmc_opt.rl.aids.horizon import Horizon
 from gcmc_opt.rl.play import global_generators
 from gcmc_opt.rl.play.environments import EnvMaker, EnvSource
 from gcmc_opt.rl.play.episodes import Episode, FailingEpisodes, Terms
@@ -149,6 +150,11 @@ class PolicyEvaluator:
     def is_improving(self) -> bool:
         """Whether the aids see the returns rise clearly, so that a score would tell little."""
         return bool(self._aids and self._aids.trend.is_rising)
+
+    @property
+    def cuts_episodes(self) -> bool:
+        """Whether an aid ends the candidates' episodes before the time limit."""
+        return bool(self._aids and any(isinstance(aid, Horizon) for aid in self._aids.on))
 
     @property
     def sigma0(self) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.control import small_tasks
+from benchmarks.control import self_tuning, small_tasks
 from gcmc_opt.rl.aids import audit
 from tests.cli import stage
 
@@ -81,3 +81,8 @@ def test_a_wrapper_with_state_leaves_scores_that_can_be_repeated(tmp_path, no_pl
 
 def test_the_environment_is_named_once():
     assert "given twice" in stage.refusal("train", "CartPole-v1", "--env", "Acrobot-v1")
+
+
+def test_a_small_network_gets_no_large_step_on_the_evidence_of_short_episodes():
+    task = "small/Voyage2-v0"  # untrained it earns 120, and with no aids 179
+    assert self_tuning.measure(self_tuning.Row(task, "mlp", 100_000, 1, 10).key(7)) > 140

@@ -244,7 +244,9 @@ class Trainer:
 
     def _next_size(self) -> Change | None:
         sizes = self.state.step_sizes
-        return sizes.change(self.evaluator.is_improving) if sizes else None
+        # A stall on short episodes may be their fault, and they cannot judge a larger step.
+        keep_small = self.evaluator.is_improving or self.evaluator.cuts_episodes
+        return sizes.change(keep_small) if sizes else None
 
     def _begin_again(self, sigma: float) -> None:
         """Start a new search from the best policy."""

@@ -79,12 +79,12 @@ class StepSizes(Stored, record="StepSizes"):
         if is_enough or (end_early and not self.large):
             self.on_trial, self.large = False, None
 
-    def change(self, is_improving: bool) -> Change | None:
-        """The step size that should take over now, if any."""
+    def change(self, keep_small: bool) -> Change | None:
+        """The step size that should take over now, if any; with `keep_small`, never a larger."""
         if self.on_trial:
             if len(self.wins) >= (SHORT_TRIAL if self.large else TRIAL):
                 return Change(self.small, "hardly any candidate beat the best policy")
-        elif self.large and self.generations >= self.turn and not is_improving:
+        elif self.large and self.generations >= self.turn and not keep_small:
             return Change(self.large, "small steps were gaining little")
         return None
 
