@@ -42,7 +42,7 @@ def train(
         Text,
         flag(
             "Environment steps in all, with those for scores. "
-            "Default: 500000; 3000000 for the steered Minitaur.",
+            "Default: 500000; 4500000 for the steered Minitaur.",
             "N",
         ),
     ] = None,

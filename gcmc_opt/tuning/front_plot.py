@@ -71,7 +71,7 @@ def _scatter(
         ends = costs[front, side]
         values = signs[side] * costs[valued, side]
         if len(front) > 2 and values.min() > 0 and np.abs(ends).max() > WIDE * np.abs(ends).min():
-            ax.set(**{f"{limits[0]}scale": "log"})
+            ax.set(**{f"{axis.axis_name}scale": "log"})
         elif (
             len(front) > 2
             and costs[valued, side].max() > ends.max() + VIEW * np.ptp(ends) > ends.min()
