@@ -4,17 +4,14 @@ Each run is stored as it ends, so a study resumes.
 """
 
 import argparse
-import sys
-from pathlib import Path
 from typing import Any
 
 from benchmarks.control import comparisons, policy_tables, protocol
 from benchmarks.control.comparisons import ALL
-from benchmarks.control.protocol import BASELINE, MAIN, OURS, Study
+from benchmarks.control.protocol import Study
 from gcmc_opt import experiments
 from gcmc_opt.comparison import recipes, sb3
-from gcmc_opt.comparison.plan import Plan, Setup
-from gcmc_opt.comparison.records import MANIFEST
+from gcmc_opt.comparison.plan import Setup
 from gcmc_opt.comparison.shared import default_step
 from gcmc_opt.training.settings.tasks import Task
 
@@ -29,15 +26,11 @@ def _default_step(study: Study, optimizer: str) -> float:
 
 def _tuning(study: Study, label: str) -> dict[str, Any]:
     entry = study.entries[label]
-    popsizes, sigma0 = entry.popsizes or study.popsizes, _default_step(study, entry.optimizer)
+    sigma0 = _default_step(study, entry.optimizer)
     if not entry.tuned:
-        return {"tuning_seeds": 0, "widen": False, "grid": [sigma0], "popsizes": [None]}
-    if study.popsize_from:
-        if (chosen := comparisons.plan(study.popsize_from).chosen(label)) is None:
-            sys.exit(f"{label} needs the tuning of the study {study.popsize_from} first")
-        popsizes = [chosen.get("popsize")]
+        return {"tuning_seeds": 0, "widen": False, "grid": [sigma0]}
     grid = [float(f"{factor * sigma0:.3g}") for factor in protocol.GRID]
-    return {"tuning_seeds": study.tuning_seeds, "widen": True, "grid": grid, "popsizes": popsizes}
+    return {"tuning_seeds": study.tuning_seeds, "widen": True, "grid": grid}
 
 
 def run(name: str, only: list[str] | None, workers: int | None) -> None:
@@ -47,33 +40,12 @@ def run(name: str, only: list[str] | None, workers: int | None) -> None:
         print(line, flush=True)
         comparisons.pack(name, out)
 
-    def go(label: str, seeds: int) -> None:
-        seeds = max(seeds, _planned(out, label))  # those that the main pair has gained stay
-        options = study.shared | _tuning(study, label) | {"seeds": seeds, "workers": workers}
-        entrant = {label: study.entries[label].optimizer}
-        experiments.compare(optimizers=entrant, out=out, log=log, **options)
-        comparisons.pack(name, out)
-
     for label, entry in study.entries.items():
         if only is None or label in only:
-            go(label, entry.seeds)
-    if name == MAIN and (only is None or {OURS, BASELINE} <= {*only}):
-        seeds = _planned(out, OURS)
-        go(BASELINE, seeds)  # a stop may have come between the two
-        while seeds < protocol.MOST_SEEDS and not _is_precise(Plan.load(out)):
-            seeds += protocol.MORE_SEEDS
-            go(OURS, seeds)
-            go(BASELINE, seeds)
-
-
-def _planned(out: Path, label: str) -> int:
-    entrants = Plan.load(out).entrants if (out / MANIFEST).exists() else {}
-    return entrants[label].seeds if label in entrants else 0
-
-
-def _is_precise(plan: Plan) -> bool:
-    middle, low, high = policy_tables.ratio(plan, OURS, BASELINE)
-    return (high - low) / 2 <= protocol.PRECISION * middle
+            options = study.shared | _tuning(study, label) | {"seeds": entry.seeds}
+            entrant = {label: entry.optimizer}
+            experiments.compare(optimizers=entrant, out=out, log=log, workers=workers, **options)
+            comparisons.pack(name, out)
 
 
 if __name__ == "__main__":

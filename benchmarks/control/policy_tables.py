@@ -7,14 +7,14 @@ import numpy as np
 
 from benchmarks import report
 from benchmarks.control import comparisons
-from benchmarks.control.protocol import BASELINE, MAIN, OURS, STUDIES, Study
-from gcmc_opt.comparison import drawing, figures, summary
+from benchmarks.control.protocol import BASELINE, DIAGONAL, MAIN, OURS, POOLED, STUDIES, Study
+from gcmc_opt.comparison import aggregate, drawing, figures, summary
 from gcmc_opt.comparison.plan import Plan
 from gcmc_opt.comparison.statistics import iqm
+from gcmc_opt.comparison.study import Study as Several
 from gcmc_opt.comparison.tables import number
 
 RESAMPLES = 20_000
-DIAGONAL = "cma-diagonal"
 COLUMNS = [OURS, BASELINE, DIAGONAL, "ARS", "PPO"]
 PICTURED = [OURS, BASELINE, DIAGONAL, "ARS", "PPO, short updates"]  # the better of PPO's two rows
 
@@ -47,7 +47,8 @@ def _return(row: summary.Row) -> str:
 
 
 def _ratio(name: str, theirs: str) -> str:
-    if theirs not in STUDIES[name].entries:
+    found = _study(name)[1]
+    if theirs not in found or min(found[OURS]["iqm"], found[theirs]["iqm"]) <= 0:
         return "–"
     return "{:.2f} ({:.2f} to {:.2f})".format(*ratio(_study(name)[0], OURS, theirs))
 
@@ -95,7 +96,21 @@ def variants() -> str:
     return report.table(["task, steps", "row", "seeds", "return", "untuned `GCMC` over it"], rows)
 
 
+def overall() -> str:
+    """Over all tasks, as `compare` gives it for a list of them."""
+    plans = {name: _study(name)[0] for name in POOLED}
+    rows = aggregate.summarise(Several(report.RESULTS, plans, baseline=BASELINE))
+    ours, theirs = ({row["optimizer"]: row for row in rows}[name] for name in (OURS, BASELINE))
+    a, b = ("{iqm:.2f} ({low:.2f} to {high:.2f})".format(**row) for row in (ours, theirs))
+    chance = "{p_beats_baseline:.2f} ({p_low:.2f} to {p_high:.2f})".format(**ours)
+    return (
+        f"Over the {len(plans)} tasks, the normalised score is {a} for `GCMC` and {b} for `cma`. "
+        f"A run of `GCMC` beats one of `cma` with a chance of {chance}."
+    )
+
+
 TABLES = {
+    "comparison-overall": overall,
     "comparison-headline": headline,
     "comparison-returns": returns,
     "comparison-variants": variants,

@@ -1,23 +1,22 @@
 """The comparison's protocol: tasks, budgets, grids and seeds, fixed before any reported run.
 
 The main comparison is untuned GCMC over tuned cma in the study `MAIN`, as the ratio of the
-interquartile means with its 95% bootstrap interval. All else is secondary. docs/control.md has the
-reasons.
+interquartile means with its 95% bootstrap interval. All else is secondary.
+
+Where a row of `cma` fixes its settings, they won a tuning with the training loop of release
+ea52f2b, whose runs are in the results of commit 44c59d8. That tried `GRID` with 3 to 6 other seeds
+and the full budget, and on the Minitaur also populations of 40 and 80.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from gcmc_opt.training.settings.tasks import MINITAUR
 
 MAIN = "minitaur"
-# The main pair starts with its `seeds`, and gets more until the interval is this narrow. The rule
-# looks at the width alone, never at who is ahead.
-PRECISION, MORE_SEEDS, MOST_SEEDS = 0.1, 16, 192
-TARGETS = {"minitaur": 1.3, "minitaur-long": 1.2}  # for that ratio, with its interval above 1
 
 GRID = (0.5, 1, 2)  # times the default σ0, and widened while the best lies at an end
-OURS, BASELINE = "GCMC", "cma"
+OURS, BASELINE, DIAGONAL = "GCMC", "cma", "cma-diagonal"
 
 
 @dataclass(frozen=True)
@@ -27,17 +26,11 @@ class Entry:
     optimizer: str
     seeds: int
     tuned: bool = False
-    popsizes: list[int | None] | None = None  # in place of the study's
 
 
 @dataclass(frozen=True)
 class Study:
-    """One folder of `gcmc compare`, with the aids.
-
-    Attributes:
-        popsizes: Crossed with the grid of σ0; None is the optimizer's default.
-        popsize_from: The study whose choice of population each optimizer keeps.
-    """
+    """One folder of `gcmc compare`, with the aids."""
 
     title: str
     env: str
@@ -45,8 +38,6 @@ class Study:
     threshold: float
     entries: dict[str, Entry]
     tuning_seeds: int = 0
-    popsizes: list[int | None] = field(default_factory=lambda: [None])
-    popsize_from: str | None = None
     policy: str = "linear"
     episodes: int = 5
 
@@ -57,20 +48,20 @@ class Study:
         return {name: getattr(self, name) for name in names} | {"final_env": self.env}
 
 
-def _rivals(seeds: int, diagonal: int) -> dict[str, Entry]:
-    return {
-        OURS: Entry("gcmc", seeds),
-        BASELINE: Entry("cma", seeds, tuned=True),
-        "cma-diagonal": Entry("cma-diagonal", diagonal, tuned=True),
-    }
+def _rivals(seeds: int, full: str, diagonal: str = "", fewer: int = 0) -> dict[str, Entry]:
+    """Ours with its defaults, and `cma` and its diagonal form with these settings."""
+    entries = {OURS: Entry("gcmc", seeds), BASELINE: Entry(f"cma:{full}", seeds)}
+    return entries | ({DIAGONAL: Entry(f"cma-diagonal:{diagonal}", fewer)} if diagonal else {})
 
 
-def _mujoco(name: str, steps: int, threshold: float, long_updates: bool = False) -> Study:
+def _mujoco(
+    name: str, steps: int, threshold: float, rivals: dict[str, Entry], long_updates: bool = False
+) -> Study:
     # The published settings are tuned for each task already, though for far longer runs: on two
     # tasks one update of ARS takes most of the budget, so it also runs with a small population.
     small = {"ARS, 8 candidates": Entry("ars:popsize=8", 5)} if long_updates else {}
-    entries = _rivals(12, 12) | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 2)}
-    return Study(name, f"{name}-v5", steps, threshold, entries, tuning_seeds=3)
+    entries = rivals | {"ARS": Entry("ars", 5), **small, "PPO": Entry("ppo", 2)}
+    return Study(name, f"{name}-v5", steps, threshold, entries)
 
 
 STUDIES = {
@@ -79,44 +70,46 @@ STUDIES = {
         MINITAUR,
         300_000,
         15,
-        _rivals(64, 20)
+        _rivals(40, "sigma0=0.122:popsize=40", "sigma0=0.061:popsize=40", 16)
         | {
-            "GCMC, tuned": Entry("gcmc", 20, tuned=True),
-            "GCMC, iid": Entry("gcmc:coupling=iid", 96),
-            "ARS": Entry("ars", 10, True, [None]),  # it has no published settings here
+            "GCMC, iid": Entry("gcmc:coupling=iid", 40),
+            "ARS": Entry("ars", 10, tuned=True),  # it has no published settings here
             "PPO": Entry("ppo", 3),
-            # Added once PPO was seen to learn nothing in the 18 updates that its recipe allows.
+            # PPO learns nothing in the 18 updates that its recipe allows.
             "PPO, short updates": Entry("ppo:sigma0=0.05:popsize=16", 3),
         },
         tuning_seeds=6,
-        popsizes=[None, 40, 80],
         episodes=10,
     ),
     "minitaur-long": Study(
-        "Minitaur",
-        MINITAUR,
-        600_000,
-        15,
-        {OURS: Entry("gcmc", 28), BASELINE: Entry("cma", 28, tuned=True)},
-        tuning_seeds=4,
-        popsize_from=MAIN,
-        episodes=10,
+        "Minitaur", MINITAUR, 600_000, 15, _rivals(12, "sigma0=0.061:popsize=40"), episodes=10
     ),
     "oscillator": Study(
         "Minitaur, oscillator",
         MINITAUR,
         300_000,
         25,
-        _rivals(10, 10),
-        tuning_seeds=4,
+        _rivals(8, "sigma0=0.1"),
         policy="oscillator",
         episodes=10,
     ),
-    "swimmer": _mujoco("Swimmer", 100_000, 100),
-    "hopper": _mujoco("Hopper", 150_000, 1200),
-    "cheetah": _mujoco("HalfCheetah", 100_000, 750, long_updates=True),
-    "ant": _mujoco("Ant", 75_000, 1100, long_updates=True),
+    "swimmer": _mujoco("Swimmer", 100_000, 100, _rivals(16, "sigma0=0.2", "sigma0=0.4", 5)),
+    "hopper": _mujoco("Hopper", 150_000, 1200, _rivals(8, "sigma0=0.2", "sigma0=0.05", 5)),
+    "cheetah": _mujoco(
+        "HalfCheetah", 100_000, 750, _rivals(12, "sigma0=0.17", "sigma0=0.17", 5), True
+    ),
+    "ant": _mujoco("Ant", 75_000, 1100, _rivals(8, "sigma0=0.0049", "sigma0=0.0049", 5), True),
+    "reacher": Study(  # its goal is new in each episode
+        "Reacher",
+        "Reacher-v5",
+        100_000,
+        -7,
+        {OURS: Entry("gcmc", 8), BASELINE: Entry("cma", 8, tuned=True)},
+        tuning_seeds=3,
+        episodes=50,
+    ),
 }
+POOLED = (MAIN, "swimmer", "hopper", "cheetah", "ant", "reacher")  # each task once
 
 
 def _check(env: str, steps: int, published: float, name: str, seeds: int) -> Study:

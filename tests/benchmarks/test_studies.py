@@ -17,7 +17,7 @@ from benchmarks.control import (
     self_tuning,
     training,
 )
-from benchmarks.control.protocol import BASELINE, MAIN, OURS, Entry, Study
+from benchmarks.control.protocol import BASELINE, OURS, Entry, Study
 from benchmarks.objectives import studies as fronts
 from benchmarks.sampling import paper_claims
 from benchmarks.tuning import studies
@@ -49,16 +49,8 @@ def test_the_committed_runs_are_those_of_the_protocol(name):
         assert len(policy_tables.scores(plan, label)) == plan.entrants[label].seeds >= entry.seeds
         assert bool(plan.tuning(label)) == entry.tuned
         assert not is_at_an_edge(plan, label)
-        if entry.tuned and study.popsizes != [None] and not entry.popsizes:
-            assert plan.chosen(label).get("popsize") != study.popsizes[-1]
         if not entry.tuned and "sigma0" not in entry.optimizer:
             assert plan.chosen(label)["sigma0"] == plan.entrants[label].sigma0
-
-
-def test_the_main_comparison_is_as_precise_as_the_protocol_asks():
-    plan = comparisons.plan(MAIN)
-    middle, low, high = policy_tables.ratio(plan, OURS, BASELINE)
-    assert 0.9 * middle <= low < high <= 1.1 * middle
 
 
 def test_a_study_runs_and_its_ratio_is_that_of_the_trimmed_means(tmp_path, monkeypatch):
