@@ -55,15 +55,13 @@ ROWS = [
     Row(POINT, "linear", 20_000, 40, 100),
     Row("Reacher-v5", "mlp", 400_000, 3, 100),
     Row("panda_gym:PandaReachDense-v3", "linear", 150_000, 5, 50),
-    Row("Pendulum-v1", "mlp", 500_000, 10, 50),
+    Row("Pendulum-v1", "mlp", 500_000, 20, 50),
     Row("LunarLanderContinuous-v3", "linear", 120_000, 8, 20),
     Row("LunarLanderContinuous-v3", "linear", 400_000, 6, 20),
     Row("Hopper-v5", "linear", 400_000, 5, 5),
-    Row("Hopper-v5", "mlp", 150_000, 5, 5),
+    Row("Hopper-v5", "mlp", 150_000, 16, 5),
 ]
-SMALL = [
-    Row(name, "mlp", small_tasks.TASKS[name].steps, 3, 10) for name in small_tasks.REPORTED[1::2]
-]
+SMALL = [Row(name, "mlp", small_tasks.TASKS[name].steps, 6, 10) for name in small_tasks.REPORTED]
 
 
 def score(env: str, policy: Any, episodes: int) -> float:
@@ -102,8 +100,13 @@ def small_table() -> str:
         )
         gain = plain - score(row.env, None, row.episodes)
         shares[row.env.partition("/")[2][:-3]] = (aided - plain) / gain
-    listed = ", ".join(f"{share:+.0%} on {name}" for name, share in shares.items())
-    return f"With the MLP and three seeds, the difference is {listed} (`python -m {MODULE}`)."
+    names = sorted(shares, key=shares.__getitem__)[:3]
+    worst = ", ".join(f"{shares[name]:+.0%} on {name}" for name in names)
+    middle = np.median([*shares.values()])
+    return (
+        f"With the MLP and {SMALL[0].seeds} seeds, the median is {middle:+.0%}. "
+        f"The worst are {worst} (`python -m {MODULE}`)."
+    )
 
 
 if __name__ == "__main__":

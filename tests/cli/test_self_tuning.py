@@ -59,6 +59,18 @@ def test_a_small_network_leaves_a_plateau_with_large_steps_and_resumes_exactly(t
     assert outcome(tmp_path / "parts") == outcome(tmp_path / "again") == outcome(tmp_path / "whole")
 
 
+def test_a_probe_that_fails_costs_steps_and_leaves_the_search_as_it_was(tmp_path):
+    def search(out, *words):
+        assert "began again" not in said(out, "--policy", "mlp", *words)
+        rows = outcome(out)[0]
+        return [row["mean_return"] for row in rows[:18]], int(rows[17]["steps"])
+
+    probed, steps = search(tmp_path / "probed")
+    fixed, fewer = search(tmp_path / "fixed", "--sigma0", 0.1)
+    assert probed == fixed
+    assert steps > fewer
+
+
 def test_a_rising_run_scores_little_and_still_ends_with_its_latest_policy(tmp_path):
     def scoring_steps(out, *words):
         said(out, "--env-arg", "goal=1e3", "--optimizer", "openai-es", *words, steps=437)

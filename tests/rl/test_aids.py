@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcmc_opt import GCMC, LinearPolicy, OscillatorPolicy, PolicyEvaluator
+from gcmc_opt import GCMC, LinearPolicy, MLPPolicy, OscillatorPolicy, PolicyEvaluator
 from gcmc_opt.rl import aids
 from gcmc_opt.rl.aids import rewards as diagnosis
 from gcmc_opt.rl.aids.audit import Audit
@@ -339,6 +339,16 @@ def test_episodes_are_added_only_where_seeds_disagree_and_no_number_is_given(shi
     assert shift or sum(used) <= 66  # the trials cost a tenth at most
 
 
+@pytest.mark.parametrize(("width", "first"), [(0.1, 25), (2, None)])
+def test_a_small_network_gets_more_episodes_only_late_and_with_small_steps(width, first):
+    policy = MLPPolicy(Scripted.observation_space, Scripted.action_space, 8)
+    X = policy.params + width * np.random.default_rng(0).normal(size=(8, policy.params.size))
+    with PolicyEvaluator(lambda: Goal(1), policy, workers=1, seed=0, aids=True) as evaluate:
+        while evaluate.episodes_run == len(X) * evaluate.generation < 500:
+            evaluate(X)
+        assert (evaluate.generation if evaluate.generation < 60 else None) == first
+
+
 def test_rising_returns_are_told_from_level_ones():
     with evaluator(lambda time, action: action, max_steps=1) as evaluate:
         seen = []
@@ -358,8 +368,9 @@ def test_a_second_look_needs_few_whole_episodes():
 
 
 def test_a_new_search_measures_anew_how_many_episodes_it_needs():
+    policy = LinearPolicy(Scripted.observation_space, Scripted.action_space)
     for is_first, episodes in (False, 8), (True, 1):
-        generation = types.SimpleNamespace(is_first=is_first, is_improving=True)
+        generation = types.SimpleNamespace(is_first=is_first, is_improving=True, policy=policy)
         Averaging(correlation=0.01, weight=100).prepare(generation)
         assert generation.repeats == episodes
 

@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from gcmc_opt._support.checks import Array
+from gcmc_opt.rl.aids import step_size
 from gcmc_opt.rl.aids.audit import agreement
 from gcmc_opt.rl.aids.base import Aid, Generation, spread
 
@@ -20,6 +21,7 @@ FEWEST_ROWS = 4  # that have a ranking to speak of
 PRIOR, PRIOR_ROWS = 0.5, 10.0  # the correlation that is assumed, as if so many rows had shown it
 MEMORY = 0.9  # the share of the evidence that is kept at each new measurement
 LONGEST_GAP = 32  # generations between two trials, while one episode is enough
+NETWORK_GAP = 25  # before a small network's first trial: its start is slow with any number
 
 
 @dataclass
@@ -57,10 +59,11 @@ class Averaging(Aid, record="Averaging"):
 
     def prepare(self, generation: Generation) -> None:
         if generation.is_first:  # what was measured held for another step size
-            self.correlation, self.weight, self.gap = PRIOR, PRIOR_ROWS, 1
+            self.correlation, self.weight, self.waited = PRIOR, PRIOR_ROWS, 0
+            self.gap = NETWORK_GAP if step_size.needs_large_steps(generation.policy) else 1
         self.waited += 1
         is_due = self.waited >= self.gap and not (generation.is_improving or self.is_flat)
-        is_trial = is_due and _has_ranking(generation)
+        is_trial = is_due and _has_ranking(generation) and not _explores(generation)
         generation.repeats = max(self.episodes, 2 if is_trial else 1)
 
     def episode_values(self, generation: Generation, values: Array) -> Array:
@@ -87,3 +90,9 @@ class Averaging(Aid, record="Averaging"):
 
 def _has_ranking(generation: Generation) -> bool:
     return len(generation.rows) >= FEWEST_ROWS and spread(generation.rows) > 0
+
+
+def _explores(generation: Generation) -> bool:
+    """Whether a small network takes its large steps. They gain more from generations than seeds."""
+    is_wide = spread(generation.rows) > 2 * step_size.LARGEST_STEP
+    return is_wide and step_size.needs_large_steps(generation.policy)

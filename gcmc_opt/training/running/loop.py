@@ -15,6 +15,7 @@ from gcmc_opt.rl import PolicyEvaluator
 from gcmc_opt.rl.play.episodes import Episode, FailingEpisodes
 from gcmc_opt.rl.policies.base import Policy
 from gcmc_opt.training.running import scoring
+from gcmc_opt.training.running.probe import probe
 from gcmc_opt.training.running.scoring import Scoreboard
 from gcmc_opt.training.running.step_sizes import Change, StepSizes
 
@@ -117,7 +118,7 @@ class Trainer:
         """Whether the mean should be scored now, or the search begun again."""
         if self.state.open_board:
             return False
-        return self.must_recover or self.score_is_due or self._next_size() is not None
+        return self.must_recover or self.score_is_due or self._size_is_in_doubt
 
     @property
     def score_is_due(self) -> bool:
@@ -161,9 +162,10 @@ class Trainer:
         """Do what `review_is_due` has found."""
         if self.must_recover:
             self.recover()
-        elif self.score_is_due or self._next_size():
+        elif self.score_is_due or (self._size_is_in_doubt and not self.state.is_scored):
             self.score()
-        if (change := self._next_size()) and self.state.step_sizes:
+        change = self._probe() if self._probe_is_due else self._next_size()
+        if change and self.state.step_sizes:
             self._begin_again(change.sigma)
             self.evaluator.new_search()
             self.state.step_sizes.changed(change.sigma)
@@ -242,11 +244,31 @@ class Trainer:
         sizes = self.state.step_sizes
         return sizes.present if sizes else self._sigma0
 
+    @property
+    def _size_is_in_doubt(self) -> bool:
+        return self._probe_is_due or self._next_size() is not None
+
+    @property
+    def _probe_is_due(self) -> bool:
+        # A stall on short episodes may be their fault.
+        stalls = not (self.evaluator.is_improving or self.evaluator.cuts_episodes)
+        return bool(self.state.step_sizes and self.state.step_sizes.probe_is_due(stalls))
+
+    def _probe(self) -> Change | None:
+        """Probe the large step size. Its episodes count as scoring."""
+        state, board, sizes = self.state, self.board, self.state.step_sizes
+        assert sizes
+        assert sizes.large
+        rng = np.random.default_rng([self._seed, self.evaluator.generation])
+        is_promising, played = probe(self.best, sizes.large, self._play, rng)
+        steps = board.steps + sum(episode.length for episode in played)
+        state.board = replace(board, steps=steps, episodes=board.episodes + len(played))
+        return sizes.probed(is_promising)
+
     def _next_size(self) -> Change | None:
         sizes = self.state.step_sizes
-        # A stall on short episodes may be their fault, and they cannot judge a larger step.
-        keep_small = self.evaluator.is_improving or self.evaluator.cuts_episodes
-        return sizes.change(keep_small) if sizes else None
+        is_stuck = self.board.losses > LOSSES and not self.evaluator.is_improving
+        return sizes.change(is_stuck) if sizes else None
 
     def _begin_again(self, sigma: float) -> None:
         """Start a new search from the best policy."""

@@ -1,11 +1,11 @@
-"""The step size of an MLP's search. No rule gets it right, so it is put on trial.
+"""The step size of an MLP's search. No rule gets it right, so it follows from returns.
 
-In a trial, the best policy so far is played beside the candidates, on their seeds. A step size is
-too large if hardly any of them beat it, and a search with a smaller one then begins from there.
+A large network's is on trial at the start: the best policy so far is played beside the candidates,
+on their seeds. If hardly any of them beat it, a search with a smaller step begins from there.
 
-A large network has its trial at the start. A small one is nearly linear until its weights are
-large, so it has two step sizes. The small one comes first, and once that is not clearly improving,
-the large one has its trial. If it fails, it is used only when the small one has had a long turn.
+A small network is nearly linear until its weights are large, so it has two step sizes. The small
+one comes first. While that is not clearly improving, the large one is probed at growing intervals.
+It takes over if it is promising. Either one hands over to the other once it is stuck.
 """
 
 from dataclasses import dataclass, field
@@ -20,9 +20,12 @@ from gcmc_opt.rl.policies import MLPPolicy, Policy
 
 TRIAL = 6  # generations, of a large network's step size
 LEAST_WINS = 0.05  # of its candidates; more would shrink the step on more tasks
-SHORT_TRIAL = 3  # generations, in which one win is enough for a small network's large step size
 SHRINK = 0.25  # of a large network's step size, if that fails
-FIRST_TURN, SECOND_TURN = 10, 40  # the least generations of the small step size
+FIRST_TURN = 10  # generations of the small step size before the first probe
+GROWTH = 2.5  # of the generations, from one probe to the next
+# The generations after which a search that is stuck hands over to the other step size. The mean of
+# a wide one is slow to outgrow its noise.
+SMALL_TURN, LARGE_TURN = 40, 200
 
 
 class Change(NamedTuple):
@@ -39,11 +42,11 @@ class StepSizes(Stored, record="StepSizes"):
     Attributes:
         present: The step size with which the present search began.
         small: The one to fall back on.
-        large: That which makes a small network bend; None once it is used for good, or not needed.
+        large: That which makes a small network bend; None for a large network.
         on_trial: Whether the present search is.
         wins: The share of candidates that beat the best policy, in each generation of it.
         generations: Those of the present search.
-        turn: How many it gets at least, if it has the small step size.
+        turn: How many it gets before a probe, if it has the small step size.
     """
 
     present: float
@@ -64,6 +67,10 @@ class StepSizes(Stored, record="StepSizes"):
             return cls(sigma0, sigma0, large, on_trial=False)
         return cls(sigma0, SHRINK * sigma0, None, on_trial=True)
 
+    @property
+    def _can_grow(self) -> bool:
+        return self.large is not None and self.present == self.small
+
     def observe(self, returns: Array, best_return: float | None, end_early: bool) -> None:
         """Count a generation. In a trial, the best policy earned `best_return` in it.
 
@@ -75,25 +82,30 @@ class StepSizes(Stored, record="StepSizes"):
             return
         wins = np.isfinite(returns) & ~(returns < best_return)
         self.wins = [*self.wins, float(wins.mean())]
-        is_enough = wins.any() if self.large else sum(self.wins) >= LEAST_WINS * TRIAL
-        if is_enough or (end_early and not self.large):
-            self.on_trial, self.large = False, None
+        if end_early or sum(self.wins) >= LEAST_WINS * TRIAL:
+            self.on_trial = False
 
-    def change(self, keep_small: bool) -> Change | None:
-        """The step size that should take over now, if any; with `keep_small`, never a larger."""
-        if self.on_trial:
-            if len(self.wins) >= (SHORT_TRIAL if self.large else TRIAL):
-                return Change(self.small, "hardly any candidate beat the best policy")
-        elif self.large and self.generations >= self.turn and not keep_small:
+    def probe_is_due(self, stalls: bool) -> bool:
+        """Whether to probe the large step size, given whether the search `stalls`."""
+        return self._can_grow and stalls and self.generations >= self.turn
+
+    def probed(self, is_promising: bool) -> Change | None:
+        """The step size that should take over after a probe, if any."""
+        self.turn = int(GROWTH * self.generations)
+        if is_promising and self.large:
             return Change(self.large, "small steps were gaining little")
+        return None
+
+    def change(self, is_stuck: bool) -> Change | None:
+        """The step size that should take over without a probe, if any."""
+        if self.on_trial and len(self.wins) >= TRIAL:
+            return Change(self.small, "hardly any candidate beat the best policy")
+        if self.present == self.large and self.generations >= LARGE_TURN and is_stuck:
+            return Change(self.small, "large steps had stopped finding better policies")
+        if self.large and self._can_grow and self.generations >= SMALL_TURN and is_stuck:
+            return Change(self.large, "small steps had stopped finding better policies")
         return None
 
     def changed(self, sigma: float) -> None:
         """A search with the step size `sigma` has taken over."""
-        self.present, self.wins, self.generations = sigma, [], 0
-        if self.on_trial:
-            self.on_trial, self.turn = False, SECOND_TURN
-        elif self.turn == FIRST_TURN:
-            self.on_trial = True
-        else:
-            self.large = None
+        self.present, self.on_trial, self.wins, self.generations = sigma, False, [], 0
