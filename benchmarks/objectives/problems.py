@@ -1,7 +1,8 @@
 """The problems, all from jMetalPy, and their scales.
 
-The real ones are engineering designs from Tanabe and Ishibuchi's RE suite (2020). The halves were
-fixed before the first run, and no family of test functions is in both.
+The real ones are engineering designs, from Tanabe and Ishibuchi's RE suite (2020) and from Subasi
+et al. (2016). The reported ones were chosen before their first run and after the last change to
+the method, and no family of test functions is in both halves.
 """
 
 import functools
@@ -13,19 +14,12 @@ import numpy as np
 
 from benchmarks import store
 
-TUNING = ("RE21", "RE23", "RE33", "RE34", "RE41", "ZDT1", "ZDT3", "DTLZ2", "DTLZ7", "Kursawe")
-REPORTED = (
-    "RE22",
-    "RE24",
-    "RE35",
-    "RE37",
-    "RE42",
-    "WFG2",
-    "WFG6",
-    "Fonseca",
-    "LZ09_F2",
-    "Viennet2",
+TUNING = (
+    *("RE21", "RE22", "RE23", "RE24", "RE33", "RE34", "RE35", "RE37", "RE41", "RE42"),
+    *("ZDT1", "ZDT3", "DTLZ2", "DTLZ7", "WFG2", "WFG6"),
+    *("Kursawe", "Fonseca", "LZ09_F2", "Viennet2"),
 )
+REPORTED = ("RE25", "Subasi2016", "UF1", "ZCAT2", "SSW", "RE36", "RE32", "UF8")
 SIZES: dict[str, dict[str, int]] = {
     "ZDT1": {"number_of_variables": 8},
     "ZDT3": {"number_of_variables": 6},
@@ -34,6 +28,9 @@ SIZES: dict[str, dict[str, int]] = {
     "WFG2": {"number_of_variables": 6, "number_of_objectives": 2},
     "WFG6": {"number_of_variables": 8, "number_of_objectives": 3},
     "LZ09_F2": {"number_of_variables": 8},
+    "UF1": {"number_of_variables": 6},
+    "UF8": {"number_of_variables": 6},
+    "ZCAT2": {"number_of_variables": 6},
 }
 SCALE_GENERATIONS = 150  # of pymoo's NSGA-II with 100 points, whose last front gives the scale
 
@@ -48,11 +45,12 @@ class Problem(NamedTuple):
 
 @functools.cache
 def problem(name: str) -> Problem:
-    import jmetal.problem
+    from jmetal import problem as common
     from jmetal.core.solution import FloatSolution
-    from jmetal.problem.multiobjective import re
+    from jmetal.problem.multiobjective import misc, re, rwa, uf, zcat
 
-    made = getattr(re if name.startswith("RE") else jmetal.problem, name)(**SIZES.get(name, {}))
+    home = next(module for module in (re, rwa, uf, zcat, misc, common) if hasattr(module, name))
+    made = getattr(home, name)(**SIZES.get(name, {}))
     low, high, k = (
         np.array(made.lower_bound),
         np.array(made.upper_bound),

@@ -9,6 +9,7 @@ from gcmc_opt.tuning.process import GaussianProcess
 KNEES = (0.15, 0.5, 0.9)  # above one of these quantiles, costs count by their logarithm
 STRAIGHT = 30.0  # times the range: a knee so high that the logarithm is as good as a line
 LARGEST_LOG = 600.0
+LENGTH_SPREAD = 1.2  # wide, since one objective often ignores a parameter that matters to another
 
 
 class CostModel:
@@ -45,7 +46,9 @@ class CostModel:
         self.knee, self.level = knees[best], logs[:, best].mean()
         y = logs[:, best] - self.level
         if refit:
-            self.settings = GaussianProcess(cube, U, settings).fit(y / y.std())
+            self.settings = GaussianProcess(cube, U, settings).fit(
+                y / y.std(), spread=LENGTH_SPREAD
+            )
             self.process = GaussianProcess(cube, rows, self.settings)
         self.alpha, signal = self.process.weights(y)
         self.signal = float(signal)

@@ -33,15 +33,22 @@ class GaussianProcess:
         self.misfit = math.inf  # after a fit, the negative log-posterior, less a constant
         self._factor: Array | None = None
 
-    def fit(self, y: Array, prior: Array | None = None, most_noise: float = 2.0) -> Array:
+    def fit(
+        self,
+        y: Array,
+        prior: Array | None = None,
+        most_noise: float = 2.0,
+        spread: float = LENGTH_SPREAD,
+    ) -> Array:
         """Adopt and return the most probable settings, given the values `y` at the rows.
 
         Args:
             prior: The settings that the priors are centred on, if not the usual ones.
             most_noise: A limit to the last setting.
+            spread: That of the prior on the logarithm of each length scale.
         """
         centre, n = prior_settings(self.cube.d) if prior is None else prior, len(y)
-        spreads = np.append(np.full(self.cube.d, LENGTH_SPREAD), NOISE_SPREAD)
+        spreads = np.append(np.full(self.cube.d, spread), NOISE_SPREAD)
         squares = np.stack(
             [self._squared_distances(self.U, self.U, i).ravel() for i in range(self.cube.d)]
         )

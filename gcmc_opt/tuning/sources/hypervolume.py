@@ -20,12 +20,13 @@ from gcmc_opt.tuning.cost_model import CostModel
 from gcmc_opt.tuning.process import prior_settings
 from gcmc_opt.tuning.sources.base import Origin, Proposal, Request, Source, can_model
 
-MOST_ROWS = 100  # in a fit; of more, those nearest to a point of the front are taken
+MOST_ROWS = 300  # that are fitted all together
+LOCAL_ROWS = 100  # of more, so many are taken that are nearest to a point of the front
 REFIT, MOST_BETWEEN_FITS = 0.1, 50  # by which share, or number, the trials grow between fits
-FAR, NEAR, BRED, ROUNDS, REFINED = 50, 160, 60, 2, 60  # candidates
-RAYS, DRAWS = 96, 6  # over which the expected gain is averaged
-MUTATION_SHARE = 0.1  # of the proposals, which draw one coordinate anew and ask no model
-SPREADS = (0.2, 0.2, 1.0, 2.0)  # of the draws, over the posterior's; each proposal takes one
+FAR, NEAR, BRED, ROUNDS, REFINED = 50, 160, 60, 4, 60  # candidates
+RAYS, DRAWS = 128, 6  # over which the expected gain is averaged
+MUTATION_SHARE = 0.08  # of the proposals, which draw one coordinate anew at random
+SPREADS = (0.2, 0.5, 1.0, 1.5)  # of the draws, over the posterior's; each proposal takes one
 FAR_SHARE = 0.3  # of the proposals, whose reference point is far out so that the front can grow:
 FAR_REFERENCE, FAR_QUANTILE = 2.0, 0.9  # at so many of its ranges, or at this quantile of all costs
 TOLERANCE = 0.01  # of the front's range, by which a forecast may miss a worst accepted value
@@ -62,10 +63,12 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
             U = rng.permutation(_candidates(cube, lengths, parents, 0, rng))
             return (Proposal(row, Origin(self.name)) for row in U)
         if rng.random() < MUTATION_SHARE:  # the model cannot see a part of the front beyond a gap
-            U = parents[rng.integers(len(parents), size=BRED)]
-            U[np.arange(BRED), rng.integers(cube.d, size=BRED)] = rng.random(BRED)
-            return (Proposal(row, Origin(self.name)) for row in cube.snapped(U))
-        score = self._acquisition(request, archive, told)
+            U = cube.snapped(_mutants(parents, rng))
+            if np.isfinite(archive.limits).any():  # but it knows roughly what would be accepted
+                forecasts = self._acquisition(request, archive, told)[1](U)
+                U = U[np.argsort((forecasts > archive.limits).any(axis=1), kind="stable")]
+            return (Proposal(row, Origin(self.name)) for row in U)
+        score = self._acquisition(request, archive, told)[0]
         scores = score(U := _candidates(cube, lengths, parents, FAR, rng))
         for turn in range(ROUNDS):
             top = np.argsort(-scores, kind="stable")[:4]
@@ -76,8 +79,11 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
 
     def _acquisition(
         self, request: Request, archive: Archive, told: Told
-    ) -> Callable[[Array], Array]:
-        """The logarithm of the expected gain, times the chance of a feasible value."""
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """Two functions of rows: their scores, and their forecast costs.
+
+        A score is the logarithm of the expected gain times the chance of a feasible value.
+        """
         cube, count, pending = request.evidence.cube, request.evidence.count, request.pending()
         valued, known = told.take(told.costs < np.inf), told.rows[told.costs == np.inf]
         # In many dimensions so few rows say nothing of the length scales.
@@ -114,7 +120,7 @@ class HypervolumeImprovement(Source, record="HypervolumeImprovement"):
         gain = _gain(archive, valued, forecasts(pending), far, request.rng)
         Z = sample(DRAWS // 2, len(models), "orthogonal", "antithetic", request.rng)
         Z *= request.rng.choice(SPREADS)
-        return lambda U: gain(draws(U, Z)) + sum(term(U) for term in terms)
+        return (lambda U: gain(draws(U, Z)) + sum(term(U) for term in terms)), forecasts
 
 
 def _spans(front: Array) -> Array:
@@ -143,11 +149,11 @@ def _neighbourhood(archive: Archive, rng: np.random.Generator) -> tuple[Told, Ar
         return kept, leaders.rows
     if rng.random() < WIDE_SHARE:
         weights = np.where(archive.on_front, 1 / len(leaders), 1 / len(kept))
-        chosen = rng.choice(len(kept), MOST_ROWS, replace=False, p=weights / weights.sum())
+        chosen = rng.choice(len(kept), LOCAL_ROWS, replace=False, p=weights / weights.sum())
         return kept.take(chosen), leaders.rows
     centre = leaders.rows[_lonely(leaders, rng)]
     apart = np.linalg.norm(kept.rows - centre, axis=1)
-    nearest = np.argsort(apart, kind="stable")[:MOST_ROWS]
+    nearest = np.argsort(apart, kind="stable")[:LOCAL_ROWS]
     within = np.linalg.norm(leaders.rows - centre, axis=1) <= apart[nearest[-1]]
     return kept.take(nearest), leaders.rows[within]
 
@@ -159,6 +165,16 @@ def _lonely(leaders: Told, rng: np.random.Generator) -> int:
         return int(picks[0])
     scaled = costs / pareto.scale(costs, costs)[1]
     return int(picks[np.sort(distance.cdist(scaled[picks], scaled))[:, 2].argmax()])
+
+
+def _mutants(parents: Array, rng: np.random.Generator) -> Array:
+    """Parents with one coordinate drawn anew, most often one that varies along the front."""
+    variances = parents.var(axis=0)
+    weights = variances + (variances.mean() / 2 or 1)
+    U = parents[rng.integers(len(parents), size=BRED)]
+    coordinates = rng.choice(len(weights), BRED, p=weights / weights.sum())
+    U[np.arange(BRED), coordinates] = rng.random(BRED)
+    return np.asarray(U)
 
 
 def _candidates(
