@@ -16,8 +16,8 @@ from gcmc_opt._support.stored import Stored
 _FORM = "bounds=(lower, upper), each a number or one for each coordinate"
 
 
-def parse_bounds(bounds: Any, x0: Array) -> tuple[Array, Array]:
-    """The lower and upper bound of each coordinate. None stands for no bound."""
+def parse_bounds(bounds: Any, x0: Array, name: str = "x0") -> tuple[Array, Array]:
+    """The lower and upper bound of each coordinate of the start `name`. None is no bound."""
     d = len(x0)
     if isinstance(bounds, str | dict) or not hasattr(bounds, "__len__"):
         raise TypeError(f"give {_FORM}; got {bounds!r}")
@@ -39,7 +39,7 @@ def parse_bounds(bounds: Any, x0: Array) -> tuple[Array, Array]:
     if outside.any():
         i = np.argmax(outside)
         raise ValueError(
-            f"x0[{i}] = {x0[i]} lies outside its bounds [{lower[i]}, {upper[i]}]. {hint}"
+            f"{name}[{i}] = {x0[i]} lies outside its bounds [{lower[i]}, {upper[i]}]. {hint}"
         )
     return lower, upper
 

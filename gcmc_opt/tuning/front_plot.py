@@ -12,13 +12,12 @@ from gcmc_opt.core.draws import Told
 from gcmc_opt.core.objectives import Objectives
 from gcmc_opt.tuning import pareto
 from gcmc_opt.tuning.archive import costs_of, front_of, is_eligible
-from gcmc_opt.tuning.plots import BLUE, GREY, ORANGE
+from gcmc_opt.tuning.plots import BLUE, GREY, ORANGE, WIDE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ACROSS = 4
-WIDE = 30  # an axis is logarithmic if the front spans this factor
 VIEW = 2.0  # ranges of the front that are shown beyond it; poor trials may be far worse
 
 
@@ -40,8 +39,10 @@ def draw(objectives: Objectives, told: Told, path: PathLike | None) -> "Figure":
         low, span = pareto.scale(costs[front], costs[eligible])
         gaps = 1 - (costs[eligible] - low) / (pareto.REFERENCE * span)
         volumes[eligible] = pareto.running_hypervolume(gaps)
-    course.step(np.arange(1, len(told) + 1), np.maximum.accumulate(volumes), where="post", c=ORANGE)
-    course.set(xlabel="trial", ylabel="share of the front's box that is dominated", ylim=(0, None))
+    else:
+        course.set_title("no trial is feasible and acceptable", fontsize="small")
+    course.step(np.arange(len(told)), np.maximum.accumulate(volumes), where="post", c=ORANGE)
+    course.set(xlabel="trial", ylabel="hypervolume, as a share of the ideal", ylim=(0, None))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     if path is not None:
         figure.savefig(os.fspath(path))

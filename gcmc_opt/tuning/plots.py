@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 ACROSS, MOST_PANELS = 4, 24
 LINE = 30  # characters of the choices that a parameter depends on, under its name
+WIDE = 30  # an axis is logarithmic if what it is to show spans this factor
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#999999"
 
 
@@ -34,7 +35,7 @@ def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figur
         np.where(valued, sign * told.costs, np.nan),
         np.where(feasible, told.costs, np.inf),
     )
-    trials, best = np.arange(1, len(told) + 1), np.minimum.accumulate(costs)
+    trials, best = np.arange(len(told)), np.minimum.accumulate(costs)
 
     def scatter(ax: Any, x: Array) -> None:
         """A trial whose x is NaN is left out."""
@@ -53,7 +54,7 @@ def draw(space: Named, told: Told, sign: float, path: PathLike | None) -> "Figur
     scatter(course, trials.astype(float))
     so_far = np.where(best < np.inf, sign * best, np.nan)
     course.step(trials, so_far, where="post", color=ORANGE, label="best so far")
-    if valued.any() and 0 < 100 * np.nanmin(values) < np.nanmax(values):
+    if valued.any() and 0 < WIDE * np.nanmin(values) < np.nanmax(values):
         course.set_yscale("log")
     course.set(xlabel="trial", ylabel="value")
     course.legend()

@@ -249,3 +249,8 @@ def test_curve_fit_says_what_is_wrong():
     ]:
         with pytest.raises(ValueError, match=cause):
             curve_fit(**{"f": model, "xdata": T, "ydata": DATA} | options)
+
+
+def test_a_start_outside_the_bounds_is_named_as_curve_fit_takes_it():
+    with pytest.raises(ValueError, match=r"p0\[1\] = 5.0 lies outside"):
+        curve_fit(lambda t, a, b: a * t + b, [0, 1, 2], [0, 1, 2], p0=[1, 5], bounds=(0, 2))

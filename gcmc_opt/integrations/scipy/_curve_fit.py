@@ -14,6 +14,7 @@ from gcmc_opt._support import checks
 from gcmc_opt._support.checks import Array
 from gcmc_opt.integrations.scipy import _arguments as given
 from gcmc_opt.integrations.scipy._least_squares import least_squares
+from gcmc_opt.space.box import parse_bounds
 
 
 def curve_fit(
@@ -72,6 +73,7 @@ def curve_fit(
             raise ValueError("give p0, since f's signature does not say how many parameters it has")
         p0 = _default_start(len(names), bounds)
     p0 = checks.floats("p0", p0).ravel()  # SciPy takes a row or a column too
+    parse_bounds(given.fit_bounds(bounds), p0, "p0")  # so that an error has the user's word
     d = len(p0)
     kwargs.setdefault("names", names[:d] if len(names) >= d else [f"p[{i}]" for i in range(d)])
     x, y, kept = _data(xdata, ydata, check_finite, nan_policy)
