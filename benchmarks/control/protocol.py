@@ -70,7 +70,7 @@ STUDIES = {
         MINITAUR,
         300_000,
         15,
-        _rivals(40, "sigma0=0.122:popsize=40", "sigma0=0.061:popsize=40", 16)
+        _rivals(96, "sigma0=0.122:popsize=40", "sigma0=0.061:popsize=40", 16)
         | {
             "GCMC, iid": Entry("gcmc:coupling=iid", 40),
             "ARS": Entry("ars", 10, tuned=True),  # it has no published settings here
