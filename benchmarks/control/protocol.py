@@ -1,7 +1,8 @@
 """The comparison's protocol: tasks, budgets, grids and seeds, fixed before any reported run.
 
 The main comparison is untuned GCMC over tuned cma in the study `MAIN`, as the ratio of the
-interquartile means with its 95% bootstrap interval. All else is secondary.
+interquartile means with its 95% bootstrap interval. All else is secondary. Its seeds were raised
+from 40 to 96 once the first 40 had been seen, for a narrower interval.
 
 Where a row of `cma` fixes its settings, they won a tuning with the training loop of release
 ea52f2b, whose runs are in the results of commit 44c59d8. That tried `GRID` with 3 to 6 other seeds
