@@ -61,7 +61,9 @@ ROWS = [
     Row("Hopper-v5", "linear", 400_000, 5, 5),
     Row("Hopper-v5", "mlp", 150_000, 16, 5),
 ]
-SMALL = [Row(name, "mlp", small_tasks.TASKS[name].steps, 6, 10) for name in small_tasks.REPORTED]
+SMALL = [
+    Row(name, "mlp", small_tasks.TASKS[name].steps, 12, 10) for name in small_tasks.REPORTED_MLP
+]
 
 
 def score(env: str, policy: Any, episodes: int) -> float:

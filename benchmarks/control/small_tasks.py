@@ -1,7 +1,8 @@
 """Cheap tasks that are not locomotion, two of each kind, on which the aids must do no harm.
 
-The aids were tuned on `TUNING` alone, and the manual reports `REPORTED`. A task is a generator: it
-yields an observation and a reward, is sent the action, and ends the episode by returning.
+The aids were tuned on `TUNING`, and the manual reports `REPORTED`. The MLP's rules were tuned on
+both, and it is reported on `REPORTED_MLP`. A task is a generator: it yields an observation and a
+reward, is sent the action, and ends the episode by returning.
 """
 
 import itertools
@@ -142,6 +143,42 @@ def voyage(rng: Rng, miles: float, tank: float) -> Script:
     yield [left, fuel], 0
 
 
+def runner(rng: Rng, tiring: float, rest: float) -> Script:
+    fatigue, speed = rng.uniform(0, 0.2), 0.0
+    while True:
+        effort = yield [fatigue, speed], speed
+        speed += 0.3 * (effort * (1 - fatigue) ** 2 - speed)
+        fatigue = min(1, fatigue + tiring * effort**3 - rest * fatigue)
+
+
+def orchard(rng: Rng, salting: float, season: int) -> Script:
+    water, salt, reward = rng.uniform(0.3, 0.7), 0.0, 0.0
+    for t in itertools.count():
+        sun = 0.6 + 0.3 * math.sin(math.tau * t / season) + 0.05 * rng.normal()
+        a = yield [water, salt, sun], reward
+        water = min(1, water + 0.1 * (a - sun * water))
+        salt += salting * (a - 0.3 * salt)
+        reward = sun * water * math.exp(-salt)
+
+
+def skater(rng: Rng, wobble: float, pay: float) -> Script:
+    tilt, speed = rng.normal(0, 0.1), 0.0
+    while abs(tilt) < 1:
+        a = yield [tilt, speed], 1 + pay * speed
+        tilt += 0.1 * (tilt - a) + wobble * (1 + speed) * rng.normal()
+        speed = max(0, speed + 0.05 * (tilt - 0.3 * speed))
+    yield [tilt, speed], 0
+
+
+def antenna(rng: Rng, drift: float, beam: float) -> Script:
+    miss, turn, wind = rng.normal(0, 0.3), 0.0, 0.0
+    while True:
+        a = yield [miss, turn, wind], 1 / (1 + (miss / beam) ** 2)
+        wind += drift * rng.normal() - 0.02 * wind
+        turn += 0.2 * (a - turn)
+        miss = min(max(miss + 0.1 * (turn + wind), -3), 3)
+
+
 class Small(NamedTuple):
     script: Callable[[Rng], Script]
     actions: Space[Any]
@@ -203,4 +240,10 @@ REPORTED = [
     *_kind(dosing, UNIT, (400, 100_000, 0.04, 1), (800, 200_000, 0.02, 2)),
     *_kind(staffing, Discrete(3), (600, 200_000, 600, 0.6), (200, 100_000, 100, 0.9)),
     *_kind(voyage, UNIT, (800, 200_000, 400, 150), (400, 100_000, 250, 130)),
+]
+REPORTED_MLP = [
+    *_kind(runner, UNIT, (800, 200_000, 0.004, 0.001), (400, 100_000, 0.01, 0.004)),
+    *_kind(orchard, UNIT, (730, 200_000, 0.003, 365), (300, 100_000, 0.01, 100)),
+    *_kind(skater, BOTH, (500, 150_000, 0.03, 1), (300, 60_000, 0.06, 3)),
+    *_kind(antenna, BOTH, (1000, 200_000, 0.05, 0.2), (300, 100_000, 0.1, 0.5)),
 ]

@@ -118,7 +118,7 @@ class PolicyEvaluator:
         self.policy = policy
         self.generation = self.episodes_run = self.steps = self.horizon = 0
         self.returns: Array = np.zeros(0)
-        self._aids = AidSet(experience=policy.statistics.count) if aids else None
+        self._aids = AidSet.of(policy) if aids else None
         self._episodes = 1
         if episodes is not None:
             self.episodes = episodes

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.control import self_tuning, small_tasks
-from gcmc_opt.rl.aids import audit
+from gcmc_opt.rl.aids import aid_set, audit
 from tests.cli import stage
 
 KILN, ORDER, MACHINE = (name for name in small_tasks.TUNING[:6] if name.endswith("1-v0"))
@@ -83,6 +83,7 @@ def test_the_environment_is_named_once():
     assert "given twice" in stage.refusal("train", "CartPole-v1", "--env", "Acrobot-v1")
 
 
-def test_a_small_network_gets_no_large_step_on_the_evidence_of_short_episodes():
+def test_a_small_network_gets_no_large_step_on_the_evidence_of_short_episodes(monkeypatch):
+    monkeypatch.setattr(aid_set, "FEW_INPUTS", 0)  # as on a task with more inputs
     task = "small/Voyage2-v0"  # untrained it earns 120, and with no aids 179
     assert self_tuning.measure(self_tuning.Row(task, "mlp", 100_000, 1, 10).key(7)) > 140

@@ -349,6 +349,26 @@ def test_a_small_network_gets_more_episodes_only_late_and_with_small_steps(width
         assert (evaluate.generation if evaluate.generation < 60 else None) == first
 
 
+@pytest.mark.parametrize(("inputs", "is_plain"), [(1, True), (6, True), (7, False)])
+@pytest.mark.parametrize("lasts", [LIMIT, 50], ids=["short episodes", "no pay for standing"])
+def test_a_network_on_few_inputs_is_ranked_by_its_true_returns(inputs, is_plain, lasts):
+    space = Box(-1, 1, (inputs,), np.float64)
+
+    def make():
+        env = Scripted(lambda time, action: 1 + action * (time > 1), lambda action: lasts)
+        env = gymnasium.wrappers.TransformObservation(env, lambda _: np.zeros(inputs), space)
+        return gymnasium.wrappers.TimeLimit(env, LIMIT)
+
+    policy = MLPPolicy(space, Scripted.action_space, 8)
+    X = np.zeros((len(ACTIONS), policy.params.size))
+    X[:, -1] = ACTIONS
+    with PolicyEvaluator(make, policy, workers=1, seed=0, aids=True) as evaluate:
+        evaluate(X)
+        values = evaluate(X)
+    true = lasts + ACTIONS * (lasts - 2)
+    assert np.allclose(values, true, atol=0.5) == is_plain
+
+
 def test_rising_returns_are_told_from_level_ones():
     with evaluator(lambda time, action: action, max_steps=1) as evaluate:
         seen = []

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gcmc_opt.rl.aids.survival_bonus import SurvivalBonus
 from gcmc_opt.rl.aids.trend import Trend
 from gcmc_opt.rl.aids.weight_penalty import WeightPenalty
 from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import FEW_INPUTS, MLPPolicy
 
 AIDS: list[type[Aid]] = [
     Horizon,
@@ -56,6 +58,16 @@ class AidSet(Stored, record="AidSet"):
     trend: Trend = field(default_factory=Trend)
     dropped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, policy: Policy) -> Self:
+        """For a run that starts from `policy`.
+
+        An MLP on few inputs keeps whole episodes and true returns. It learns so slowly at first
+        that a stand-in which misleads would go on rising, unchecked, for much of a short run.
+        """
+        is_small = isinstance(policy, MLPPolicy) and policy.statistics.mean.size <= FEW_INPUTS
+        return cls(experience=policy.statistics.count, looks=0 if is_small else rewards.LOOKS)
 
     @property
     def on(self) -> list[Aid]:

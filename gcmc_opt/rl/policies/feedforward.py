@@ -16,6 +16,8 @@ from gcmc_opt.rl.policies.base import Policy, check_size, check_stored_size
 from gcmc_opt.rl.policies.layers import Affine, split
 from gcmc_opt.rl.policies.mirror import Mirror, Reflection, joined, of_layer
 
+FEW_INPUTS = 6  # up to which one small hidden layer does, with a tenth of the parameters to learn
+
 
 class _Layers(Policy):
     """Affine layers with tanh between them. `params` holds each one's weights, then its biases."""

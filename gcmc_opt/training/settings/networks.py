@@ -9,6 +9,7 @@ import gymnasium
 from gcmc_opt._support import checks
 from gcmc_opt.rl import LinearPolicy, MLPPolicy, OscillatorPolicy, RecurrentPolicy, load_policy
 from gcmc_opt.rl.policies.base import Policy
+from gcmc_opt.rl.policies.feedforward import FEW_INPUTS
 from gcmc_opt.rl.policies.spaces import observation_size
 from gcmc_opt.rl.policies.steered import SteeredOscillatorPolicy
 from gcmc_opt.training.run_files import POLICY
@@ -16,7 +17,6 @@ from gcmc_opt.training.settings import limits
 
 POLICIES = ("linear", "mlp", "oscillator", "recurrent")
 SMALL_NETWORK, LARGE_NETWORK = (8,), (32, 32)
-FEW_INPUTS = 6  # for which the small one does; it has a tenth of the parameters to learn
 # A steered oscillator's limits, where the environment has a `dt`: in Hz, and in steps a cycle.
 FASTEST_STRIDE, FEWEST_STEPS = 4.9, 4.0
 
