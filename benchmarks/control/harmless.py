@@ -42,9 +42,9 @@ def kept(aids: bool) -> store.Store:
     return store.named("small_tasks", make, section="aids" if aids else "plain")
 
 
-def shares(name: str, aided: list[float], plain: list[float]) -> list[float]:
+def shares(aided: list[float], plain: list[float], start: float) -> list[float]:
     """The aids' mean gain over plain training, as a share of what that gains; and its interval."""
-    rng, gain = np.random.default_rng(0), np.mean(plain) - untrained(name)
+    rng, gain = np.random.default_rng(0), np.mean(plain) - start
     a, b = (rng.choice(each, (2000, len(each))).mean(axis=1) for each in (aided, plain))
     return [x / gain for x in (np.mean(aided) - np.mean(plain), *np.percentile(a - b, [2.5, 97.5]))]
 
@@ -54,7 +54,7 @@ def table() -> str:
     found, results = {}, [kept(aids).results for aids in (True, False)]
     for name in small_tasks.REPORTED:
         aided, plain = ([each[f"{name} {seed}"] for seed in range(SEEDS)] for each in results)
-        found[name] = shares(name, aided, plain)
+        found[name] = shares(aided, plain, untrained(name))
         print(name, *map(number, (untrained(name), np.mean(plain), np.mean(aided))))
     worst, *_, best = (SHARE.format(*each) for each in sorted(found.values()))
     middle = np.median([each[0] for each in found.values()])
@@ -69,8 +69,8 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="the tuning half; nothing is kept")
     if parser.parse_args().quick:
         for task in small_tasks.TUNING:
-            both = ([measure(task, 1000 + i, aids) for i in range(4)] for aids in (True, False))
-            print(task, SHARE.format(*shares(task, *both)), flush=True)
+            aided, plain = ([measure(task, 1000 + i, on) for i in range(4)] for on in (True, False))
+            print(task, SHARE.format(*shares(aided, plain, untrained(task))), flush=True)
     else:
         for task in small_tasks.REPORTED:
             for seed in range(SEEDS):

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from benchmarks import report, store
-from benchmarks.control import small_tasks, training_runs
+from benchmarks.control import harmless, small_tasks, training_runs
 from gcmc_opt.comparison.tables import number
 from gcmc_opt.training.settings import networks, tasks
 from gcmc_opt.training.settings.config import Config
@@ -97,17 +97,17 @@ def small_table() -> str:
     results, shares = kept().results, {}
     for row in SMALL:
         plain, aided = (
-            np.mean([results[row.key(seed, aids)] for seed in range(row.seeds)])
-            for aids in (False, True)
+            [results[row.key(seed, aids)] for seed in range(row.seeds)] for aids in (False, True)
         )
-        gain = plain - score(row.env, None, row.episodes)
-        shares[row.env.partition("/")[2][:-3]] = (aided - plain) / gain
+        shares[row.env.partition("/")[2][:-3]] = harmless.shares(
+            aided, plain, score(row.env, None, row.episodes)
+        )
     names = sorted(shares, key=shares.__getitem__)[:3]
-    worst = ", ".join(f"{shares[name]:+.0%} on {name}" for name in names)
-    middle = np.median([*shares.values()])
+    worst = ", ".join(f"{harmless.SHARE.format(*shares[name])} on {name}" for name in names)
+    middle = np.median([share for share, *_ in shares.values()])
     return (
-        f"With the MLP and {SMALL[0].seeds} seeds, the median is {middle:+.0%}. "
-        f"The worst are {worst} (`python -m {MODULE}`)."
+        f"With the MLP, on {len(SMALL)} other tasks and {SMALL[0].seeds} seeds, the median is "
+        f"{middle:+.0%}. The worst are {worst} (`python -m {MODULE}`)."
     )
 
 

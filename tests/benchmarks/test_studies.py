@@ -29,6 +29,7 @@ TABLES |= {"paper_walking": paper_walking.table, "physics_gap": physics_gap.tabl
 TABLES |= {"small-tasks": harmless.table, "memory-tasks": memory_tasks.table}
 TABLES |= headline.TABLES | {"tuning": studies.table, "choices": choices.table}
 TABLES |= {"objectives": fronts.table, "self-tuning": self_tuning.table}
+TABLES |= {"self-tuning-small": self_tuning.small_table}
 TABLES |= {module.NAME: module.table for module in (minitaur_mirror, minitaur_steering)}
 
 
