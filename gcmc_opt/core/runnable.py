@@ -1,6 +1,7 @@
 """What the optimizers and the Tuner share: the goal, the record of trials, and `optimize`."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,6 +26,8 @@ from gcmc_opt.core.objective import Catch, Objective
 from gcmc_opt.core.result import Result
 from gcmc_opt.core.trial import Trial
 from gcmc_opt.core.trials import Trials
+
+PROGRESS_SHARE = 0.02  # of the time at most goes to the text beside the progress bar
 
 # A script may call `optimize(iterations=...)` several times. When it is run again, the folder takes
 # its optimizer this many generations past the first call's end, and the later calls allow for that.
@@ -328,9 +331,19 @@ class Runnable(Stored, ABC):
         clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
         columns = progress.BarColumn(), "{task.completed:.0f} evaluations", "{task.description}"
 
+        due = -math.inf
+
         def show() -> None:
-            bar.update(task, completed=self._trials.evaluations, description=self._standing(".6g"))
+            nonlocal due
+            bar.update(task, completed=self._trials.evaluations)
+            if (begun := time.monotonic()) >= due:  # a large front is slow to find
+                bar.update(task, description=self._standing(".6g"))
+                due = begun + (time.monotonic() - begun) / PROGRESS_SHARE
 
         with progress.Progress(*columns, clock) as bar:
             task = bar.add_task("", total=total, completed=done)
-            yield show
+            try:
+                yield show
+            finally:
+                due = -math.inf
+                show()

@@ -3,6 +3,7 @@
 import collections
 import json
 import math
+import types
 from pathlib import Path
 
 import moocore
@@ -15,7 +16,9 @@ from hypothesis.extra.numpy import arrays
 
 import gcmc_opt
 from gcmc_opt import Choice, Integer, Real, Tuner
+from gcmc_opt.core import runnable
 from gcmc_opt.tuning import archive, pareto
+from gcmc_opt.tuning.tables import listing
 
 GOALS = {"error": "min", "speed": "max"}
 CUBE = Real(0, 1, shape=3)
@@ -92,6 +95,24 @@ def test_without_a_budget_it_stops_once_the_front_only_gets_denser():
     assert "stalled" in tuner.stop()
     assert len(tuner.front) == 1500
     assert "front of 1500" in repr(tuner)
+
+
+def test_a_front_that_is_slow_to_find_does_not_slow_the_progress_bar(monkeypatch, capsys):
+    seconds, find = collections.Counter(), listing.front_results
+
+    def slowly(trials):
+        seconds["front"] += 1
+        return find(trials)
+
+    def f(x):
+        seconds["f"] += 5
+        return zdt1(x)
+
+    monkeypatch.setattr(listing, "front_results", slowly)
+    monkeypatch.setattr(runnable, "time", types.SimpleNamespace(monotonic=seconds.total))
+    tuner = Tuner(CUBE, objectives=GOALS, max_evaluations=25, seed=0).optimize(f, progress=True)
+    assert seconds["front"] == 4  # after trials 1, 11 and 21, and at the end
+    assert f"front of {len(tuner.front)}" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("k", [2, 3, 5])
