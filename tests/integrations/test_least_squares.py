@@ -183,6 +183,15 @@ def test_a_cubic_in_raw_years():
     assert (fit.x[0], fit.stderr[0]) == pytest.approx((x[0], covariance[0, 0] ** 0.5), rel=1e-3)
 
 
+def test_cubics_in_raw_years_are_not_taken_for_valleys():
+    years, rng = np.arange(1990.0, 2025), np.random.default_rng(0)
+    for data in np.sin(years / 9) + 0.1 * rng.normal(size=(30, 35)):
+        fit = least_squares(lambda p, y: np.polyval(p, years) - y, np.zeros(4), args=(data,))
+        x, covariance = np.polyfit(years - 2007, data, 3, cov=True)
+        assert fit.success, fit.message
+        assert fit.x[0] == pytest.approx(x[0], abs=0.1 * covariance[0, 0] ** 0.5)
+
+
 def test_a_valley_that_runs_off_is_no_minimum():
     residuals = misfit(lambda p: decay(p) + p[2], (2, 1.3, 0.5), 0.05)
     with warnings.catch_warnings(action="ignore"):

@@ -123,7 +123,7 @@ class Descent:
                 jacobian = self._next_jacobian(linear)
             elif end and self._needs_no_survey(linear):
                 return self._finish(linear, end)
-            elif not self.survey.holds_at(self.at):
+            elif not self.survey.holds_at(self.at) or self._may_be_no_valley(linear, end):
                 jacobian, idle = slopes.surveyed(self.at, thorough=True), 0
                 region.reset()
             elif not jacobian.is_final:
@@ -178,6 +178,12 @@ class Descent:
         if self.survey.columns or linear.is_singular or self.region.edges.touch(self.at):
             return False
         return bool(linear.sizes.all()) and self.slopes.confirms(self.at, linear.J)
+
+    def _may_be_no_valley(self, linear: Linear, arrival: End | None) -> bool:
+        """Whether a step that seems to run off may be just the error of a quick Jacobian."""
+        if arrival is not End.NOISE or linear.is_singular or self.survey.was_made_at(self.at):
+            return False
+        return self._verdict(linear, arrival) is End.VALLEY
 
     def _search_scales(self, linear: Linear) -> Array:
         """The region's scales; but of a parameter without effect, only its size is known."""

@@ -61,6 +61,10 @@ class Survey:
         there = self._thorough_at
         return there is not None and bool((np.abs(at.x - there.x) <= NEARBY * self.steps).all())
 
+    def was_made_at(self, at: Point) -> bool:
+        """Whether the last survey was thorough, and of this very point."""
+        return self._thorough_at is at
+
     def axes(self, at: Point) -> list[Axis]:
         return [Axis(self.f, at, j, self.noise.size, least) for j, least in enumerate(self._least)]
 
