@@ -15,7 +15,10 @@ walk: .venv-walk/installed
 	$(WALK)/gcmc eval "$(RUN)" --env gcmc/MinitaurReference-v0
 	$(WALK)/gcmc render "$(RUN)" --out "$(RUN)/walk.gif" --fps 50 --seconds 4
 
+# The tests start hundreds of processes, which would each compile the source where Python may not
+# write its bytecode.
 test: .venv-test/installed
+	$(TEST)/python -m compileall -q gcmc_opt envs benchmarks
 	$(TEST)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-test/installed
